@@ -1,0 +1,1 @@
+"""ERSE covariance estimates and minimum-variance weights."""

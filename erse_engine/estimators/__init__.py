@@ -1,0 +1,1 @@
+"""Covariance estimators: arrays in, estimate out."""

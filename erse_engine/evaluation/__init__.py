@@ -1,0 +1,1 @@
+"""Walking estimators through history, and judging the outcome."""

@@ -1,0 +1,1 @@
+"""Correlation diagnostics, alert rules and their episodes."""

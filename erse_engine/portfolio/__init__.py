@@ -1,0 +1,1 @@
+"""From a covariance estimate to holdings and trades."""

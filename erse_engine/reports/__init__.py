@@ -1,0 +1,1 @@
+"""What a run hands to people and to other systems."""

@@ -1,0 +1,1 @@
+"""Where returns come from: the library, mirrors, folders and users' files."""

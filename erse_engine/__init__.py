@@ -1,1 +1,39 @@
-"""ERSE covariance estimates and minimum-variance weights."""
+"""ERSE covariance estimates and minimum-variance weights.
+
+The names in `__all__`, and `ERSE`, are the public interface. Submodules are internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from erse_engine.errors import DataError, ErseError, EstimatorUnavailable, SettingsError
+
+if TYPE_CHECKING:
+    from erse_engine.api import Fit, estimate
+    from erse_engine.scikit import ERSE as ERSE
+    from erse_engine.sources.reader import read_returns
+
+# ERSE is left out because it needs an extra, without which `import *` must still work.
+__all__ = [
+    "DataError",
+    "ErseError",
+    "EstimatorUnavailable",
+    "Fit",
+    "SettingsError",
+    "estimate",
+    "read_returns",
+]
+
+# Loaded on first use, so that the quick commands do not pay for NumPy and pandas.
+_MODULES = {"ERSE": "scikit", "Fit": "api", "estimate": "api", "read_returns": "sources.reader"}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _MODULES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

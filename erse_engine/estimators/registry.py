@@ -1,0 +1,47 @@
+"""Every estimator, by the name that users give it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from erse_engine.errors import unknown_name
+from erse_engine.estimators import linear, nonlinear
+from erse_engine.estimators.erse import erse
+from erse_engine.estimators.estimate import Estimate
+from erse_engine.estimators.sample import sample
+from erse_engine.estimators.window import Window
+
+
+@dataclass(frozen=True)
+class Estimator:
+    """`fit` takes a window and delta, and gives None for 1/n, which has no covariance.
+
+    `lookback` is how many months of `Window.history` it reads.
+    """
+
+    fit: Callable[[Window, float], Estimate | None]
+    lookback: int = 0
+
+
+def _without_delta(fit: Callable[[Window], Estimate | None]) -> Estimator:
+    return Estimator(lambda window, _delta: fit(window))
+
+
+ESTIMATORS = {
+    "erse": Estimator(erse),
+    "sample": _without_delta(sample),
+    "lin1p": _without_delta(linear.one_parameter),
+    "lin2p": _without_delta(linear.two_parameters),
+    "linc": _without_delta(linear.constant_correlation),
+    "lind": _without_delta(linear.diagonal),
+    "linm": _without_delta(linear.market),
+    "lis": _without_delta(nonlinear.linear_inverse),
+    "gis": _without_delta(nonlinear.geometric_inverse),
+    "qis": _without_delta(nonlinear.quadratic_inverse),
+    "ew": _without_delta(lambda _window: None),
+}
+
+
+def check_estimator_name(name: str) -> str:
+    if name not in ESTIMATORS:
+        raise unknown_name("estimator", name, ESTIMATORS)
+    return name

@@ -1,0 +1,90 @@
+"""The one walk through history that the monthly run, the studies and the Python API share."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse.linalg import ArpackError
+
+from erse_engine.arrays import Matrix, Vector
+from erse_engine.errors import EstimatorUnavailable
+from erse_engine.estimators.estimate import Estimate
+from erse_engine.estimators.registry import ESTIMATORS
+from erse_engine.estimators.window import Window
+from erse_engine.evaluation.selection import Selection, select
+
+
+@dataclass(frozen=True)
+class Strategy:
+    estimator: str
+    delta: float
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What to compute in each month. An expanding window starts with `n_months` and keeps every month."""
+
+    strategies: Mapping[str, Strategy]
+    n_months: int
+    expanding: bool
+    max_gaps: int
+    condition_numbers: bool = True
+
+    def first_row_needed(self, row: int) -> int:
+        """The earliest row that the estimates as of `row` read."""
+        lookback = max(ESTIMATORS[strategy.estimator].lookback for strategy in self.strategies.values())
+        return 0 if self.expanding else max(0, row + 1 - max(self.n_months, lookback))
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """One strategy in one month: weights of the included assets, or the reason why there are none."""
+
+    weights: Vector | None = None
+    estimate: Estimate | None = None
+    reason: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Month:
+    """The estimates as of one row. The rows in `selection` count from `first_row`."""
+
+    row: int
+    first_row: int
+    selection: Selection
+    window: Window | None
+    outcomes: dict[str, Outcome]
+
+
+def walk_forward(returns: Matrix, plan: Plan, rows: range) -> Iterator[Month]:
+    """Estimate as of each of `rows` of `returns` (months × assets, NaN in the gaps), from no later row."""
+    returns = np.ascontiguousarray(returns)
+    for row in rows:
+        first_row = plan.first_row_needed(row)
+        n_months = row + 1 if plan.expanding else plan.n_months
+        selection, window = select(returns[first_row : row + 1], n_months, plan.max_gaps)
+        outcomes = {
+            name: _outcome(window, strategy, plan.condition_numbers)
+            for name, strategy in plan.strategies.items()
+        }
+        yield Month(row, first_row, selection, window, outcomes)
+
+
+def _outcome(window: Window | None, strategy: Strategy, with_condition_number: bool) -> Outcome:
+    if window is None:
+        return Outcome(reason="no asset has enough varying returns in the window")
+    try:
+        with np.errstate(over="raise", divide="raise", invalid="raise"):
+            estimate = ESTIMATORS[strategy.estimator].fit(window, strategy.delta)
+            if estimate is None:
+                return Outcome(np.full(window.n_assets, 1 / window.n_assets))
+            condition_number = estimate.condition_number if with_condition_number else 1.0
+            if not (np.isfinite(estimate.weights @ estimate.weights + condition_number)):
+                raise FloatingPointError("a result is not finite")
+            if not estimate.predicted_variance > 0:
+                raise FloatingPointError("the predicted variance is not positive")
+            return Outcome(estimate.weights, estimate)
+    except EstimatorUnavailable as error:
+        return Outcome(reason=str(error))
+    except (ArithmeticError, np.linalg.LinAlgError, ArpackError) as error:
+        return Outcome(reason=f"numerical failure: {error}")

@@ -1,5 +1,11 @@
-"""Files of returns and holdings, as people really save them."""
+"""Files of returns and holdings, as people really save them.
 
-from erse_engine.sources.reader.returns import Reading, load_bytes, read_bytes, read_file, read_returns
+bytes → sheets of text cells (`formats`) → one block of dated rows (`blocks`, `selection`) → a panel of
+numbers (`layouts`) → decimals (`units`) → consecutive months (`frequency`).
+"""
 
-__all__ = ["Reading", "load_bytes", "read_bytes", "read_file", "read_returns"]
+from erse_engine.sources.reader.formats import load_bytes
+from erse_engine.sources.reader.holdings import Holdings, read_holdings
+from erse_engine.sources.reader.returns import Reading, read_bytes, read_file, read_returns
+
+__all__ = ["Holdings", "Reading", "load_bytes", "read_bytes", "read_file", "read_holdings", "read_returns"]

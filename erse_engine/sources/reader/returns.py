@@ -1,50 +1,101 @@
 """From the bytes of a file to monthly returns in decimals."""
 
-import io
-import re
-import zipfile
+import logging
 from dataclasses import dataclass
+from os import PathLike
 from pathlib import Path
-from typing import Any
 
-import numpy as np
 import pandas as pd
+from pydantic import ValidationError
 
-from erse_engine.errors import DataError
-from erse_engine.read_options import ReadOptions
+from erse_engine.errors import DataError, SettingsError
+from erse_engine.read_options import DateOrder, DecimalMark, ReadOptions, Units, Weighting
+from erse_engine.sources.reader.formats import load_bytes, open_sheets
+from erse_engine.sources.reader.frequency import check_dates, to_months
+from erse_engine.sources.reader.layouts import to_panel
+from erse_engine.sources.reader.selection import choose_block, library_release
+from erse_engine.sources.reader.sheet import some_names
+from erse_engine.sources.reader.units import checked_prices, to_decimals, without_missing_codes
+
+logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
 class Reading:
+    """`returns` is months × assets in decimals. `units` are the file's own, or "prices"."""
+
     returns: pd.DataFrame
     release: str | None
     notes: tuple[str, ...]
-
-
-def load_bytes(path: Path) -> bytes:
-    try:
-        return path.read_bytes()
-    except OSError as error:
-        raise DataError(f"{path}: {error.strerror}.") from error
+    units: str
 
 
 def read_bytes(data: bytes, name: str, options: ReadOptions) -> Reading:
-    if data.startswith(b"PK"):
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            data = archive.read(archive.namelist()[0])
-    text = data.decode("latin-1")
-    release = re.search(r"using the (\d{6}) ", text[:500])
-    blocks = re.finditer(r"^(?:Date)?,.*\n(?:\d{6} *,.*\n?)+", text, re.MULTILINE)
-    block = next(blocks) if options.weighting == "value" else list(blocks)[1]
-    frame = pd.read_csv(io.StringIO(block[0]), index_col=0, na_values=[-99.99, -999]).rename(columns=str.strip)
-    months = pd.to_datetime(frame.index.astype(str), format="%Y%m") + pd.offsets.MonthEnd(0)
-    frame.index = months.rename("month")
-    return Reading(np.round(frame / (100 if options.units == "percent" else 1), 12), release and release[1], ())
+    """Read returns in any supported format. `name` is only for messages."""
+    try:
+        return _read(data, options)
+    except DataError as error:
+        raise DataError(f"{name}: {error}") from error.__cause__
 
 
 def read_file(path: Path, options: ReadOptions) -> Reading:
-    return read_bytes(load_bytes(path), path.name, options)
+    return read_bytes(load_bytes(path), str(path), options)
 
 
-def read_returns(path: str | Path, **options: Any) -> pd.DataFrame:
-    return read_file(Path(path), ReadOptions(**options)).returns
+def read_returns(
+    path: str | PathLike[str],
+    *,
+    units: Units | None = None,
+    prices: bool = False,
+    daily: bool = False,
+    weighting: Weighting = "value",
+    date_order: DateOrder | None = None,
+    decimal_mark: DecimalMark | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    block: int | None = None,
+) -> pd.DataFrame:
+    """Monthly returns from a CSV, TSV, TXT, xlsx or Parquet file, or a zip of one, wide or long.
+
+    The result is months × assets in decimals, with NaN for missing values. How the file was understood
+    is logged at INFO and kept in `attrs` under "units", "release" and "notes". Whatever is ambiguous or
+    wrong raises `DataError`; a flag that its message names, such as --date-order, is a keyword here.
+    """
+    try:
+        options = ReadOptions(
+            units=units,
+            prices=prices,
+            daily=daily,
+            weighting=weighting,
+            date_order=date_order,
+            decimal_mark=decimal_mark,
+            encoding=encoding,
+            sheet=sheet,
+            block=block,
+        )
+    except ValidationError as error:
+        problem = error.errors()[0]
+        raise SettingsError(f"{problem['loc'][0]}={problem['input']!r}: {problem['msg']}.") from None
+    reading = read_file(Path(path).expanduser(), options)
+    for note in reading.notes:
+        logger.info("%s: %s", path, note)
+    reading.returns.attrs.update(units=reading.units, release=reading.release, notes=reading.notes)
+    return reading.returns
+
+
+def _read(data: bytes, options: ReadOptions) -> Reading:
+    notes: list[str] = []
+    block = choose_block(open_sheets(data, options, notes), options, notes)
+    panel = to_panel(block, options, notes)
+    check_dates(panel, options)
+    panel = without_missing_codes(panel, notes)
+    values, units = (
+        (checked_prices(panel, options), "prices") if options.prices else to_decimals(panel, options, notes)
+    )
+    returns = to_months(panel, values, options, notes)
+    missing = returns.isna().to_numpy()
+    if empty_assets := list(returns.columns[missing.all(axis=0)]):
+        notes.append(f"There is no return at all for {some_names(empty_assets)}.")
+    if empty_months := [f"{month:%Y-%m}" for month in returns.index[missing.all(axis=1)]]:
+        notes.append(f"No asset has a return in {some_names(empty_months)}.")
+    return Reading(returns, library_release(block.sheet), tuple(notes), units)

@@ -1,0 +1,172 @@
+"""Dated rows to consecutive, complete months."""
+
+from datetime import date, timedelta
+from itertools import pairwise
+from statistics import median
+
+import numpy as np
+import pandas as pd
+
+from erse_engine import limits
+from erse_engine.errors import DataError
+from erse_engine.months import add_months, month_end, months_between
+from erse_engine.read_options import ReadOptions
+from erse_engine.sources.reader.numbers import Floats
+from erse_engine.sources.reader.panel import Panel
+
+# Exchanges have closed for twelve days (New York in 1933, China at New Year).
+_LONGEST_CLOSURE_DAYS = 14
+# From the Thursday before Easter to the Monday after it.
+_LONG_WEEKEND_DAYS = 4
+
+
+def check_monthly(dates: list[date]) -> None:
+    """Refuse sorted, distinct dates whose usual step is not a month."""
+    if len(dates) < 3:
+        return
+    step = _usual_step(dates)
+    rows = f"(from {dates[0]}, {dates[1]}, {dates[2]})"
+    if step <= 4:
+        raise DataError(f"the rows are daily {rows}. Pass --daily to turn them into months.")
+    if step <= 16 or step >= 80:
+        kind = "weekly" if step <= 16 else "annual" if step > 300 else "quarterly or rarer"
+        raise DataError(f"the rows are {kind} {rows}, which cannot be turned into calendar months.")
+
+
+def check_dates(panel: Panel, options: ReadOptions) -> None:
+    dates = panel.dates
+    distinct = sorted(set(dates))
+    if not options.daily:
+        check_monthly(distinct)
+    elif len(distinct) > 1 and _usual_step(distinct) > 4:
+        check_monthly(distinct)
+        raise DataError("--daily was given, but the rows are not daily. Leave it out.")
+    if (n_months := months_between(dates[0], dates[-1]) + 1) > limits.MAX_MONTHS:
+        raise DataError(
+            f"it spans {n_months:,} months ({dates[0]:%Y-%m} to {dates[-1]:%Y-%m}), "
+            f"and the limit is {limits.MAX_MONTHS:,}."
+        )
+    for row, (earlier, later) in enumerate(pairwise(dates), 1):
+        step = months_between(earlier, later)
+        if earlier == later or (step == 0 and not options.daily):
+            when = f"day {later}" if options.daily else f"month {later:%Y-%m}"
+            raise DataError(
+                f"{panel.place(row)}: {when} is repeated from {panel.place(row - 1)}. Remove one."
+            )
+        if step > 1:
+            raise DataError(
+                f"{panel.place(row)}: month {add_months(earlier, 1):%Y-%m} is skipped, as {later:%Y-%m} "
+                f"follows {earlier:%Y-%m}. Add a row for each month, with empty values if they are unknown."
+            )
+
+
+def to_months(panel: Panel, values: Floats, options: ReadOptions, notes: list[str]) -> pd.DataFrame:
+    """Monthly returns from `values`, which are decimal returns or, with `options.prices`, prices."""
+    frame = pd.DataFrame(values, index=pd.DatetimeIndex(panel.dates).as_unit("ns"), columns=panel.assets)
+    monthly = _from_daily(frame, options, notes) if options.daily else _from_monthly(frame, options, notes)
+    if options.prices:
+        monthly = (monthly / monthly.shift() - 1).iloc[1:]
+        notes.append("Returns are changes in price from month to month, so the first price only starts them.")
+    has_values = monthly.notna().to_numpy().any(axis=1)
+    if not has_values.any():
+        raise DataError("it holds no return for a complete month.")
+    kept = monthly.iloc[int(has_values.argmax()) : len(monthly) - int(has_values[::-1].argmax())]
+    if len(kept) < len(monthly):
+        notes.append(f"Dropped {len(monthly) - len(kept)} month(s) without any value at the start or end.")
+    months = pd.date_range(kept.index[0], periods=len(kept), freq="ME", name="month", unit="ns")
+    return pd.DataFrame(kept.to_numpy(), index=months, columns=panel.assets)
+
+
+def _usual_step(dates: list[date]) -> float:
+    return median((later - earlier).days for earlier, later in pairwise(dates))
+
+
+def _days_left(day: date) -> int:
+    return (month_end(day.year, day.month) - day).days
+
+
+def _from_monthly(frame: pd.DataFrame, options: ReadOptions, notes: list[str]) -> pd.DataFrame:
+    dates: list[date] = list(pd.DatetimeIndex(frame.index).date)
+    early = [_days_left(day) > _LONG_WEEKEND_DAYS for day in dates]
+    frame = frame.set_axis(pd.DatetimeIndex([month_end(day.year, day.month) for day in dates]))
+    if len(dates) > 3 and not any(early[1:-1]):
+        if early[-1]:
+            notes.append(
+                f"Dropped {dates[-1]:%Y-%m} as incomplete: unlike the others it ends on {dates[-1]}."
+            )
+            frame = frame.iloc[:-1]
+        if early[0] and options.prices:
+            notes.append(f"Dropped the price of {dates[0]}: unlike the others it does not end a month.")
+            frame = frame.iloc[1:]
+    elif any(early):
+        first_days = {day.day for day in dates[:-1]}
+        if options.prices and 1 < max(first_days, default=1) <= 5:
+            raise DataError(
+                "the prices are dated at the first trading day of each month, so each may close that month "
+                "or the one before. Date each by the month that it closes, like 2024-01."
+            )
+        example = dates[early.index(True)]
+        notes.append(f"Each date stands for its own calendar month: {example} is {example:%Y-%m}.")
+    return frame
+
+
+def _from_daily(frame: pd.DataFrame, options: ReadOptions, notes: list[str]) -> pd.DataFrame:
+    """Each complete month's compounded return, or its last price."""
+    closed = frame.isna().all(axis=1)
+    if closed.all():
+        raise DataError("it holds no values.")
+    if closed.any():
+        notes.append(f"Took {closed.sum()} day(s) without any value as holidays.")
+        frame = frame[~closed]
+    index = pd.DatetimeIndex(frame.index)
+    days: list[date] = list(index.date)
+    _check_closures(days, notes)
+    months = index + pd.offsets.MonthEnd(0)
+    if options.prices:
+        last_day = pd.Series(index).groupby(months).transform("max").to_numpy()
+        recent = (last_day - index.to_numpy()) <= np.timedelta64(_LONG_WEEKEND_DAYS, "D")
+        monthly = frame[recent].groupby(months[recent]).last()
+        notes.append("A month's price is the last one within four days of its last trading day.")
+    else:
+        present = frame.notna().groupby(months)
+        whole = present.all()
+        monthly = ((1 + frame).groupby(months).prod() - 1).where(whole)
+        notes.append(f"Compounded {len(frame):,} daily returns to months.")
+        if partial := int((present.any() & ~whole).to_numpy().sum()):
+            notes.append(
+                f"{partial} monthly return(s) are missing because the asset lacks a day of the month."
+            )
+    if _trading_day_between(days[-1] + timedelta(1), month_end(days[-1].year, days[-1].month), days[-60:]):
+        notes.append(f"Dropped {days[-1]:%Y-%m} as incomplete: the days end on {days[-1]}.")
+        monthly = monthly.iloc[:-1]
+    if not options.prices and _trading_day_between(days[0].replace(day=1), days[0] - timedelta(1), days[:60]):
+        notes.append(f"Dropped {days[0]:%Y-%m} as incomplete: the days begin on {days[0]}.")
+        monthly = monthly.iloc[1:]
+    return monthly
+
+
+def _check_closures(days: list[date], notes: list[str]) -> None:
+    breaks = [(earlier, later) for earlier, later in pairwise(days) if (later - earlier).days > 5]
+    if not breaks:
+        return
+    earlier, later = max(breaks, key=lambda pair: pair[1] - pair[0])
+    if (later - earlier).days > _LONGEST_CLOSURE_DAYS:
+        raise DataError(f"the days between {earlier} and {later} are skipped. Add them.")
+    notes.append(
+        f"Took {len(breaks)} break(s) of over five days as closures, the longest {earlier} to {later}."
+    )
+
+
+def _trading_day_between(first: date, last: date, nearby: list[date]) -> bool:
+    """Whether the market, which trades on the weekdays seen `nearby`, may have been open.
+
+    Only holidays that nearly all exchanges keep are known, so in doubt a month counts as incomplete.
+    """
+    weekdays = {day.weekday() for day in nearby}
+    holidays = set()
+    if len(weekdays) < 7:
+        new_year = date(first.year, 1, 1)
+        good_friday = (pd.Timestamp(new_year) + pd.offsets.Easter()).date() - timedelta(2)
+        holidays = {new_year + timedelta(new_year.weekday() == 6), good_friday}
+    days = (first + timedelta(offset) for offset in range((last - first).days + 1))
+    return any(day.weekday() in weekdays and day not in holidays for day in days)

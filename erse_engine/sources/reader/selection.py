@@ -1,0 +1,145 @@
+"""Choose the one block that holds the returns, and see that the file is whole."""
+
+import re
+
+from erse_engine.errors import DataError
+from erse_engine.read_options import ReadOptions
+from erse_engine.sources.reader.blocks import Block, find_blocks
+from erse_engine.sources.reader.dates import date_form, looks_like_date
+from erse_engine.sources.reader.sheet import Sheet, cell_at, filled, quoted, some_names
+
+_WEIGHTED_RETURNS = re.compile(r"(?:\w+ )?(value|equal)(?:ly)?[- ]+weight(?:ed)? returns", re.IGNORECASE)
+_NOT_RETURNS = re.compile(r"number of firms|firm size|average of|market cap|sum of", re.IGNORECASE)
+_RELEASE = re.compile(r"using the (\d{6}) \w+ database")
+
+
+def choose_block(sheets: list[Sheet], options: ReadOptions, notes: list[str]) -> Block:
+    blocks = _blocks_of_one_sheet(sheets, notes)
+    _check_not_cut_off(blocks[-1])
+    block = _numbered(blocks, options.block) if options.block else _monthly_returns(blocks, options)
+    if block.is_annual:
+        raise DataError(
+            f"the rows from {block.sheet.place(block.rows[0])} on are dated by year alone. Annual returns "
+            "cannot be turned into monthly ones: give a row for each month, dated like 2024-01."
+        )
+    if len(blocks) > 1:
+        notes.append(f"Of {len(blocks)} blocks, read {_describe(blocks, block)}.")
+    if block.skipped:
+        first = block.skipped[0]
+        notes.append(
+            f"Passed over {len(block.skipped)} undated row(s), the first at {block.sheet.place(first)}: "
+            f"{quoted(filled(block.sheet.rows[first])[0])}."
+        )
+    return block
+
+
+def library_release(sheet: Sheet) -> str | None:
+    match = _RELEASE.search(" ".join(cell for row in sheet.rows[:5] for cell in row[:5]))
+    return match[1] if match else None
+
+
+def _blocks_of_one_sheet(sheets: list[Sheet], notes: list[str]) -> list[Block]:
+    tables: dict[str, list[Block] | DataError] = {}
+    for sheet in sheets:
+        try:
+            if blocks := find_blocks(sheet):
+                tables[sheet.name] = blocks
+        except DataError as error:
+            tables[sheet.name] = error
+    if not tables:
+        across = any(
+            sum(date_form(cell) in ("month", "day", "either") for cell in row[:8]) > 2
+            for sheet in sheets
+            for row in sheet.rows[:20]
+        )
+        raise (
+            _dates_across()
+            if across
+            else DataError(
+                "no row has a date and a number. It needs a header, then a row for each month, "
+                "dated like 2024-01, 202401, Jan 2024 or 31/01/2024."
+            )
+        )
+    if len(tables) > 1:
+        raise DataError(
+            f"several sheets hold dated rows ({some_names(list(tables))}). Name one with --sheet."
+        )
+    ((name, found),) = tables.items()
+    if isinstance(found, DataError):
+        raise found
+    first = found[0]
+    if first.header is None and sum(map(looks_like_date, first.sheet.rows[first.rows[0]][:8])) > 2:
+        raise _dates_across()
+    if name:
+        notes.append(f"Read sheet {name!r}.")
+    return found
+
+
+def _dates_across() -> DataError:
+    return DataError("the dates run across a row. Transpose the table, so that each month is a row.")
+
+
+def _numbered(blocks: list[Block], number: int) -> Block:
+    if number > len(blocks):
+        raise DataError(f"there is no --block {number}. It has {_list(blocks)}.")
+    return blocks[number - 1]
+
+
+def _monthly_returns(blocks: list[Block], options: ReadOptions) -> Block:
+    dated = [block for block in blocks if not block.is_annual]
+    if not dated:
+        return blocks[0]
+    weightings = [_WEIGHTED_RETURNS.match(block.title) for block in dated]
+    if any(weightings) or options.weighting == "equal":
+        wanted = [
+            block
+            for block, match in zip(dated, weightings, strict=True)
+            if match and match[1].lower() == options.weighting
+        ]
+        if not wanted:
+            raise DataError(
+                f"no block is titled as {options.weighting}-weighted returns. It has {_list(blocks)}. "
+                "Change --weighting, or choose with --block."
+            )
+        dated = wanted
+    if len(dated) > 1 or _NOT_RETURNS.search(dated[0].title):
+        raise DataError(f"it is unclear which block holds the returns: {_list(blocks)}. Choose with --block.")
+    return dated[0]
+
+
+def _describe(blocks: list[Block], block: Block) -> str:
+    number = next(number for number, each in enumerate(blocks, 1) if each is block)
+    title = quoted(block.title) if block.title else "untitled"
+    return f"block {number} ({title}, from {block.sheet.place(block.rows[0])})"
+
+
+def _list(blocks: list[Block]) -> str:
+    return ", ".join(_describe(blocks, block) for block in blocks[:12]) + (", ..." if blocks[12:] else "")
+
+
+def _check_not_cut_off(block: Block) -> None:
+    """Whichever block is read, a download that stops inside a row of the last one is not trusted."""
+    sheet, last = block.sheet, block.rows[-1]
+    earlier = block.rows[-25:-1] or ([] if block.header is None else [block.header])
+    if sheet.separator is None or not earlier or any(map(filled, sheet.rows[last + 1 :])):
+        return
+    row = sheet.rows[last]
+    cut = len(row) < min(len(sheet.rows[index]) for index in earlier) and len(row) < max(
+        len(filled(sheet.rows[index])) for index in earlier
+    )
+    if not cut and sheet.ends_mid_line and len(earlier) >= 6:
+        # A cut inside the last cell shows only where every other row has a fixed number of decimals.
+        decimals = {_decimals(cell_at(sheet.rows[index], len(row) - 1)) for index in earlier}
+        blank_is_usual = not row[-1].strip() and not row[block.date_column].strip().isdigit()
+        numeric = re.fullmatch(r"[-\d.,]*", row[-1].strip()) and not blank_is_usual
+        cut = bool(numeric) and len(decimals) == 1 and _decimals(row[-1]) < min(decimals)
+    if cut:
+        raise DataError(
+            f"{sheet.place(last)} stops short, so the file seems cut off. Get it again or, "
+            "if it is whole, complete that line and end it with a line break."
+        )
+
+
+def _decimals(cell: str) -> int:
+    match = re.search(r"[.,](\d+)\s*$", cell)
+    return len(match[1]) if match else 0

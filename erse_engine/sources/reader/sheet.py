@@ -1,0 +1,84 @@
+"""The form that every format is brought to: rows of text cells that remember their place."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from erse_engine import limits
+from erse_engine.errors import DataError
+
+Row = Sequence[str]
+
+# A date, a row number and a few descriptions can stand beside the assets.
+_OTHER_COLUMNS = 16
+
+
+class StoredNumber(str):
+    """A number that the file holds as a number, so its point is a decimal point in every locale."""
+
+    __slots__ = ()
+
+
+@dataclass(frozen=True)
+class Sheet:
+    rows: Sequence[Row]
+    lines: Sequence[int]
+    name: str = ""
+    # None for a workbook or Parquet, whose cells cannot slip into another column.
+    separator: str | None = None
+    ends_mid_line: bool = False
+
+    def place(self, row: int) -> str:
+        if self.separator is not None:
+            return f"line {self.lines[row]}"
+        return f"row {self.lines[row]}" + (f" of sheet {self.name!r}" if self.name else "")
+
+
+def cell_at(row: Row, column: int) -> str:
+    return row[column].strip() if column < len(row) else ""
+
+
+def filled(row: Row) -> list[str]:
+    return [text for cell in row if (text := cell.strip())]
+
+
+def quoted(text: str) -> str:
+    text = text.strip()
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def some_names(names: Sequence[str]) -> str:
+    shown = ", ".join(quoted(name) for name in names[:4])
+    return shown + (f" and {len(names) - 4} more" if len(names) > 4 else "")
+
+
+def asset_name(cell: str) -> str:
+    """The same name however it was padded, composed or guarded against becoming a formula."""
+    if cell.isascii() and cell.isalnum():
+        return str(cell)
+    text = re.sub(r"\x1b\[[0-9;]*m|[\x00-\x08\x0e-\x1b\x7f\u200b\ufeff]", "", cell)
+    text = " ".join(unicodedata.normalize("NFC", text).split())
+    return re.sub(r"^'(?=[=+\-@])", "", text)
+
+
+def heading_words(cell: str) -> str:
+    """'Market_Value (USD)' as 'market value'."""
+    text = re.sub(r"\(.*?\)|\[.*?\]", " ", cell[:100].casefold())
+    return " ".join(re.findall(r"[^\W_]+", text))
+
+
+def check_size(rows: int = 0, columns: int = 0, cells: int = 0) -> None:
+    if columns > limits.MAX_ASSETS + _OTHER_COLUMNS:
+        raise DataError(f"it has {columns:,} columns, and the limit is {limits.MAX_ASSETS:,} assets.")
+    if rows > limits.MAX_ROWS:
+        raise DataError(f"it has more rows than the limit of {limits.MAX_ROWS:,}.")
+    if cells > limits.MAX_CELLS:
+        raise DataError(f"it has more cells than the limit of {limits.MAX_CELLS:,}.")
+
+
+def check_unzipped_size(size: int) -> None:
+    if size > limits.MAX_UNZIPPED_BYTES:
+        raise DataError(
+            f"it unpacks to {size:,} bytes, and the limit is {limits.MAX_UNZIPPED_BYTES // 2**20} MiB."
+        )

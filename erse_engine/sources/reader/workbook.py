@@ -1,0 +1,107 @@
+"""An xlsx workbook as sheets of text cells."""
+
+import io
+import re
+import warnings
+import zipfile
+from datetime import date
+from decimal import Decimal
+from functools import lru_cache
+from typing import Any
+
+from erse_engine.errors import DataError
+from erse_engine.sources.reader.sheet import Row, Sheet, StoredNumber, check_size, some_names
+
+# Excel's "Strict Open XML" differs in these namespaces, and openpyxl finds no sheet in it.
+_STRICT = b"http://purl.oclc.org/ooxml/"
+_USUAL_NAMESPACES = {
+    _STRICT + b"spreadsheetml/main": b"http://schemas.openxmlformats.org/spreadsheetml/2006/main",
+    _STRICT + b"officeDocument/relationships": (
+        b"http://schemas.openxmlformats.org/officeDocument/2006/relationships"
+    ),
+}
+_FORMULA_WITHOUT_VALUE = re.compile(
+    rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f[^>]*(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>'
+)
+
+
+def workbook_sheets(archive: zipfile.ZipFile, data: bytes, wanted: str | None) -> list[Sheet]:
+    """The sheet named `wanted`, or else all visible ones."""
+    import openpyxl
+
+    if _STRICT in _part(archive, "xl/workbook.xml"):
+        data = _without_strict_namespaces(archive)
+    try:
+        with warnings.catch_warnings():
+            # They concern styles and extensions, which are not read.
+            warnings.simplefilter("ignore", UserWarning)
+            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
+            if wanted is not None and wanted not in book.sheetnames:
+                raise DataError(f"--sheet {wanted!r} is none of its sheets: {some_names(book.sheetnames)}.")
+            return [
+                _read_sheet(sheet, archive)
+                for sheet in book.worksheets
+                if sheet.title == wanted or (wanted is None and sheet.sheet_state == "visible")
+            ]
+    except DataError:
+        raise
+    except Exception as error:  # openpyxl raises whatever its parsers do.
+        raise DataError(f"the workbook is damaged ({error}). Save it again, or as CSV.") from error
+
+
+def _part(archive: zipfile.ZipFile, name: str) -> bytes:
+    with archive.open(name) as file:
+        return file.read(archive.getinfo(name).file_size + 1)
+
+
+def _without_strict_namespaces(archive: zipfile.ZipFile) -> bytes:
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as copy:
+        for name in archive.namelist():
+            content = _part(archive, name)
+            for strict, usual in _USUAL_NAMESPACES.items():
+                content = content.replace(strict, usual)
+            copy.writestr(name, content)
+    return buffer.getvalue()
+
+
+def _read_sheet(sheet: Any, archive: zipfile.ZipFile) -> Sheet:
+    # openpyxl would give such a cell as empty, which reads as a missing value.
+    content = _part(archive, sheet._worksheet_path)
+    if b"<f" in content and (formula := _FORMULA_WITHOUT_VALUE.search(content)):
+        raise DataError(
+            f"cell {formula[1].decode()} of sheet {sheet.title!r} is a formula without a saved result. "
+            "Open the workbook in a spreadsheet program and save it."
+        )
+    del content
+    # Some writers state too small an extent, which would cut rows off.
+    sheet.reset_dimensions()
+    rows: list[Row] = []
+    n_cells = 0
+    for cells in sheet.iter_rows():
+        n_cells += len(cells)
+        check_size(rows=len(rows), cells=n_cells)
+        rows.append(tuple(map(_text, cells)))
+    return Sheet(rows, range(1, len(rows) + 1), name=sheet.title)
+
+
+def _text(cell: Any) -> str:
+    value = cell.value
+    if value is None:
+        return ""
+    if isinstance(value, date):
+        return value.isoformat()[:10]
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        return str(value)
+    shift = _percent_shift(cell.number_format)
+    if shift is None:
+        return StoredNumber(repr(value))
+    return StoredNumber(f"{Decimal(repr(value)).scaleb(shift):f}%")
+
+
+@lru_cache(maxsize=256)
+def _percent_shift(number_format: str) -> int | None:
+    """How far a format moves the point before it shows a percent sign. A quoted sign moves nothing."""
+    if "%" not in number_format:
+        return None
+    return 2 if "%" in re.sub(r'"[^"]*"|[\\_*].', "", number_format) else 0

@@ -1,0 +1,84 @@
+"""`erse inspect`: how a file of returns is understood."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from . import file_flags
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_ASSETS_SHOWN = 6
+_MONTHS_AT_EACH_END = 3
+
+
+def inspect(
+    file: Annotated[Path, typer.Argument(help="CSV, TSV, TXT, xlsx or Parquet, or a zip of one.")],
+    units: file_flags.UnitsFlag = None,
+    prices: file_flags.PricesFlag = False,
+    daily: file_flags.DailyFlag = False,
+    weighting: file_flags.WeightingFlag = None,
+    date_order: file_flags.DateOrderFlag = None,
+    decimal_mark: file_flags.DecimalMarkFlag = None,
+    encoding: file_flags.EncodingFlag = None,
+    sheet: file_flags.SheetFlag = None,
+    block: file_flags.BlockFlag = None,
+) -> None:
+    """Show how a file of returns is understood. Nothing is stored."""
+    from erse_engine.sources.reader import read_file
+
+    options = file_flags.read_options(
+        units=units,
+        prices=prices,
+        daily=daily,
+        weighting=weighting,
+        date_order=date_order,
+        decimal_mark=decimal_mark,
+        encoding=encoding,
+        sheet=sheet,
+        block=block,
+    )
+    reading = read_file(file, options)
+    returns = reading.returns
+    facts = {
+        "File": str(file),
+        "Release": reading.release,
+        "Units": reading.units,
+        "Months": f"{len(returns):,}, {returns.index[0]:%Y-%m} to {returns.index[-1]:%Y-%m}",
+        "Assets": f"{returns.shape[1]:,}: {_first_few(list(returns.columns))}",
+        "Missing": _missing(returns),
+        "Volatility": _volatility(returns),
+    }
+    lines = [f"{label:<12}{fact}" for label, fact in facts.items() if fact]
+    lines += ["", "How it was read:", *(f"- {note}" for note in reading.notes)]
+    lines += ["", "Monthly returns:", _first_and_last(returns)]
+    typer.echo("\n".join(lines))
+
+
+def _first_few(names: list[str]) -> str:
+    more = len(names) - _ASSETS_SHOWN
+    return ", ".join(names[:_ASSETS_SHOWN]) + (f" and {more:,} more" if more > 0 else "")
+
+
+def _missing(returns: "pd.DataFrame") -> str:
+    counts = returns.isna().sum().sort_values(ascending=False, kind="stable")
+    if not counts.any():
+        return "none"
+    gaps = (returns.isna() & returns.ffill().notna() & returns.bfill().notna()).to_numpy().sum()
+    assets = [f"{asset} ({count})" for asset, count in counts.items() if count]
+    return f"{counts.sum():,} ({gaps:,} between an asset's first and last month): {_first_few(assets)}"
+
+
+def _volatility(returns: "pd.DataFrame") -> str | None:
+    annual = (returns.std() * 12**0.5).dropna()
+    if annual.empty:
+        return None
+    return f"{annual.min():.1%} ({annual.idxmin()}) to {annual.max():.1%} ({annual.idxmax()}) a year"
+
+
+def _first_and_last(returns: "pd.DataFrame") -> str:
+    shown = returns.iloc[:, :_ASSETS_SHOWN]
+    shown = shown.set_axis([f"{month:%Y-%m}" for month in shown.index])
+    return shown.to_string(max_rows=2 * _MONTHS_AT_EACH_END, float_format="{:.2%}".format, na_rep="missing")

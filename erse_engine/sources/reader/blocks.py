@@ -14,7 +14,12 @@ _UNIT = re.compile(
     r"[(\[]?(?:in )?(?:%|percent|pct|decimal|units?|returns?|USD|EUR|GBP|\$|€)[)\]]?|\(.*\)|\[.*\]",
     re.IGNORECASE,
 )
-_SUMMARY = re.compile(r"(?:total|sum|mean|average|avg|std|ytd|since|annual|cumul)", re.IGNORECASE)
+_SUMMARY = re.compile(
+    r"(?:grand )?(?:totals?|sum|mean|average|avg|median|min(?:imum)?|max(?:imum)?|count|sd|st\.? ?d(?:ev)?|"
+    r"standard|vol(?:atility)?|variance|sharpe|skew(?:ness)?|kurtosis|ytd|since|annual\w*|cumulative|"
+    r"summe|gesamt|mittelwert|moyenne)\b",
+    re.IGNORECASE,
+)
 
 
 @dataclass
@@ -132,9 +137,11 @@ def _header_row(
         return None
     if len(candidates) > 1 and len(filled(_beside(sheet.rows[candidates[-2]], column))) >= len(names):
         all_alike = len(names) > 1 and len(set(names)) == 1
-        under_heading = is_date_heading(cell_at(sheet.rows[candidates[-2]], column))
-        units = all(map(_UNIT.fullmatch, names)) and (under_heading or not is_date_heading(label))
-        if all_alike or units or (under_heading and not label):
+        upper = sheet.rows[candidates[-2]]
+        # 'Date, 2024-03-05' above a table is a remark.
+        under_heading = is_date_heading(cell_at(upper, column)) and not looks_like_date(filled(upper)[-1])
+        describes = all_alike or all(map(_UNIT.fullmatch, names))
+        if (describes and not is_date_heading(label)) or (under_heading and not label):
             return candidates[-2]
     return nearest
 
@@ -164,8 +171,10 @@ def _skip(block: Block, rows: list[int], *, inside: bool) -> None:
         row = sheet.rows[index]
         label = cell_at(row, column)
         if _has_numbers(row, column):
-            summary = any(_SUMMARY.match(cell) for cell in filled(row)[:1] + [label])
-            if not summary and (inside or not label or re.search(r"\d", label)):
+            # 'Rows, 120' below a wide table is too short to be a month.
+            short = 2 * len(filled(row)) <= len(filled(sheet.rows[block.rows[-1]]))
+            footnote = (short or ":" in label) and not inside and not re.search(r"\d", label)
+            if not footnote and not _SUMMARY.match(label or filled(row)[0]):
                 raise _not_a_date(sheet, index, column)
         elif (
             re.fullmatch(r"[-\d/.]*\d[-/.]?", label) and index == len(sheet.rows) - 1 and sheet.ends_mid_line

@@ -34,8 +34,8 @@ _MONTH_NAMES = (
     "november novembre noviembre novembro",
     "december dezember decembre diciembre dicembre dezembro",
 )
-_YEAR = r"(?P<year>(?:1[6-9]|2[0-4])\d\d)"
-_ANY_YEAR = r"(?P<year>(?:1[6-9]|2[0-4])?\d\d)"
+_YEAR = r"(?P<year>(?:1[7-9]|2[01])\d\d)"
+_ANY_YEAR = r"(?P<year>(?:1[7-9]|2[01])?\d\d)"
 _MONTH, _DAY, _NAME = r"(?P<month>\d\d?)", r"(?P<day>\d\d?)(?:st|nd|rd|th)?", r"(?P<name>[a-z]{3,10})"
 _GAP = r"[-/., ']{0,2}"
 _TIME = re.compile(r"[t ]\d\d?:\d\d(?::\d\d(?:\.\d+)?)? ?(?:[ap]m)? ?(?:z|utc|[-+]\d\d(?::?\d\d)?)?$")
@@ -114,7 +114,7 @@ def _date_order(stamps: dict[str, Stamp], where: Callable[[str], str]) -> DateOr
     month_first = next((cell for cell, stamp in stamps.items() if stamp.day > 12), None)
     if day_first and month_first and day_first != month_first:
         raise DataError(
-            f"{where(day_first)} has the day first, but {where(month_first)} the month. Write all dates alike."
+            f"{where(day_first)} has the day first, but {where(month_first)} the month. Write them alike."
         )
     if day_first or month_first:
         return "day-first" if day_first else "month-first"

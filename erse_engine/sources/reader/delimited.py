@@ -52,10 +52,10 @@ def _separator(sample: list[str]) -> str:
 def _splits(line: str, separator: str) -> bool:
     if separator not in line:
         return False
-    cells = [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))]
-    if separator == "\t" and cells[0].endswith((",", ";")):
+    cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    if separator == "\t" and cells[0].rstrip().endswith((",", ";")):
         return False
-    return len(cells) > 1 and any(looks_like_number(cell) or looks_like_date(cell) for cell in cells)
+    return len(cells) > 1 and any(looks_like_date(cell) or looks_like_number(cell) for cell in cells)
 
 
 def _quoted_rows(text: str, separator: str) -> tuple[list[Row], list[int]]:

@@ -62,18 +62,18 @@ def check_dates(panel: Panel, options: ReadOptions) -> None:
 
 def to_months(panel: Panel, values: Floats, options: ReadOptions, notes: list[str]) -> pd.DataFrame:
     """Monthly returns from `values`, which are decimal returns or, with `options.prices`, prices."""
-    frame = pd.DataFrame(values, index=pd.DatetimeIndex(panel.dates).as_unit("ns"), columns=panel.assets)
+    frame = pd.DataFrame(values, index=pd.DatetimeIndex(panel.dates), columns=panel.assets)
     monthly = _from_daily(frame, options, notes) if options.daily else _from_monthly(frame, options, notes)
     if options.prices:
         monthly = (monthly / monthly.shift() - 1).iloc[1:]
         notes.append("Returns are changes in price from month to month, so the first price only starts them.")
-    has_values = monthly.notna().to_numpy().any(axis=1)
+    has_values = monthly.notna().any(axis=1).to_numpy()
     if not has_values.any():
         raise DataError("it holds no return for a complete month.")
     kept = monthly.iloc[int(has_values.argmax()) : len(monthly) - int(has_values[::-1].argmax())]
     if len(kept) < len(monthly):
         notes.append(f"Dropped {len(monthly) - len(kept)} month(s) without any value at the start or end.")
-    months = pd.date_range(kept.index[0], periods=len(kept), freq="ME", name="month", unit="ns")
+    months = pd.DatetimeIndex(kept.index, freq="ME", name="month").as_unit("us")
     return pd.DataFrame(kept.to_numpy(), index=months, columns=panel.assets)
 
 
@@ -81,14 +81,11 @@ def _usual_step(dates: list[date]) -> float:
     return median((later - earlier).days for earlier, later in pairwise(dates))
 
 
-def _days_left(day: date) -> int:
-    return (month_end(day.year, day.month) - day).days
-
-
 def _from_monthly(frame: pd.DataFrame, options: ReadOptions, notes: list[str]) -> pd.DataFrame:
-    dates: list[date] = list(pd.DatetimeIndex(frame.index).date)
-    early = [_days_left(day) > _LONG_WEEKEND_DAYS for day in dates]
-    frame = frame.set_axis(pd.DatetimeIndex([month_end(day.year, day.month) for day in dates]))
+    index = pd.DatetimeIndex(frame.index)
+    dates: list[date] = list(index.date)
+    early: list[bool] = (index.days_in_month - index.day > _LONG_WEEKEND_DAYS).tolist()
+    frame = frame.set_axis(index + pd.offsets.MonthEnd(0))
     if len(dates) > 3 and not any(early[1:-1]):
         if early[-1]:
             notes.append(

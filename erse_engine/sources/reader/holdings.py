@@ -17,7 +17,8 @@ from erse_engine.sources.reader.numbers import Floats, Numbers, parse_numbers, p
 from erse_engine.sources.reader.sheet import asset_name, heading_words, quoted
 
 _TOTAL = re.compile(
-    r"(?:grand |portfolio |net |sub ?)?(?:totals?|sum)(?: portfolio| value| assets| holdings)?|"
+    r"(?:(?:grand|portfolio|account|net|sub) ?)*(?:totals?|sum)"
+    r"(?: (?:portfolio|account|net|market|value|assets|holdings|positions|weight))*|"
     r"summe|gesamt|totale|totaal|итого|合计|合計|합계"
 )
 

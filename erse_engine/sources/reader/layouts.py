@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import date
+from itertools import chain
 from operator import itemgetter
 
 import numpy as np
@@ -22,6 +23,7 @@ from erse_engine.sources.reader.panel import Panel
 from erse_engine.sources.reader.sheet import Row, asset_name, cell_at, check_size, filled, quoted
 
 _COUNTER = re.compile(r"|#|index|row|no\.?|nr\.?|id|obs|unnamed: 0", re.IGNORECASE)
+_REMARKS = re.compile(r"(?:note|comment|remark)s?|source", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -92,6 +94,9 @@ def _value_columns(table: _Table, notes: list[str]) -> list[int]:
             if column < table.block.date_column and _counts_rows(cells, len(table.rows)):
                 notes.append(f"Column {column + 1} numbers the rows and was passed over.")
                 continue
+        if _REMARKS.fullmatch(name) and not any(map(looks_like_number, set(table.column(column)))):
+            notes.append(f"Column {quoted(name)} holds no numbers and was passed over.")
+            continue
         columns.append(column)
     if not columns:
         raise DataError(f"the rows from {table.place(0)} on have dates but no values.")
@@ -115,14 +120,15 @@ def _long_columns(
         cells = [cell for row in sample if not is_missing(cell := row[column])]
         return 2 * sum(map(looks_like_number, cells)) < len(cells)
 
+    def is_code(column: int) -> bool:
+        return all(cell_at(row, column).isdigit() for row in sample)
+
     asset = find_column(table.header, ASSET)
-    if asset not in columns or asset is None or not (dates_repeat or is_text(asset)):
+    if asset is not None and not (asset in columns and (dates_repeat or is_text(asset) or is_code(asset))):
         asset = None
     if len(columns) == 2:
         if asset is None and dates_repeat:
-            texts = [column for column in columns if is_text(column)]
-            codes = [column for column in columns if all(cell_at(row, column).isdigit() for row in sample)]
-            asset = next(iter(texts + codes), None)
+            asset = next(chain(filter(is_text, columns), filter(is_code, columns)), None)
         return None if asset is None else (asset, next(column for column in columns if column != asset))
     if asset is None:
         return None
@@ -164,6 +170,10 @@ def _wide_names(table: _Table, columns: list[int]) -> list[str]:
         )
     if any(name.lower() in ("date", "month", "year") for name in names):
         raise DataError(f"{header_place} names more than one column of dates. Keep one, dated like 2024-01.")
+    if {"open", "high", "low"} <= {name.lower() for name in names}:
+        raise DataError(
+            f"{header_place}: Open, High and Low are not assets. Keep one closing price an asset."
+        )
     return names
 
 

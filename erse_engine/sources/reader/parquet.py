@@ -44,10 +44,10 @@ def _read_within_limits(data: bytes) -> pd.DataFrame:
 
 def _texts(column: pd.Series) -> list[str]:
     if column.dtype == np.float64:
-        return ["" if value != value else StoredNumber(value) for value in column.tolist()]
+        return list(map(StoredNumber, column.tolist()))
     if column.dtype == np.float32:
         # numpy prints the digits that were stored, where widening would add noise to them.
-        return ["" if value != value else StoredNumber(value) for value in column.to_numpy()]
+        return list(map(StoredNumber, column.to_numpy()))
     codes, distinct = pd.factorize(column)
     texts = [str(value) if isinstance(value, str) else StoredNumber(value) for value in distinct] + [""]
     return [texts[code] for code in codes.tolist()]

@@ -93,9 +93,9 @@ def _read(data: bytes, options: ReadOptions) -> Reading:
         (checked_prices(panel, options), "prices") if options.prices else to_decimals(panel, options, notes)
     )
     returns = to_months(panel, values, options, notes)
-    missing = returns.isna().to_numpy()
-    if empty_assets := list(returns.columns[missing.all(axis=0)]):
+    missing = returns.isna()
+    if empty_assets := list(returns.columns[missing.all(axis="index")]):
         notes.append(f"There is no return at all for {some_names(empty_assets)}.")
-    if empty_months := [f"{month:%Y-%m}" for month in returns.index[missing.all(axis=1)]]:
+    if empty_months := [f"{month:%Y-%m}" for month in returns.index[missing.all(axis="columns")]]:
         notes.append(f"No asset has a return in {some_names(empty_months)}.")
     return Reading(returns, library_release(block.sheet), tuple(notes), units)

@@ -5,7 +5,7 @@ import re
 from erse_engine.errors import DataError
 from erse_engine.read_options import ReadOptions
 from erse_engine.sources.reader.blocks import Block, find_blocks
-from erse_engine.sources.reader.dates import date_form, looks_like_date
+from erse_engine.sources.reader.dates import date_form
 from erse_engine.sources.reader.sheet import Sheet, cell_at, filled, quoted, some_names
 
 _WEIGHTED_RETURNS = re.compile(r"(?:\w+ )?(value|equal)(?:ly)?[- ]+weight(?:ed)? returns", re.IGNORECASE)
@@ -42,41 +42,35 @@ def _blocks_of_one_sheet(sheets: list[Sheet], notes: list[str]) -> list[Block]:
     tables: dict[str, list[Block] | DataError] = {}
     for sheet in sheets:
         try:
+            _check_dates_run_down(sheet)
             if blocks := find_blocks(sheet):
                 tables[sheet.name] = blocks
         except DataError as error:
+            # A faulty sheet still counts, or another one would be read in its place.
             tables[sheet.name] = error
     if not tables:
-        across = any(
-            sum(date_form(cell) in ("month", "day", "either") for cell in row[:8]) > 2
-            for sheet in sheets
-            for row in sheet.rows[:20]
-        )
-        raise (
-            _dates_across()
-            if across
-            else DataError(
-                "no row has a date and a number. It needs a header, then a row for each month, "
-                "dated like 2024-01, 202401, Jan 2024 or 31/01/2024."
-            )
+        raise DataError(
+            "no row has a date and a number. It needs a header, then a row for each month, "
+            "dated like 2024-01, 202401, Jan 2024 or 31/01/2024."
         )
     if len(tables) > 1:
-        raise DataError(
-            f"several sheets hold dated rows ({some_names(list(tables))}). Name one with --sheet."
-        )
+        names = some_names(list(tables))
+        raise DataError(f"several sheets hold dated rows ({names}). Name one with --sheet.")
     ((name, found),) = tables.items()
     if isinstance(found, DataError):
         raise found
-    first = found[0]
-    if first.header is None and sum(map(looks_like_date, first.sheet.rows[first.rows[0]][:8])) > 2:
-        raise _dates_across()
     if name:
         notes.append(f"Read sheet {name!r}.")
     return found
 
 
-def _dates_across() -> DataError:
-    return DataError("the dates run across a row. Transpose the table, so that each month is a row.")
+def _check_dates_run_down(sheet: Sheet) -> None:
+    counts = [
+        sum(date_form(cell) in ("month", "day", "either") for cell in row[:8]) for row in sheet.rows[:40]
+    ]
+    if max(counts, default=0) > 2 and sum(map(bool, counts)) == 1:
+        place = sheet.place(counts.index(max(counts)))
+        raise DataError(f"the dates run across {place}. Transpose the table, so that each month is a row.")
 
 
 def _numbered(blocks: list[Block], number: int) -> Block:

@@ -25,6 +25,7 @@ class _Sizes:
     count: NDArray[np.int_]
     median: Floats
     upper_quartile: Floats
+    mean: Floats
     below_minus_one: NDArray[np.int_]
     # Hardly ever loses, like T-bills, whose percent figures are as small as the decimals of stocks.
     cash: Flags
@@ -123,7 +124,8 @@ def _measure(bare: Floats, daily: bool) -> _Sizes:
     # Interest grows with time, and risk with its square root.
     scale = np.where(cash, _TRADING_DAYS, _TRADING_DAYS**0.5) if daily else 1
     count = (~np.isnan(bare)).sum(axis=0)
-    return _Sizes(count, median * scale, upper_quartile * scale, (bare < -1).sum(axis=0), cash)
+    mean = np.nansum(bare, axis=0) / np.maximum(count, 1) * (_TRADING_DAYS if daily else 1)
+    return _Sizes(count, median * scale, upper_quartile * scale, mean, (bare < -1).sum(axis=0), cash)
 
 
 def _names(panel: Panel, flags: Flags) -> str:
@@ -152,11 +154,13 @@ def _detect(panel: Panel, sizes: _Sizes) -> tuple[Units | None, str]:
     typical = f"a typical month moves by {np.median(sizes.median[present]):.2g}"
     percent, decimal = _percent_columns(sizes), _decimal_columns(sizes)
     risky = present & ~sizes.cash
+    # Gaining 5% a month for years is more like a money fund in percent than like a stock.
+    modest = decimal & ((sizes.mean < 0.05) | (sizes.count < 24))
     if percent.any() and percent.sum() >= decimal.sum():
         # Without a value below -1, one wild coin among volatile ones proves nothing.
         if sizes.below_minus_one.sum() >= 2 or 2 * percent.sum() > present.sum():
             return "percent", typical
-    elif 2 * decimal.sum() > risky.sum() or sizes.upper_quartile[present].max() < 0.009:
+    elif 2 * modest.sum() > risky.sum() or sizes.upper_quartile[present].max() < 0.009:
         return "decimal", typical
     fits = "very volatile assets in decimals and calm ones in percent" if risky.any() else "either"
     return None, f"{typical}, which fits {fits}"

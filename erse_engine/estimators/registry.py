@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from erse_engine.errors import unknown_name
-from erse_engine.estimators import linear, nonlinear
+from erse_engine.estimators import adaptive, linear, nonlinear
 from erse_engine.estimators.erse import erse
 from erse_engine.estimators.estimate import Estimate
 from erse_engine.estimators.sample import sample
@@ -28,6 +28,7 @@ def _without_delta(fit: Callable[[Window], Estimate | None]) -> Estimator:
 
 ESTIMATORS = {
     "erse": Estimator(erse),
+    "erse-adaptive": Estimator(adaptive.erse_adaptive, adaptive.LOOKBACK),
     "sample": _without_delta(sample),
     "lin1p": _without_delta(linear.one_parameter),
     "lin2p": _without_delta(linear.two_parameters),

@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
 
-from erse_engine import estimate
+from erse_engine import estimate, read_returns
+from erse_engine.evaluation.backtest import backtest
+from erse_engine.evaluation.walk_forward import Plan, Strategy
 
 METHOD = "erse-adaptive"
 
@@ -154,3 +156,35 @@ def test_variances_are_unbiased_for_steady_normal_returns():
         for _ in range(200)
     ]
     assert np.mean(ratios) == pytest.approx(1, abs=0.03)
+
+
+def held_from(returns, estimators, n_months, first_row):
+    """Variance and mean turnover of each estimator, over the months from `first_row` on."""
+    strategies = {name: Strategy(name, 0.25) for name in estimators}
+    plan = Plan(strategies, n_months, expanding=False, max_gaps=10, condition_numbers=False)
+    result = backtest(returns, plan, range(first_row - 1, len(returns) - 1))
+    return result.returns.var(axis=0), np.nanmean(result.turnover, axis=0)
+
+
+@pytest.mark.parametrize(
+    ("file", "gain", "turnover_ratio"),
+    [
+        ("30_Industry_Portfolios", 0.09, 1.1),
+        ("49_Industry_Portfolios", 0.13, 0.8),
+        ("100_Portfolios_ME_OP_10x10", 0.1, 0.8),
+    ],
+)
+def test_has_less_risk_than_erse_in_the_years_it_was_not_tuned_on(shared, file, gain, turnover_ratio):
+    returns = read_returns(shared / f"data/library/{file}_CSV.zip").loc["1969-07":"2024-06"]
+    first_row = len(returns.loc[:"1999-12"])
+    variances, turnover = held_from(returns.to_numpy(), ["erse", METHOD], 120, first_row)
+    assert variances[1] < (1 - gain) * variances[0]
+    assert turnover[1] < turnover_ratio * turnover[0]
+
+
+@pytest.mark.parametrize("file", ["edhec-hedgefundindices.csv", "multi_asset_etf_monthly.csv"])
+def test_stays_close_to_erse_and_trades_less_when_correlations_are_mixed(shared, file):
+    returns = read_returns(shared / "data/panels" / file).to_numpy()
+    variances, turnover = held_from(returns, ["erse", METHOD], 60, 60)
+    assert variances[1] < 1.03 * variances[0]
+    assert turnover[1] < turnover[0]

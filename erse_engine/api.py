@@ -73,7 +73,7 @@ class Fit(Generic[WeightsT, CovarianceT]):
 
 
 @overload
-def estimate(  # type: ignore[overload-overlap]
+def estimate(
     returns: pd.DataFrame,
     method: str = ...,
     delta: float = ...,

@@ -36,3 +36,12 @@ def unknown_name(kind: str, name: str, known: Iterable[str]) -> SettingsError:
         return SettingsError(f"Unknown {kind} {name!r}. Did you mean {by_lower_case[nearest[0]]!r}?")
     choices = ", ".join(by_lower_case.values()) or "none yet"
     return SettingsError(f"Unknown {kind} {name!r}. Known: {choices}.")
+
+
+def describe(error: Exception) -> str:
+    """One line for the user, whatever went wrong."""
+    if isinstance(error, ErseError):
+        return str(error)
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.strerror}: {error.filename}" if error.filename else f"{error.strerror}."
+    return f"Unexpected {type(error).__name__}: {error}"

@@ -18,7 +18,7 @@ class Window:
     def __init__(self, returns: Matrix, history: Matrix | None = None) -> None:
         self.returns = returns
         self.history = returns if history is None else history
-        self.n_months, self.n_assets = returns.shape
+        self.n_months, self.n_assets = len(returns), int(returns.shape[1])
         self.degrees_of_freedom = self.n_months - 1
 
     @cached_property

@@ -1,12 +1,13 @@
 """The one walk through history that the monthly run, the studies and the Python API share."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse.linalg import ArpackError
 
 from erse_engine.arrays import Matrix, Vector
+from erse_engine.definition import Definition
 from erse_engine.errors import EstimatorUnavailable
 from erse_engine.estimators.estimate import Estimate
 from erse_engine.estimators.registry import ESTIMATORS
@@ -54,6 +55,11 @@ class Month:
     selection: Selection
     window: Window | None
     outcomes: dict[str, Outcome]
+
+
+def plan_for(definition: Definition, estimators: Sequence[str] = ()) -> Plan:
+    strategies = {name: Strategy(name, definition.delta) for name in estimators or definition.estimators}
+    return Plan(strategies, definition.n_months, definition.window == "expanding", definition.max_gaps)
 
 
 def walk_forward(returns: Matrix, plan: Plan, rows: range) -> Iterator[Month]:

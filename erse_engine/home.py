@@ -1,0 +1,39 @@
+"""Where things are inside ERSE_HOME."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+
+@dataclass(frozen=True)
+class Home:
+    root: Path
+
+    @property
+    def published(self) -> Path:
+        """The copy of the database that users open. Each run replaces it whole."""
+        return self.root / "erse.duckdb"
+
+    @property
+    def private(self) -> Path:
+        """The database that runs write to. No client opens it, so none can block or damage it."""
+        return self.root / "private" / "erse.duckdb"
+
+    @property
+    def lock(self) -> Path:
+        return self.root / "run.lock"
+
+    @property
+    def raw(self) -> Path:
+        return self.root / "raw"
+
+    @property
+    def reports(self) -> Path:
+        return self.root / "reports"
+
+    @property
+    def targets(self) -> Path:
+        return self.root / "targets"
+
+    @property
+    def prefect(self) -> Path:
+        return self.root / "prefect"

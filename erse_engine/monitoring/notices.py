@@ -1,0 +1,77 @@
+"""What is worth telling people about a change in the episodes, and the message that tells it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from erse_engine.monitoring.episodes import Episode
+
+
+@dataclass(frozen=True)
+class Notice:
+    """`event` is opened, escalated or resolved."""
+
+    universe: str
+    event: str
+    episode: Episode
+
+
+@dataclass(frozen=True)
+class Message:
+    """`tone` is critical, warning, resolved or test."""
+
+    tone: str
+    title: str
+    body: str
+
+
+def notices(
+    universe: str, before: Sequence[Episode], after: Sequence[Episode], *, backfill: bool
+) -> list[Notice]:
+    """Compare the episodes that were open `before` with all that have been open since.
+
+    A `backfill` has worked through history, of which only the present matters. Otherwise an episode
+    that came and went in missed months is reported too.
+    """
+
+    def identity(episode: Episode) -> tuple[object, ...]:
+        return episode.rule, episode.subject, None if backfill else episode.opened_as_of
+
+    known = {identity(episode): episode for episode in before}
+    found = []
+    for episode in after:
+        if episode.resolved_as_of and backfill:
+            continue
+        earlier = known.pop(identity(episode), None)
+        if episode.resolved_as_of:
+            found.append(Notice(universe, "resolved", episode))
+        elif earlier is None:
+            found.append(Notice(universe, "opened", episode))
+        elif (earlier.severity, episode.severity) == ("warning", "critical"):
+            found.append(Notice(universe, "escalated", episode))
+    return found + [Notice(universe, "resolved", episode) for episode in known.values()]
+
+
+def compose(news: Sequence[Notice]) -> Message:
+    """One message for all that has happened to a universe, the most urgent first."""
+
+    def tone(notice: Notice) -> str:
+        return "resolved" if notice.event == "resolved" else notice.episode.severity
+
+    ordered = sorted(news, key=lambda notice: ["critical", "warning", "resolved"].index(tone(notice)))
+    first = ordered[0]
+    more = f" (and {len(ordered) - 1} more)" if len(ordered) > 1 else ""
+    prefix = "" if first.event == "resolved" else f"{first.episode.severity.upper()} "
+    title = f"[erse] {first.universe}: {prefix}{first.episode.rule} {first.event}{more}"
+    return Message(tone(first), title, "\n\n".join(_paragraph(notice) for notice in ordered))
+
+
+def _paragraph(notice: Notice) -> str:
+    episode = notice.episode
+    name = f"{notice.universe} {episode.rule}" + (f" ({episode.subject})" if episode.subject else "")
+    if notice.event != "resolved":
+        since = f"open since {episode.opened_as_of:%Y-%m}"
+        return f"{name} {notice.event}: {episode.severity}, {since}.\n{episode.message}"
+    ended = f"in {episode.resolved_as_of:%Y-%m}" if episode.resolved_as_of else "by a restatement"
+    return (
+        f"{name} resolved {ended}; it had opened in {episode.opened_as_of:%Y-%m}.\nIt was: {episode.message}"
+    )

@@ -1,0 +1,133 @@
+"""The alert rules that judge each month. A new rule is one function and one line of `RULES`."""
+
+from collections.abc import Callable, Mapping
+from math import sqrt
+from statistics import fmean, median
+from typing import Any
+
+from erse_engine.monitoring.episodes import OPERATIONAL_RULES, Finding
+from erse_engine.monitoring.facts import Facts
+from erse_engine.settings import Thresholds
+
+BASELINE_MONTHS = 12
+RISK_MONTHS = 12
+# Below this much trading, even a multiple of the usual amount is of no concern.
+NEGLIGIBLE_TURNOVER = 0.1
+
+# From the facts, the thresholds and the subjects that are already open, to findings by subject.
+Rule = Callable[[Facts, Thresholds, frozenset[str]], Mapping[str, Finding]]
+
+
+def positive_correlation(facts: Facts, _thresholds: Thresholds, _open: frozenset[str]) -> dict[str, Finding]:
+    month = facts.diagnostics
+    if month.severity is None:
+        return {}
+    n_pairs = month.n_assets * (month.n_assets - 1) // 2
+    worst, *others = [pair for pair in month.lowest_pairs if pair["correlation"] <= 0][:5]
+    sentences = [
+        f"{month.nonpositive_pairs} of {n_pairs} pairs ({_share(month.nonpositive_pairs / n_pairs)}) "
+        f"{'has' if month.nonpositive_pairs == 1 else 'have'} a correlation of 0 or less in the "
+        f"{month.n_months} months to {month.as_of:%Y-%m}.",
+        f"Worst: {_pair(worst)} (95% interval {month.min_correlation_low:.3f} to {month.min_correlation_high:.3f}).",
+    ]
+    if others:
+        sentences.append(f"Next: {'; '.join(map(_pair, others))}.")
+    involved = ", ".join(f"{entry['asset']} ({entry['pairs']})" for entry in month.most_involved)
+    sentences.append(f"Most involved, with their number of pairs: {involved}.")
+    if month.significant_pairs:
+        sentences.append(f"Pairs that are negative beyond sampling noise: {month.significant_pairs}.")
+    else:
+        sentences.append("No pair is negative beyond sampling noise.")
+    if month.mixed_signs:
+        sentences.append("The leading eigenvector has mixed signs.")
+    return {"": Finding(month.severity, " ".join(sentences))}
+
+
+def low_correlation(facts: Facts, thresholds: Thresholds, is_open: frozenset[str]) -> dict[str, Finding]:
+    """The early warning. It gives way to `positive_correlation`, or else lasts until twice the threshold."""
+    month = facts.diagnostics
+    if not 0 < (month.min_correlation or 0) < thresholds.min_correlation * (2 if is_open else 1):
+        return {}
+    message = f"The lowest correlation in {month.as_of:%Y-%m} is {_pair(month.lowest_pairs[0])}."
+    return {"": Finding("warning", f"{message} ERSE assumes that all are above 0.")}
+
+
+def condition_jump(facts: Facts, thresholds: Thresholds, _open: frozenset[str]) -> dict[str, Finding]:
+    return _jump(facts, "condition_number", thresholds.condition_jump, "{:,.0f}")
+
+
+def turnover_jump(facts: Facts, thresholds: Thresholds, _open: frozenset[str]) -> dict[str, Finding]:
+    if (facts.estimates[-1].turnover or 0) < NEGLIGIBLE_TURNOVER:
+        return {}
+    return _jump(facts, "turnover", thresholds.turnover_jump, "{:.0%}")
+
+
+def leverage_jump(facts: Facts, thresholds: Thresholds, _open: frozenset[str]) -> dict[str, Finding]:
+    return _jump(facts, "gross_exposure", thresholds.leverage_jump, "{:.2f}")
+
+
+def risk_above_forecast(facts: Facts, thresholds: Thresholds, _open: frozenset[str]) -> dict[str, Finding]:
+    recent = [row.standardized_return for row in facts.performance[-RISK_MONTHS:]]
+    if len(recent) < RISK_MONTHS or None in recent:
+        return {}
+    ratio = sqrt(fmean(z * z for z in recent))
+    if ratio <= thresholds.risk_ratio:
+        return {}
+    last = facts.performance[-1]
+    message = (
+        f"In the {RISK_MONTHS} months to {last.held_month:%Y-%m} the volatility of {last.estimator}'s weights "
+        f"was {ratio:.2f} times the calibrated forecast."
+    )
+    return {
+        last.estimator: Finding("critical" if ratio > 1.5 * thresholds.risk_ratio else "warning", message)
+    }
+
+
+def estimator_unavailable(
+    facts: Facts, _thresholds: Thresholds, is_open: frozenset[str]
+) -> dict[str, Finding]:
+    """A benchmark that has never worked, such as `sample` on a large universe, is no news."""
+    lead = facts.estimates[-1].estimator
+    watched = {lead, *is_open, *(row.estimator for row in facts.previous_statuses if row.status == "ok")}
+    return {
+        row.estimator: Finding(
+            "critical" if row.estimator == lead else "warning",
+            f"{row.estimator} has no estimate for {row.as_of:%Y-%m}: {row.reason}.",
+        )
+        for row in facts.statuses
+        if row.status != "ok" and row.estimator in watched
+    }
+
+
+RULES: dict[str, Rule] = {
+    "positive_correlation": positive_correlation,
+    "low_correlation": low_correlation,
+    "condition_jump": condition_jump,
+    "turnover_jump": turnover_jump,
+    "leverage_jump": leverage_jump,
+    "risk_above_forecast": risk_above_forecast,
+    "estimator_unavailable": estimator_unavailable,
+}
+# The others judge a run or a vintage, not a month.
+RULE_NAMES = (*RULES, "material_revision", "columns_changed", *sorted(OPERATIONAL_RULES))
+
+
+def _jump(facts: Facts, column: str, factor: float, style: str) -> dict[str, Finding]:
+    *earlier, value = [getattr(row, column) for row in facts.estimates[-1 - BASELINE_MONTHS :]]
+    earlier = [past for past in earlier if past is not None]
+    if value is None or len(earlier) < BASELINE_MONTHS / 2 or value <= factor * median(earlier):
+        return {}
+    latest = facts.estimates[-1]
+    message = (
+        f"The {column.replace('_', ' ')} of {latest.estimator} is {style.format(value)} in {latest.as_of:%Y-%m}, "
+        f"against a median of {style.format(median(earlier))} in the {len(earlier)} months before."
+    )
+    return {latest.estimator: Finding("warning", message)}
+
+
+def _pair(pair: Mapping[str, Any]) -> str:
+    return f"{pair['asset_i']} and {pair['asset_j']} at {pair['correlation']:.3f}"
+
+
+def _share(share: float) -> str:
+    return f"{share:.1%}" if share >= 0.0005 else "under 0.1%"

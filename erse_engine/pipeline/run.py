@@ -1,0 +1,197 @@
+"""A run: take the lock, update each universe and its mandates, then publish."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from datetime import date
+
+from erse_engine import catalogue
+from erse_engine.errors import ErseError, describe, unknown_name
+from erse_engine.files import remove_leftovers
+from erse_engine.home import Home
+from erse_engine.monitoring.episodes import Episodes, Finding
+from erse_engine.monitoring.notices import Message, Notice
+from erse_engine.months import add_months
+from erse_engine.parallel import Progress, Spread, no_progress, on_threads
+from erse_engine.pipeline import notify, publish
+from erse_engine.pipeline.mandates import update_mandate
+from erse_engine.pipeline.monitor import Watch
+from erse_engine.pipeline.update import Context, Restatement, update_universe
+from erse_engine.settings import Settings
+from erse_engine.sources.fetch import Source, without_secrets
+from erse_engine.store import database, editions, runs
+from erse_engine.store.lock import run_lock
+from erse_engine.store.session import transaction
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Request:
+    """A `restatement` applies to the `universes`. `mandates` are recomputed on their own."""
+
+    universes: Sequence[str] = ()
+    through: date | None = None
+    restatement: Restatement | None = None
+    mandates: Sequence[str] = ()
+
+
+@dataclass
+class Outcome:
+    """What the run did for one universe."""
+
+    universe: str
+    new_months: int = 0
+    newest: date | None = None
+    news: list[Notice] = field(default_factory=list)
+    failures: list[str] = field(default_factory=list)
+
+
+class Run:
+    """Call `update` for each of `outcomes`, then `publish`. A step that fails is recorded, and the rest go on."""
+
+    def __init__(self, settings: Settings, request: Request, spread: Spread, progress: Progress) -> None:
+        self.home, self._settings, self._request = Home(settings.home), settings, request
+        for name in request.mandates:
+            if name not in settings.mandates:
+                raise unknown_name("mandate", name, settings.mandates)
+        with transaction(self.home.private) as session:
+            stored = editions.current(session)
+            names = [*request.universes, *(settings.mandates[name].universe for name in request.mandates)]
+            chosen = catalogue.choose_universes(names, settings, stored)
+            if request.restatement and "all" in names:
+                chosen = list(stored)
+            command = "restate" if request.restatement else "run"
+            self.run_id = runs.start(session, command, chosen, _recorded(settings, request))
+        self.outcomes = {
+            name: Outcome(name, newest=stored[name].newest if name in stored else None) for name in chosen
+        }
+        self.undelivered = 0
+        self._context = Context(self.run_id, settings, Source.of(settings), request.through, spread, progress)
+
+    @property
+    def failures(self) -> list[str]:
+        return [failure for outcome in self.outcomes.values() for failure in outcome.failures]
+
+    def update(self, universe: str) -> Outcome:
+        outcome, request = self.outcomes[universe], self._request
+        if not request.restatement or {universe, "all"} & set(request.universes):
+            with self._step(outcome, "update"):
+                with transaction(self.home.private) as session:
+                    n_months, news = update_universe(session, self._context, universe, request.restatement)
+                    newest = editions.named(session, universe).newest
+                outcome.new_months, outcome.newest = n_months, newest
+                outcome.news += news
+        if outcome.newest:
+            self._update_mandates(outcome)
+        return outcome
+
+    def publish(self) -> None:
+        for outcome in self.outcomes.values():
+            if outcome.newest:
+                with self._step(outcome, "publish"), transaction(self.home.private) as session:
+                    watch = Watch(session, outcome.universe)
+                    watch.episodes.observe("failed_run", outcome.newest, None, "publish")
+                    # Saved before the page is drawn, so that the page does not show its own old failure.
+                    news = watch.save(self.run_id)
+                    publish.universe(session, self.home, outcome.universe, self._settings)
+                    outcome.news += news
+        with transaction(self.home.private) as session:
+            publish.index(session, self.home)
+        self.undelivered = notify.deliver(self.home, self._settings.notify)
+        self.finish("\n".join(self.failures) or None)
+        database.publish(self.home)
+
+    def finish(self, message: str | None) -> None:
+        failed = [name for name, outcome in self.outcomes.items() if outcome.failures]
+        with transaction(self.home.private) as session:
+            runs.finish(session, self.run_id, self._context.input_hashes, failed, message)
+
+    def _update_mandates(self, outcome: Outcome) -> None:
+        """Their alerts follow the newest month alone, and end when a mandate leaves the settings."""
+        mandates = {n: m for n, m in self._settings.mandates.items() if m.universe == outcome.universe}
+        failures, fallbacks = {}, {}
+        for name, settings in mandates.items():
+            try:
+                with transaction(self.home.private) as session:
+                    universe = editions.named(session, outcome.universe)
+                    restate, progress = name in self._request.mandates, self._context.progress
+                    month = update_mandate(
+                        session, name, settings, universe, self.run_id, restate=restate, progress=progress
+                    )
+                if month.status != "ok":
+                    raise ErseError(f"no targets for {month.as_of:%Y-%m}: {month.reason}.")
+            except Exception as error:
+                failures[f"mandate {name}"] = self._record_failure(outcome, f"Mandate {name}", error)
+                continue
+            if month.fallback_reason:
+                message = f"The targets of {month.as_of:%Y-%m} use {month.estimator}, because {month.fallback_reason}."
+                fallbacks[name] = Finding("warning", message)
+
+        with self._watching(outcome) as (episodes, as_of):
+            episodes.observe_all("mandate_fallback", as_of, fallbacks)
+            for subject in sorted(
+                episodes.open_subjects("failed_run") - {"update", "publish"} | failures.keys()
+            ):
+                episodes.observe("failed_run", as_of, failures.get(subject), subject)
+
+    @contextmanager
+    def _step(self, outcome: Outcome, step: str) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            finding = self._record_failure(outcome, outcome.universe, error)
+            with self._watching(outcome) as (episodes, as_of):
+                episodes.observe("failed_run", as_of, finding, step)
+
+    def _record_failure(self, outcome: Outcome, what: str, error: Exception) -> Finding:
+        message = f"{what}: {describe(error)}"
+        # A traceback is for faults of the engine, not of the input.
+        log.error("%s", message, exc_info=not isinstance(error, ErseError | OSError))
+        outcome.failures.append(message)
+        return Finding("critical", message)
+
+    @contextmanager
+    def _watching(self, outcome: Outcome) -> Iterator[tuple[Episodes, date]]:
+        with transaction(self.home.private) as session:
+            watch = Watch(session, outcome.universe)
+            yield watch.episodes, outcome.newest or add_months(date.today(), 0)
+            news = watch.save(self.run_id)
+        outcome.news += news
+
+
+@contextmanager
+def open_run(
+    settings: Settings, request: Request, spread: Spread = on_threads, progress: Progress = no_progress
+) -> Iterator[Run]:
+    home = Home(settings.home)
+    with run_lock(home, settings.lock_timeout):
+        remove_leftovers(home.root)
+        database.prepare(home)
+        run = Run(settings, request, spread, progress)
+        try:
+            yield run
+        except Exception as error:
+            with suppress(ErseError, OSError):
+                run.finish(describe(error))
+                database.publish(home)
+            raise
+
+
+@contextmanager
+def reporting_failure(settings: Settings) -> Iterator[None]:
+    """When a whole run fails the outbox may be what is broken, so this goes straight to the targets."""
+    try:
+        yield
+    except Exception as error:
+        notify.send_now(settings.notify, Message("critical", "[erse] CRITICAL failed_run", describe(error)))
+        raise
+
+
+def _recorded(settings: Settings, request: Request) -> dict[str, object]:
+    values = settings.model_dump(mode="json", exclude={"notify"}, exclude_none=True)
+    values["source"] = without_secrets(settings.source.get_secret_value())
+    if settings.dask_address:
+        values["dask_address"] = without_secrets(settings.dask_address)
+    return values | {"through": request.through and f"{request.through:%Y-%m}"}

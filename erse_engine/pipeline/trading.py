@@ -1,0 +1,78 @@
+"""A user's holdings against stored targets."""
+
+from dataclasses import dataclass
+
+from erse_engine.portfolio import trades
+from erse_engine.portfolio.trades import Trade
+from erse_engine.reports.targets import Portfolio
+from erse_engine.sources.reader import Holdings
+from erse_engine.store import covariances, editions, history
+from erse_engine.store.session import Session
+
+
+@dataclass(frozen=True)
+class TradePlan:
+    """`turnover` and `cost` are shares of the portfolio. `value` is known if the holdings were amounts.
+
+    The variances are monthly. If `calibrated`, both are scaled by the targets' calibration factor.
+    """
+
+    trades: list[Trade]
+    value: float | None
+    turnover: float
+    cost: float
+    variance_before: float | None
+    variance_after: float | None
+    calibrated: bool
+    warnings: list[str]
+
+
+def plan_trades(
+    session: Session, portfolio: Portfolio, holdings: Holdings, cost_bps: float | None, *, sell_unknown: bool
+) -> TradePlan:
+    edition, as_of = editions.named(session, portfolio.universe), portfolio.as_of
+    mandate = portfolio.mandate.settings if portfolio.mandate else None
+    positions = {str(asset): float(size) for asset, size in holdings.positions.items()}
+    known = {*portfolio.weights, *history.exclusions(session, edition, as_of)}
+    warnings = []
+    # Cash is what the other positions leave over. It adds to the value, and is not traded.
+    cash = [name for name in positions if name.lower() == "cash" and name not in known]
+    current, value = trades.current_weights(positions, amounts=holdings.kind == "amounts")
+    current = {asset: weight for asset, weight in current.items() if asset not in cash and weight}
+    if not sell_unknown:
+        trades.refuse_unknown(current, known, portfolio.universe)
+    elif unknown := [asset for asset in current if asset not in known]:
+        warnings.append(f"Closing positions that are not in {portfolio.universe}: {', '.join(unknown)}.")
+    if abs(1 - (invested := sum(current.values()))) > trades.ROUNDING:
+        warnings.append(f"The positions sum to {invested:.2%}. The other {1 - invested:.2%} counts as cash.")
+
+    trade_list = trades.trade_list(current, portfolio.weights)
+    turnover = sum(abs(trade.change) for trade in trade_list)
+    if mandate and mandate.max_turnover is not None and turnover > mandate.max_turnover + 1e-6:
+        warnings.append(
+            f"Turnover is {turnover:.2%}, above the mandate's {mandate.max_turnover:.2%}. That limit counts from "
+            "last month's targets after drift, and these holdings differ from them."
+        )
+
+    before = after = None
+    candidates = [portfolio.estimator, *((mandate.estimator, mandate.fallback) if mandate else ())]
+    for estimator in filter(None, candidates):
+        stored = covariances.load(session, edition, estimator, as_of, as_of)[as_of]
+        if stored.covariance:
+            before, after = (
+                trades.variance_of(w, stored.assets, stored.covariance) for w in (current, portfolio.weights)
+            )
+            break
+    predicted, calibrated = portfolio.predicted_variance, portfolio.calibrated_variance
+    factor = calibrated / predicted if calibrated and predicted else 1.0
+    rate = (mandate.cost_bps if mandate else 0.0) if cost_bps is None else cost_bps
+    return TradePlan(
+        trade_list,
+        value,
+        turnover,
+        turnover * rate / 10_000,
+        before and before * factor,
+        after and after * factor,
+        calibrated is not None,
+        warnings,
+    )

@@ -1,0 +1,51 @@
+"""Templates, and the ways in which they write numbers."""
+
+from collections.abc import Callable
+from datetime import date
+from functools import cache
+from importlib.metadata import version
+from math import sqrt
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+MISSING = "–"
+
+
+def render(template: str, **values: object) -> bytes:
+    return _environment().get_template(template).render(**values).encode()
+
+
+@cache
+def _environment() -> Environment:
+    environment = Environment(
+        loader=PackageLoader("erse_engine.reports"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.globals["version"] = version("erse-engine")
+    environment.filters |= {
+        "month": _month,
+        "volatility": _or_missing(
+            lambda monthly_variance, digits=1: f"{sqrt(12 * monthly_variance):.{digits}%}"
+        ),
+        "percent": _or_missing(lambda share, digits=1: f"{share:.{digits}%}"),
+        "signed": _or_missing(lambda share, digits=1: f"{share:+.{digits}%}"),
+        "number": _or_missing(
+            lambda value, digits=0: f"{value:,.{digits}f}" if abs(value) < 1e7 else f"{value:.1e}"
+        ),
+    }
+    return environment
+
+
+def _month(month: date | None) -> str:
+    return f"{month:%Y-%m}" if month else MISSING
+
+
+def _or_missing(write: Callable[..., str]) -> Callable[..., str]:
+    def written(value: Any, *digits: int) -> str:
+        return MISSING if value is None else write(value, *digits).replace("-", "−")
+
+    return written

@@ -1,0 +1,128 @@
+"""A month's weights as a document: what `erse weights` shows, and what a run writes for each mandate."""
+
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+
+from erse_engine.errors import ErseError, SettingsError
+from erse_engine.files import write_atomically
+from erse_engine.months import add_months
+from erse_engine.reports.tabular import csv_bytes, json_text
+from erse_engine.store import history, mandates
+from erse_engine.store.editions import Edition
+from erse_engine.store.mandates import MandateEdition
+from erse_engine.store.session import Row, Session
+
+
+@dataclass(frozen=True)
+class Portfolio:
+    """A mandate's targets or, without a `mandate`, an estimator's unconstrained weights."""
+
+    universe: str
+    mandate: MandateEdition | None
+    estimator: str
+    as_of: date
+    held_month: date
+    predicted_variance: float | None
+    calibrated_variance: float | None
+    turnover: float | None
+    fallback_reason: str | None
+    note: str | None
+    weights: dict[str, float]
+    risk_contributions: dict[str, float | None]
+
+    @property
+    def name(self) -> str:
+        return f"mandate {self.mandate.mandate}" if self.mandate else self.universe
+
+    @property
+    def gross_exposure(self) -> float:
+        return sum(map(abs, self.weights.values()))
+
+    def table(self) -> tuple[list[str], list[tuple[object, ...]]]:
+        owner = self.mandate.mandate if self.mandate else self.universe
+        columns = ["mandate" if self.mandate else "universe", "as_of", "held_month", "estimator"]
+        rows: list[tuple[object, ...]] = [
+            (
+                owner,
+                self.as_of,
+                self.held_month,
+                self.estimator,
+                asset,
+                weight,
+                self.risk_contributions[asset],
+            )
+            for asset, weight in self.weights.items()
+        ]
+        return [*columns, "asset", "weight", "risk_contribution"], rows
+
+    def document(self) -> dict[str, object]:
+        plain = ("universe", "estimator", "as_of", "held_month", "predicted_variance", "calibrated_variance")
+        details = ("gross_exposure", "turnover", "fallback_reason", "note", "weights", "risk_contributions")
+        mandate = self.mandate.mandate if self.mandate else None
+        return {"mandate": mandate} | {name: getattr(self, name) for name in (*plain, *details)}
+
+
+def unconstrained(session: Session, edition: Edition, estimator: str | None, month: date | None) -> Portfolio:
+    as_of, estimator = edition.stored_month(month), edition.stored_estimator(estimator)
+    row = history.estimates_of_month(session, edition, as_of)[estimator]
+    if row.status != "ok":
+        raise ErseError(f"{estimator} has no weights for {edition.universe} in {as_of:%Y-%m}: {row.reason}.")
+    weights = history.weights(session, edition, as_of, as_of)[estimator, as_of]
+    # Σw is constant across assets at the minimum, so each one's share of the variance is its weight.
+    shares: dict[str, float | None] = dict(weights) if row.predicted_variance else dict.fromkeys(weights)
+    held_month = add_months(as_of, 1 + edition.definition.lag)
+    forecasts = row.predicted_variance, row.calibrated_variance
+    return Portfolio(
+        edition.universe,
+        None,
+        estimator,
+        as_of,
+        held_month,
+        *forecasts,
+        row.turnover,
+        None,
+        None,
+        weights,
+        shares,
+    )
+
+
+def of_mandate(session: Session, mandate: MandateEdition, month: date | None) -> Portfolio:
+    months = {row.as_of: row for row in mandates.months(session, mandate)}
+    as_of = month or max(months)
+    if as_of not in months:
+        span = f"{min(months):%Y-%m} to {max(months):%Y-%m}"
+        raise SettingsError(f"Mandate {mandate.mandate} has months from {span}, not {as_of:%Y-%m}.")
+    if months[as_of].status != "ok":
+        raise ErseError(
+            f"Mandate {mandate.mandate} has no targets for {as_of:%Y-%m}: {months[as_of].reason}."
+        )
+    return _from_row(session, mandate, months[as_of])
+
+
+def write_newest(session: Session, mandate: MandateEdition, folder: Path) -> None:
+    """In a month without targets the files stay as they are: each says which month it is for."""
+    newest = mandates.months(session, mandate)[-1]
+    if newest.status == "ok":
+        portfolio = _from_row(session, mandate, newest)
+        write_atomically(folder / f"{mandate.mandate}.csv", csv_bytes(*portfolio.table()))
+        write_atomically(folder / f"{mandate.mandate}.json", f"{json_text(portfolio.document())}\n".encode())
+
+
+def _from_row(session: Session, mandate: MandateEdition, month: Row) -> Portfolio:
+    rows = mandates.weights(session, mandate, month.as_of)
+    return Portfolio(
+        mandate.settings.universe,
+        mandate,
+        month.estimator,
+        month.as_of,
+        month.held_month,
+        month.predicted_variance,
+        month.calibrated_variance,
+        month.turnover,
+        month.fallback_reason,
+        month.note,
+        {row.asset: row.weight for row in rows},
+        {row.asset: row.risk_contribution for row in rows},
+    )

@@ -1,0 +1,33 @@
+"""ERSE as a scikit-learn covariance estimator."""
+
+from typing import Any, Self
+
+import numpy as np
+
+from erse_engine import defaults
+from erse_engine.api import MIN_MONTHS, estimate
+
+try:
+    from sklearn.covariance import EmpiricalCovariance
+    from sklearn.utils.validation import validate_data
+except ImportError as error:
+    raise ImportError("ERSE needs scikit-learn 1.6 or later: install erse-engine[sklearn].") from error
+
+
+class ERSE(EmpiricalCovariance):  # type: ignore[misc]
+    """The eigenvector rotation shrinkage estimator. `delta`, from 0 to 1, is its threshold.
+
+    After `fit` it has `covariance_`, `precision_` (if `store_precision`) and `location_`. Unlike
+    `estimate` it keeps every column, as scikit-learn expects, so a gap or a constant one is an error.
+    """
+
+    def __init__(self, delta: float = defaults.DELTA, *, store_precision: bool = True) -> None:
+        super().__init__(store_precision=store_precision)
+        self.delta = delta
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """`X` is months × assets. `y` is ignored."""
+        returns = validate_data(self, X, dtype=np.float64, ensure_min_samples=MIN_MONTHS)
+        self.location_ = returns.mean(axis=0)
+        self._set_covariance(estimate(returns, "erse", self.delta).covariance)
+        return self

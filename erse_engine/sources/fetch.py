@@ -1,0 +1,200 @@
+"""Getting a library file from the library, a mirror or a folder, and keeping it by its hash."""
+
+import hashlib
+import json
+import logging
+from time import monotonic, sleep
+from dataclasses import dataclass, field
+from functools import cached_property
+from importlib.metadata import version
+from pathlib import Path
+from typing import Self
+from urllib.parse import urlsplit, urlunsplit
+from urllib.request import url2pathname
+
+import httpx
+
+from erse_engine.errors import SourceError
+from erse_engine.files import write_atomically
+from erse_engine.home import Home
+from erse_engine.limits import MAX_FILE_BYTES
+from erse_engine.settings import Settings
+from erse_engine.sources.reader import load_bytes
+
+log = logging.getLogger(__name__)
+
+# Seconds before each further attempt.
+BACKOFF = (1.0, 3.0, 9.0)
+LONGEST_RETRY_AFTER = 60.0
+# A server that drips bytes never trips the time-out between them.
+TIMEOUTS_PER_TRANSFER = 10
+
+
+@dataclass(frozen=True)
+class Download:
+    """A file's bytes. `validators` are the headers with which to ask whether it has changed."""
+
+    name: str
+    data: bytes = field(repr=False)
+    validators: dict[str, str] = field(default_factory=dict)
+
+    @cached_property
+    def sha256(self) -> str:
+        return hashlib.sha256(self.data).hexdigest()
+
+
+class _Transient(Exception):
+    def __init__(self, cause: str, retry_after: float = 0.0) -> None:
+        super().__init__(cause)
+        self.retry_after = retry_after
+
+
+def without_secrets(address: str) -> str:
+    """An address fit for logs and tables: no user, password or query."""
+    if "://" not in address:
+        return address
+    scheme, _, rest = address.partition("://")
+    return f"{scheme}://{rest.partition('?')[0].rpartition('@')[2]}"
+
+
+class Source:
+    """One run's access to `address`. Each file is fetched once, so all universes see the same release."""
+
+    def __init__(self, address: str, raw_folder: Path, timeout: float) -> None:
+        self._address, self._raw_folder, self._timeout = address, raw_folder, timeout
+        self._shown = without_secrets(address)
+        self._fetched: dict[str, Download | SourceError] = {}
+
+    @classmethod
+    def of(cls, settings: Settings) -> Self:
+        return cls(settings.source.get_secret_value(), Home(settings.home).raw, settings.fetch_timeout)
+
+    def fetch(self, library_file: str) -> Download:
+        if library_file not in self._fetched:
+            try:
+                self._fetched[library_file] = self._fetch(library_file)
+            except SourceError as error:
+                self._fetched[library_file] = error
+        result = self._fetched[library_file]
+        if isinstance(result, SourceError):
+            raise result
+        return result
+
+    def keep(self, download: Download) -> None:
+        """Call this once the file has proved readable."""
+        write_atomically(self._raw_folder / download.sha256, download.data)
+        if download.validators:
+            record = {"sha256": download.sha256, "validators": download.validators}
+            write_atomically(self._record_path(download.name), json.dumps(record).encode())
+
+    def kept(self, name: str, sha256: str) -> Download | None:
+        path = self._raw_folder / sha256
+        download = Download(name, path.read_bytes()) if path.is_file() else None
+        return download if download and download.sha256 == sha256 else None
+
+    def _fetch(self, library_file: str) -> Download:
+        scheme = self._address.partition("://")[0].lower() if "://" in self._address else ""
+        if scheme in ("http", "https"):
+            return self._download_with_retries(f"{library_file}_CSV.zip")
+        if scheme not in ("", "file"):
+            raise SourceError(f"The source {self._shown} is neither an http(s) address nor a folder.")
+        folder = url2pathname(urlsplit(self._address).path) if scheme else self._address
+        return _from_folder(Path(folder).expanduser(), library_file)
+
+    def _download_with_retries(self, name: str) -> Download:
+        pauses = list(BACKOFF)
+        while True:
+            try:
+                return self._download(name)
+            except _Transient as error:
+                if not pauses:
+                    raise self._failure(name, f"{error}, in {len(BACKOFF) + 1} attempts") from None
+                pause = max(pauses.pop(0), error.retry_after)
+                log.info("%s: %s; trying again in %.0f s.", name, error, pause)
+                sleep(pause)
+
+    def _download(self, name: str) -> Download:
+        previous, conditions = self._previous(name)
+        headers = {"User-Agent": f"erse-engine/{version('erse-engine')}", "Accept-Encoding": "identity"}
+        try:
+            parts = urlsplit(self._address)
+            url = urlunsplit(parts._replace(path=f"{parts.path.rstrip('/')}/{name}"))
+            with httpx.stream(
+                "GET", url, headers=headers | conditions, timeout=self._timeout, follow_redirects=True
+            ) as response:
+                if response.status_code == 304 and previous:
+                    return previous
+                self._check_status(name, response)
+                data = self._read_body(name, response)
+        except httpx.TimeoutException:
+            raise _Transient(f"no answer within {self._timeout:g} s") from None
+        except httpx.ConnectError as error:
+            raise _Transient(f"no connection ({error})") from None
+        except httpx.TransportError as error:
+            raise _Transient(f"the transfer broke ({type(error).__name__})") from None
+        except (httpx.HTTPError, httpx.InvalidURL, ValueError) as error:
+            raise self._failure(
+                name, f"the address or the answer is unusable ({type(error).__name__})"
+            ) from None
+        if data.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"<"):
+            raise self._failure(
+                name, "the server sent an HTML page, such as a login or error page, not the file"
+            )
+        asked_with = {"etag": "If-None-Match", "last-modified": "If-Modified-Since"}
+        return Download(
+            name, data, {ask: response.headers[h] for h, ask in asked_with.items() if h in response.headers}
+        )
+
+    def _check_status(self, name: str, response: httpx.Response) -> None:
+        status = f"HTTP {response.status_code} {httpx.codes.get_reason_phrase(response.status_code)}".strip()
+        if response.status_code in (408, 429) or response.status_code >= 500:
+            asked = response.headers.get("retry-after", "")
+            raise _Transient(status, min(float(asked), LONGEST_RETRY_AFTER) if asked.isdecimal() else 0.0)
+        if response.status_code in (401, 403):
+            raise self._failure(name, f"{status}; check the user and password in the source's address")
+        if response.status_code != 200:
+            raise self._failure(name, f"{status}; check the source and the file's name")
+
+    def _read_body(self, name: str, response: httpx.Response) -> bytes:
+        too_large = self._failure(name, f"it is larger than the limit of {MAX_FILE_BYTES // 2**20} MiB")
+        if int(response.headers.get("content-length", 0)) > MAX_FILE_BYTES:
+            raise too_large
+        deadline = monotonic() + TIMEOUTS_PER_TRANSFER * self._timeout
+        body = bytearray()
+        for chunk in response.iter_bytes():
+            body += chunk
+            if len(body) > MAX_FILE_BYTES:
+                raise too_large
+            if monotonic() > deadline:
+                raise _Transient("the transfer is too slow")
+        return bytes(body)
+
+    def _previous(self, name: str) -> tuple[Download | None, dict[str, str]]:
+        try:
+            record = json.loads(self._record_path(name).read_bytes())
+            previous = self.kept(name, record["sha256"])
+            return previous, record["validators"] if previous else {}
+        except (OSError, ValueError, KeyError):
+            return None, {}
+
+    def _record_path(self, name: str) -> Path:
+        key = hashlib.sha256(f"{self._shown}/{name}".encode()).hexdigest()[:16]
+        return self._raw_folder / "validators" / f"{key}.json"
+
+    def _failure(self, name: str, cause: str) -> SourceError:
+        return SourceError(f"Cannot fetch {name} from {self._shown}: {cause}.")
+
+
+def _from_folder(folder: Path, library_file: str) -> Download:
+    if not folder.is_dir():
+        raise SourceError(f"The source {folder} is not a folder. Give a folder of library files or a URL.")
+    wanted = [
+        f"{library_file}{ending}".lower() for ending in ("_CSV.zip", ".csv", ".zip", "_TXT.zip", ".txt")
+    ]
+    found = [path for path in folder.iterdir() if path.name.lower() in wanted and path.is_file()]
+    if not found:
+        raise SourceError(f"Neither {library_file}_CSV.zip nor {library_file}.csv is in {folder}.")
+    path = min(found, key=lambda path: (wanted.index(path.name.lower()), path.name))
+    if len(found) > 1:
+        log.warning("%s has %d forms of %s; reading %s.", folder, len(found), library_file, path.name)
+    return Download(path.name, load_bytes(path))

@@ -1,0 +1,46 @@
+"""One writer at a time. The system frees the lock when its process dies, however it dies."""
+
+import logging
+import os
+import socket
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from datetime import UTC, datetime
+
+from filelock import FileLock, Timeout
+
+from erse_engine.errors import StoreError
+from erse_engine.home import Home
+
+log = logging.getLogger(__name__)
+
+
+@contextmanager
+def run_lock(home: Home, timeout: float) -> Iterator[None]:
+    """Wait up to `timeout` seconds. A thread that holds the lock can take it again."""
+    home.root.mkdir(parents=True, exist_ok=True)
+    lock = FileLock(home.lock, is_singleton=True)
+    note = home.lock.with_suffix(".holder")
+
+    def holder() -> str:
+        with suppress(OSError):
+            return note.read_text("utf-8")
+        return "another process"
+
+    try:
+        lock.acquire(timeout=min(timeout, 0.5))
+    except Timeout:
+        if timeout:
+            log.warning("%s is locked by %s. Waiting up to %g s.", home.root, holder(), timeout)
+        try:
+            lock.acquire(timeout=timeout)
+        except Timeout:
+            raise StoreError(f"{home.root} is locked by {holder()}. Try again when it has ended.") from None
+    try:
+        # A full disk must fail the run later, where it can still be reported.
+        with suppress(OSError):
+            since = datetime.now(UTC).strftime("%Y-%m-%d %H:%M:%S UTC")
+            note.write_text(f"process {os.getpid()} on {socket.gethostname()}, since {since}", "utf-8")
+        yield
+    finally:
+        lock.release()

@@ -1,0 +1,145 @@
+"""What the studies share: the panels, and walks through them that are each made once."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TypeVar
+
+import numpy as np
+import pandas as pd
+
+from erse_engine import defaults
+from erse_engine.arrays import Matrix
+from erse_engine.errors import DataError
+from erse_engine.evaluation.backtest import Backtest, backtest
+from erse_engine.evaluation.walk_forward import Plan, Strategy
+from erse_engine.panel import Panel
+from erse_engine.parallel import Progress, Spread
+
+Outcome = TypeVar("Outcome")
+
+BLOCK_MONTHS = 60
+WEIGHT_QUANTILES = {"min": 0, "p01": 0.01, "p25": 0.25, "median": 0.5, "p75": 0.75, "p99": 0.99, "max": 1}
+PERCENT_SQUARED = 1e4
+
+
+@dataclass(frozen=True)
+class WindowRule:
+    n_months: int
+    expanding: bool
+
+    @property
+    def label(self) -> str:
+        kind = "expanding" if self.expanding else "rolling"
+        return kind if self.n_months == defaults.WINDOW else f"{kind}-{self.n_months}"
+
+
+@dataclass(frozen=True, eq=False)
+class Walk:
+    """Held months × estimators. An estimator that was unavailable in any month is NaN in all, as in the paper."""
+
+    returns: pd.DataFrame
+    condition_numbers: pd.DataFrame
+    weight_quantiles: pd.DataFrame
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """The estimates as of `rows` of `returns`, which ends one month after them."""
+
+    returns: Matrix
+    plan: Plan
+    rows: range
+
+
+@dataclass(frozen=True)
+class Lab:
+    panels: Mapping[str, Panel]
+    windows: Sequence[WindowRule]
+    estimators: list[str]
+    delta: float
+    max_gaps: int
+    seed: int
+    draws: int
+    subset_size: int
+    risk_free: Callable[[], "pd.Series[float]"]
+    spread: Spread
+    progress: Progress
+    # They cost more than the rest of a walk, so only the studies that show them ask for them.
+    condition_numbers: bool = False
+    _walks: dict[tuple[str, WindowRule], Walk] = field(default_factory=dict)
+
+    def cases(self) -> Iterator[tuple[str, WindowRule]]:
+        return ((universe, window) for window in self.windows for universe in self.panels)
+
+    def plan(self, window: WindowRule, strategies: Mapping[str, Strategy] | None = None) -> Plan:
+        strategies = strategies or {name: Strategy(name, self.delta) for name in self.estimators}
+        return Plan(strategies, window.n_months, window.expanding, self.max_gaps, condition_numbers=False)
+
+    def walk(self, universe: str, window: WindowRule) -> Walk:
+        if (universe, window) not in self._walks:
+            panel, plan = (
+                self.panels[universe],
+                replace(self.plan(window), condition_numbers=self.condition_numbers),
+            )
+            blocks = self.run(
+                f"{universe} {window.label}",
+                run_job,
+                blocks_of(panel.returns, plan, self.rows(universe, window.n_months)),
+            )
+            months = pd.DatetimeIndex(
+                [panel.month(row) for row in range(window.n_months, len(panel.returns))]
+            )
+            returns = pd.DataFrame(
+                np.vstack([block.returns for block in blocks]), months, list(plan.strategies)
+            )
+            complete = returns.columns[returns.notna().all()]
+            conditions = pd.DataFrame(
+                np.vstack([block.condition_numbers for block in blocks]), months, returns.columns
+            )
+            weights = np.concatenate([block.weights for block in blocks])
+            quantiles = {
+                name: np.nanquantile(weights[:, index], list(WEIGHT_QUANTILES.values()))
+                for index, name in enumerate(returns.columns)
+                if name in complete
+            }
+            frames = returns, conditions, pd.DataFrame(quantiles, list(WEIGHT_QUANTILES))
+            self._walks[universe, window] = Walk(
+                *(frame[complete].reindex(columns=returns.columns) for frame in frames)
+            )
+        return self._walks[universe, window]
+
+    def rows(self, universe: str, months_before: int) -> range:
+        """The rows as of which to estimate, if investing begins after `months_before` months."""
+        n_months = len(self.panels[universe].returns)
+        if n_months < months_before + 2:
+            raise DataError(
+                f"Too few months: {universe} has {n_months}, and this study needs {months_before} before it "
+                "invests and at least 2 after."
+            )
+        return range(months_before - 1, n_months - 1)
+
+    def run(self, label: str, function: Callable[[Job], Outcome], jobs: Sequence[Job]) -> list[Outcome]:
+        outcomes: list[Outcome] = []
+        self.progress(label, 0, len(jobs))
+        for outcome in self.spread(function, jobs):
+            outcomes.append(outcome)
+            self.progress(label, len(outcomes), len(jobs))
+        return outcomes
+
+
+def blocks_of(returns: Matrix, plan: Plan, rows: range) -> list[Job]:
+    stops = {start: min(start + BLOCK_MONTHS, rows.stop) for start in rows[::BLOCK_MONTHS]}
+    return [Job(returns[: stop + 1], plan, range(start, stop)) for start, stop in stops.items()]
+
+
+def run_job(job: Job) -> Backtest:
+    return backtest(job.returns, job.plan, job.rows)
+
+
+def held_returns(job: Job) -> Matrix:
+    return run_job(job).returns
+
+
+def variances(returns: Matrix) -> Matrix:
+    """Of each column, in percent²; NaN if it has a gap."""
+    return np.asarray(PERCENT_SQUARED * np.var(returns, axis=0, ddof=1))

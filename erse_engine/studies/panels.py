@@ -1,0 +1,43 @@
+"""The panels that the studies run on."""
+
+import numpy as np
+import pandas as pd
+
+from erse_engine import defaults
+from erse_engine.errors import DataError
+from erse_engine.months import month_end
+from erse_engine.panel import Panel
+from erse_engine.read_options import ReadOptions
+from erse_engine.sources.combine import combine
+from erse_engine.sources.fetch import Source
+from erse_engine.sources.reader import read_bytes
+from erse_engine.universes import BUILT_IN, START
+
+PAPER_END = month_end(2024, 6)
+FACTOR_FILE = "F-F_Research_Data_Factors"
+
+
+def paper_panel(universe: str, source: Source) -> Panel:
+    """A built-in universe on the paper's span, as far as the source has it, with the paper's cleaning."""
+    files = {name: _read(name, source) for name in BUILT_IN[universe]}
+    return clean_like_the_paper(combine(files, START).between(None, PAPER_END))
+
+
+def clean_like_the_paper(panel: Panel) -> Panel:
+    """Drop assets with more than 10 gaps in the whole span, and set other gaps to 0. This looks ahead."""
+    kept = np.flatnonzero(np.isnan(panel.returns).sum(axis=0) <= defaults.MAX_GAPS)
+    returns = np.nan_to_num(panel.returns.take(kept, axis=1))
+    return Panel(panel.first_month, tuple(panel.assets[column] for column in kept), returns)
+
+
+def risk_free_rate(source: Source) -> "pd.Series[float]":
+    """The one-month Treasury bill's return, by month."""
+    factors = _read(FACTOR_FILE, source)
+    if "RF" not in factors:
+        raise DataError(f"{FACTOR_FILE} has no column RF.")
+    return factors["RF"]
+
+
+def _read(library_file: str, source: Source) -> pd.DataFrame:
+    file = source.fetch(library_file)
+    return read_bytes(file.data, file.name, ReadOptions(units="percent")).returns

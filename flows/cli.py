@@ -1,0 +1,60 @@
+"""The `erse` command."""
+
+import logging
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from erse_engine.errors import ErseError, describe
+
+from . import terminal
+from .commands import demo, inspect_file, monitor, query, rebalance, run, set_up, study
+
+app = typer.Typer(
+    help="A scheduled risk engine: ERSE covariances, minimum-variance weights and alerts. Try `erse demo`.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+_COMMANDS = {
+    "Start": (demo.demo, set_up.init, inspect_file.inspect),
+    "Run": (run.run, run.serve, run.restate, study.study),
+    "Rebalance": (rebalance.weights, rebalance.trades),
+    "Monitor": (monitor.status, monitor.alerts, monitor.report, monitor.verify),
+    "Query": (query.sql, query.export),
+}
+for panel, commands in _COMMANDS.items():
+    for command in commands:
+        app.command(rich_help_panel=panel)(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        terminal.say(version("erse-engine"))
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    terminal.log_to_standard_error()
+
+
+def main() -> None:
+    try:
+        app()
+    except BrokenPipeError:
+        # The reader, such as `head`, has seen enough. Python would complain again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except (ErseError, OSError) as error:
+        logging.getLogger("erse_engine").error("%s", describe(error))
+        sys.exit(1)

@@ -1,0 +1,55 @@
+"""Where blocks of months are computed: on this machine's threads, or on a Dask cluster."""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from importlib.metadata import version
+from typing import Any
+
+from erse_engine.errors import ErseError, SettingsError
+from erse_engine.parallel import Job, Result, Spread, in_order, on_one_thread, on_threads
+from erse_engine.sources.fetch import without_secrets
+
+WAIT_FOR_WORKERS_SECONDS = 120
+
+
+@contextmanager
+def spread_for(dask_address: str | None) -> Iterator[Spread]:
+    if not dask_address:
+        yield on_threads
+        return
+    try:
+        from prefect_dask.task_runners import DaskTaskRunner
+    except ImportError:
+        raise SettingsError("ERSE_DASK_ADDRESS needs the dask extra: install erse-engine[dask].") from None
+
+    with DaskTaskRunner(address=dask_address) as runner:
+        try:
+            client: Any = runner.client
+        except (OSError, ValueError):
+            raise ErseError(f"No Dask scheduler answers at {without_secrets(dask_address)}.") from None
+
+        def spread(function: Callable[[Job], Result], jobs: Iterable[Job], /) -> Iterator[Result]:
+            # Plain functions, not Prefect tasks: a worker then needs no way to the Prefect server.
+            def submit(job: Job) -> _Watched:
+                return _Watched(
+                    client, client.submit(on_one_thread, function, job, version("erse-engine"), pure=False)
+                )
+
+            return in_order(submit, jobs, ahead=max(1, sum(client.nthreads().values())))
+
+        yield spread
+
+
+class _Watched:
+    """A Dask future that does not wait for ever when no worker is left."""
+
+    def __init__(self, client: Any, future: Any) -> None:
+        self._client, self._future = client, future
+
+    def result(self) -> Any:
+        while True:
+            try:
+                return self._future.result(timeout=WAIT_FOR_WORKERS_SECONDS)
+            except TimeoutError:
+                if not self._client.nthreads():
+                    raise ErseError("The Dask cluster has no workers.") from None

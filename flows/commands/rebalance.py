@@ -1,0 +1,203 @@
+"""`erse weights` and `trades`."""
+
+import logging
+from math import sqrt
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from erse_engine.errors import ErseError, SettingsError, unknown_name
+from erse_engine.monitoring.staleness import age_in_months
+from erse_engine.reports.tabular import json_text
+
+from .. import terminal
+from . import file_flags, flags
+
+if TYPE_CHECKING:
+    from erse_engine.reports.targets import Portfolio
+    from erse_engine.settings import Settings
+    from erse_engine.store.session import Session
+
+log = logging.getLogger("erse_engine")
+
+
+def weights(
+    mandate: flags.MandateFlag = None,
+    universe: flags.UniverseFlag = None,
+    estimator: flags.EstimatorFlag = None,
+    month: flags.MonthFlag = None,
+    form: flags.FormatFlag = "table",
+    home: flags.HomeFlag = None,
+) -> None:
+    """Show a mandate's targets, or an estimator's unconstrained minimum-variance weights."""
+    settings = flags.settings_for(home)
+    with flags.database(settings) as session:
+        portfolio = chosen_portfolio(session, settings, mandate, universe, estimator, month)
+    age = age_in_months(portfolio.as_of)
+    if month is None and age > settings.alerts.stale_months:
+        log.warning("These weights are stale: they are based on %s.", terminal.month(portfolio.as_of))
+    if form == "json":
+        print(json_text({"age_months": age} | portfolio.document()))
+    elif form == "csv":
+        columns, rows = portfolio.table()
+        terminal.show([*columns, "age_months"], [(*row, age) for row in rows], "csv")
+    else:
+        show_portfolio(portfolio)
+
+
+def show_portfolio(portfolio: "Portfolio", most: int | None = None) -> None:
+    terminal.say(_heading(portfolio))
+    volatility = _volatility(portfolio.calibrated_variance)
+    forecast = (
+        f"Calibrated volatility forecast {volatility} a year. " if portfolio.calibrated_variance else ""
+    )
+    terminal.say(f"{forecast}Gross exposure {portfolio.gross_exposure:.0%}.\n")
+    held = sorted((item for item in portfolio.weights.items() if item[1]), key=lambda item: -abs(item[1]))
+    rows = [
+        (asset, f"{weight:.2%}", _percent(portfolio.risk_contributions[asset]))
+        for asset, weight in held[:most]
+    ]
+    terminal.show(["asset", "weight", "share_of_risk"], rows)
+    if len(rows) < len(held):
+        terminal.say(f"and {len(held) - len(rows)} more")
+
+
+def trades(
+    holdings: Annotated[
+        Path, flags.option("--holdings", text="Assets with weights or amounts.", metavar="FILE")
+    ],
+    mandate: flags.MandateFlag = None,
+    universe: flags.UniverseFlag = None,
+    estimator: flags.EstimatorFlag = None,
+    month: flags.MonthFlag = None,
+    cost_bps: Annotated[
+        float | None, typer.Option(min=0, help="Cost of trading, in basis points (default: the mandate's).")
+    ] = None,
+    allow_stale: Annotated[
+        bool, typer.Option("--allow-stale", help="Use targets even if they are old.")
+    ] = False,
+    sell_unknown: Annotated[
+        bool, typer.Option("--sell-unknown", help="Close positions in assets that the universe lacks.")
+    ] = False,
+    form: flags.FormatFlag = "table",
+    home: flags.HomeFlag = None,
+    holdings_as: file_flags.HoldingsAsFlag = None,
+    decimal_mark: file_flags.DecimalMarkFlag = None,
+    encoding: file_flags.EncodingFlag = None,
+    sheet: file_flags.SheetFlag = None,
+) -> None:
+    """Turn current holdings into a trade list, with turnover, cost, and risk before and after."""
+    from erse_engine.pipeline.trading import plan_trades
+    from erse_engine.sources.reader import read_holdings
+
+    settings = flags.settings_for(home)
+    held = read_holdings(
+        holdings, kind=holdings_as, decimal_mark=decimal_mark, encoding=encoding, sheet=sheet
+    )
+    with flags.database(settings) as session:
+        portfolio = chosen_portfolio(session, settings, mandate, universe, estimator, month)
+        if not allow_stale:
+            _refuse_stale(session, settings, portfolio)
+        plan = plan_trades(session, portfolio, held, cost_bps, sell_unknown=sell_unknown)
+    for note in held.notes:
+        log.info("%s: %s", holdings.name, note)
+    for warning in plan.warnings:
+        log.warning("%s", warning)
+
+    columns = ["asset", "current_weight", "target_weight", "trade_weight", "trade_amount"][
+        : 5 if plan.value else 4
+    ]
+    rows = [
+        (t.asset, t.current, t.target, t.change, t.change * (plan.value or 0))[: len(columns)]
+        for t in plan.trades
+    ]
+    summary = (
+        f"Turnover {plan.turnover:.2%} (purchases plus sales). Cost {plan.cost:.3%}"
+        + (f", or {plan.cost * plan.value:,.2f} of {plan.value:,.2f}" if plan.value else "")
+        + f".\nVolatility forecast ({'calibrated' if plan.calibrated else 'plain'}, a year): "
+        f"{_volatility(plan.variance_before)} before, {_volatility(plan.variance_after)} after."
+    )
+    if form == "json":
+        fields = ("value", "turnover", "cost", "variance_before", "variance_after", "calibrated", "warnings")
+        document = {
+            name: portfolio.document()[name] for name in ("mandate", "universe", "estimator", "as_of")
+        }
+        document |= {name: getattr(plan, name) for name in fields}
+        print(json_text(document | {"trades": [dict(zip(columns, row, strict=True)) for row in rows]}))
+    elif form == "csv":
+        log.info("%s\n%s", _heading(portfolio), summary)
+        terminal.show(columns, rows, "csv")
+    else:
+        terminal.say(f"{_heading(portfolio)}\n")
+        styles = ("{}", "{:.2%}", "{:.2%}", "{:+.2%}", "{:+,.2f}")
+        terminal.show(
+            columns, [[style.format(v) for style, v in zip(styles, row, strict=False)] for row in rows]
+        )
+        terminal.say(f"\n{summary}")
+
+
+def chosen_portfolio(
+    session: "Session",
+    settings: "Settings",
+    mandate: str | None,
+    universe: str | None,
+    estimator: str | None,
+    month: str | None,
+) -> "Portfolio":
+    """With nothing named, a configured mandate comes before the leveraged weights that it is there to tame."""
+    from erse_engine.reports import targets
+    from erse_engine.store import editions, mandates
+
+    as_of = flags.month_or_none(month)
+    if mandate and (universe or estimator):
+        raise SettingsError("A mandate has its own universe and estimator, so give --mandate alone.")
+    if not (mandate or universe or estimator) and settings.mandates:
+        if len(settings.mandates) > 1:
+            raise SettingsError(f"Choose a --mandate ({', '.join(settings.mandates)}), or a --universe.")
+        (mandate,) = settings.mandates
+    if not mandate:
+        return targets.unconstrained(session, editions.named(session, universe), estimator, as_of)
+    stored = mandates.current(session)
+    if mandate not in stored:
+        if mandate in settings.mandates:
+            raise ErseError(f"Mandate {mandate} has no targets yet. `erse run` computes them.")
+        raise unknown_name("mandate", mandate, stored)
+    if settings.mandates.get(mandate, stored[mandate].settings) != stored[mandate].settings:
+        raise SettingsError(
+            f"Mandate {mandate} has changed in erse.toml since its targets were computed. Recompute them "
+            f"with `erse restate --mandate {mandate}`."
+        )
+    return targets.of_mandate(session, stored[mandate], as_of)
+
+
+def _refuse_stale(session: "Session", settings: "Settings", portfolio: "Portfolio") -> None:
+    from erse_engine.store import editions
+
+    age, newest = age_in_months(portfolio.as_of), editions.named(session, portfolio.universe).newest
+    if age > settings.alerts.stale_months or portfolio.as_of != newest:
+        raise ErseError(
+            f"The targets are stale: they are based on {terminal.month(portfolio.as_of)}, {age} months ago"
+            + ("" if portfolio.as_of == newest else f", and {terminal.month(newest)} is stored")
+            + ". Update them with `erse run`, or use them with --allow-stale."
+        )
+
+
+def _heading(portfolio: "Portfolio") -> str:
+    age = age_in_months(portfolio.as_of)
+    what = f"Mandate {portfolio.mandate.mandate}: targets" if portfolio.mandate else "Unconstrained weights"
+    lines = [
+        f"{what} from {portfolio.estimator} on {portfolio.universe}, based on {terminal.month(portfolio.as_of)} "
+        f"({age} month{'' if age == 1 else 's'} ago), to hold in {terminal.month(portfolio.held_month)}.",
+        portfolio.fallback_reason and f"This is the fallback, because {portfolio.fallback_reason}.",
+        portfolio.note,
+    ]
+    return "\n".join(filter(None, lines))
+
+
+def _volatility(monthly_variance: float | None) -> str:
+    return "unknown" if monthly_variance is None else f"{sqrt(12 * monthly_variance):.2%}"
+
+
+def _percent(share: float | None) -> str:
+    return "" if share is None else f"{share:.2%}"

@@ -1,0 +1,207 @@
+"""`erse run`, `restate` and `serve`."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from erse_engine.errors import SettingsError
+from erse_engine.home import Home
+
+from .. import terminal
+from . import file_flags, flags
+
+if TYPE_CHECKING:
+    from erse_engine.settings import Settings
+
+_READING = ("units", "prices", "daily", "date_order", "decimal_mark", "encoding", "sheet", "block")
+_PARAMETERS = ("window", "estimators", "delta", "lag", "start", "weighting")
+
+
+def run(
+    context: typer.Context,
+    universes: flags.UniversesFlag = None,
+    returns: flags.ReturnsFlag = None,
+    source: flags.SourceFlag = None,
+    through: flags.ThroughFlag = None,
+    home: flags.HomeFlag = None,
+    window: flags.WindowFlag = None,
+    estimators: flags.EstimatorsFlag = None,
+    delta: flags.DeltaFlag = None,
+    lag: flags.LagFlag = None,
+    start: flags.StartFlag = None,
+    weighting: file_flags.WeightingFlag = None,
+    units: file_flags.UnitsFlag = None,
+    prices: file_flags.PricesFlag = False,
+    daily: file_flags.DailyFlag = False,
+    date_order: file_flags.DateOrderFlag = None,
+    decimal_mark: file_flags.DecimalMarkFlag = None,
+    encoding: file_flags.EncodingFlag = None,
+    sheet: file_flags.SheetFlag = None,
+    block: file_flags.BlockFlag = None,
+) -> None:
+    """Fetch returns, estimate the new months, store them, alert and report.
+
+    Without --universe: the universes that are stored or named in erse.toml.
+    """
+    names, overrides = universes_and_settings(universes, returns, context.params)
+    settings = flags.settings_for(home, source, **overrides)
+    run_monthly(settings, names, through, overrides)
+    show_result(settings, names)
+
+
+def restate(
+    context: typer.Context,
+    universes: flags.UniversesFlag = None,
+    mandates: Annotated[
+        list[str] | None, flags.option("--mandate", "-m", text="Recompute only this mandate.", metavar="NAME")
+    ] = None,
+    returns: flags.ReturnsFlag = None,
+    source: flags.SourceFlag = None,
+    force: Annotated[
+        bool, typer.Option("--force", help="Read the files anew, and accept them even if older or shorter.")
+    ] = False,
+    through: flags.ThroughFlag = None,
+    home: flags.HomeFlag = None,
+    window: flags.WindowFlag = None,
+    estimators: flags.EstimatorsFlag = None,
+    delta: flags.DeltaFlag = None,
+    lag: flags.LagFlag = None,
+    start: flags.StartFlag = None,
+    weighting: file_flags.WeightingFlag = None,
+    units: file_flags.UnitsFlag = None,
+    prices: file_flags.PricesFlag = False,
+    daily: file_flags.DailyFlag = False,
+    date_order: file_flags.DateOrderFlag = None,
+    decimal_mark: file_flags.DecimalMarkFlag = None,
+    encoding: file_flags.EncodingFlag = None,
+    sheet: file_flags.SheetFlag = None,
+    block: file_flags.BlockFlag = None,
+) -> None:
+    """Recompute a history from the newest stored vintage and the present settings.
+
+    The superseded rows stay in the views named *_history. With --source or --returns the files are read anew.
+    """
+    from erse_engine.pipeline.preflight import check_restatement
+
+    names, overrides = universes_and_settings(universes, returns, context.params)
+    if not names and not mandates:
+        raise SettingsError("Say what to restate, with --universe or --mandate.")
+    settings = flags.settings_for(home, source, **overrides)
+    flags.month_or_none(through)
+    check_restatement(settings, names, mandates or [])
+
+    def start_flow() -> Any:
+        from ..monthly import restate as flow
+
+        fetch = bool(force or source or returns)
+        return flow(names, mandates or [], through, overrides, fetch, force, return_state=True)
+
+    _run_flow(settings, start_flow)
+    show_result(settings, names)
+
+
+def serve(
+    universes: flags.UniversesFlag = None,
+    cron: Annotated[
+        str | None, flags.option("--cron", text="When to look for new data ('0 6 * * *').")
+    ] = None,
+    timezone: Annotated[
+        str | None, flags.option("--timezone", text="Time zone of the schedule (UTC).")
+    ] = None,
+    port: Annotated[
+        int, typer.Option(min=0, max=65535, help="For its own Prefect server; 0 picks one.")
+    ] = 4200,
+    source: flags.SourceFlag = None,
+    home: flags.HomeFlag = None,
+) -> None:
+    """Run now and then on a schedule, until stopped.
+
+    It uses the Prefect server that you have configured, or starts a persistent one on loopback.
+    """
+    from erse_engine.pipeline.preflight import check_run
+
+    from ..schedule import serve as serve_flow
+
+    settings = flags.settings_for(home, source, cron=cron, timezone=timezone)
+    check_run(settings, universes or [], typed=False)
+    serve_flow(settings, universes or [], port)
+
+
+def universes_and_settings(
+    universes: list[str] | None, returns: Path | None, given: dict[str, Any]
+) -> tuple[list[str], dict[str, Any]]:
+    """The universes that the flags name, and the settings that they give."""
+    from erse_engine.catalogue import name_for_file
+
+    def chosen(names: tuple[str, ...]) -> dict[str, Any]:
+        values = {name: given.get(name) for name in names}
+        return {
+            name: v for name, v in values.items() if v is not None and v is not False and v not in ((), [])
+        }
+
+    names, overrides, reading = list(universes or []), chosen(_PARAMETERS), chosen(_READING)
+    if "estimators" in overrides:
+        overrides["estimators"] = ",".join(overrides["estimators"])
+    if returns:
+        if len(names) > 1:
+            raise SettingsError("--returns makes one universe, so give --universe once, as its name.")
+        names = names or [name_for_file(returns)]
+        reading["returns"] = str(returns.expanduser().absolute())
+    if reading:
+        if not names or (not returns and "all" in names):
+            raise SettingsError(
+                "Flags for reading a file need --returns FILE, or the --universe that has one."
+            )
+        overrides["universes"] = dict.fromkeys(names, reading)
+    return names, overrides
+
+
+def run_monthly(
+    settings: "Settings", names: list[str], through: str | None, overrides: dict[str, Any]
+) -> None:
+    from erse_engine.pipeline.preflight import check_run
+
+    flags.month_or_none(through)
+    check_run(settings, names, typed=bool(overrides))
+
+    def start_flow() -> Any:
+        from ..monthly import monthly_run
+
+        return monthly_run(names, through, overrides, return_state=True)
+
+    _run_flow(settings, start_flow)
+
+
+def _run_flow(settings: "Settings", start_flow: Callable[[], Any]) -> None:
+    from contextlib import ExitStack
+
+    from erse_engine.pipeline.run import reporting_failure
+    from erse_engine.store.lock import run_lock
+
+    from ..server import prefect_server
+
+    with ExitStack() as stack:
+        with reporting_failure(settings):
+            # The flow takes the lock again. Taking it here spares a second run the server's start.
+            stack.enter_context(run_lock(Home(settings.home), settings.lock_timeout))
+            stack.enter_context(prefect_server())
+        state = start_flow()
+    exit_unless_completed(state)
+
+
+def exit_unless_completed(state: Any) -> None:
+    """A flow has already logged the failures that it expects. Anything else is raised here."""
+    if not state.is_completed():
+        if state.data is not None:
+            state.result()
+        raise typer.Exit(1)
+
+
+def show_result(settings: "Settings", names: list[str]) -> None:
+    from .monitor import show_status
+
+    with flags.database(settings) as session:
+        show_status(session, settings, [] if "all" in names else names)
+    terminal.say(f"\nReport: {Home(settings.home).reports / 'index.html'}")

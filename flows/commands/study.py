@@ -1,0 +1,69 @@
+"""`erse study`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from erse_engine.errors import unknown_name
+from erse_engine.home import Home
+
+from .. import terminal
+from . import file_flags, flags
+from .run import exit_unless_completed, universes_and_settings
+
+_NAMES = "data, variance, sharpe, stability, delta, subperiods, windows, subsets, or paper for all of them."
+
+
+def study(
+    context: typer.Context,
+    name: Annotated[str, typer.Argument(help=_NAMES)],
+    universes: flags.UniversesFlag = None,
+    returns: flags.ReturnsFlag = None,
+    windows: Annotated[
+        list[str] | None,
+        flags.option("--window", text="Months (120), or expanding. Repeat for more.", metavar="N"),
+    ] = None,
+    estimators: Annotated[
+        list[str] | None,
+        flags.option("--estimator", text="Compare erse with this only. Repeat for more.", metavar="NAME"),
+    ] = None,
+    delta: Annotated[
+        float | None, flags.option("--delta", text="ERSE's threshold (0.25).", metavar="X")
+    ] = None,
+    out: Annotated[
+        Path | None, flags.option("--out", text="Folder for the CSV files and the page.", metavar="DIR")
+    ] = None,
+    seed: Annotated[int, typer.Option(min=0, help="Of the bootstrap and the draws.")] = 0,
+    draws: Annotated[int, typer.Option(min=2, help="Number of subsets.")] = 150,
+    assets: Annotated[int, typer.Option(min=1, help="Size of a subset.")] = 200,
+    source: flags.SourceFlag = None,
+    home: flags.HomeFlag = None,
+    units: file_flags.UnitsFlag = None,
+    prices: file_flags.PricesFlag = False,
+    daily: file_flags.DailyFlag = False,
+    date_order: file_flags.DateOrderFlag = None,
+    decimal_mark: file_flags.DecimalMarkFlag = None,
+    encoding: file_flags.EncodingFlag = None,
+    sheet: file_flags.SheetFlag = None,
+    block: file_flags.BlockFlag = None,
+) -> None:
+    """Run one of the paper's studies, on its ten universes or on yours."""
+    from erse_engine.pipeline.study import StudyRequest
+    from erse_engine.studies.registry import STUDIES
+
+    from ..server import prefect_server
+
+    if name not in STUDIES:
+        raise unknown_name("study", name, STUDIES)
+    names, overrides = universes_and_settings(universes, returns, context.params)
+    settings = flags.settings_for(home, source, **overrides)
+    request = StudyRequest(name, names, windows or [], seed, draws, assets)
+    with prefect_server():
+        from ..study import run_study
+
+        state = run_study(
+            request, overrides, out or Home(settings.home).root / "studies" / name, return_state=True
+        )
+    exit_unless_completed(state)
+    terminal.say(state.result())

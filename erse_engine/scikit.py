@@ -1,5 +1,6 @@
 """ERSE as a scikit-learn covariance estimator."""
 
+from contextlib import suppress
 from typing import Any, Self
 
 import numpy as np
@@ -31,3 +32,10 @@ class ERSE(EmpiricalCovariance):  # type: ignore[misc]
         self.location_ = returns.mean(axis=0)
         self._set_covariance(estimate(returns, "erse", self.delta).covariance)
         return self
+
+
+# skfolio insists on its own base class. Inheriting from it would bring in its silent repair of matrices.
+with suppress(ImportError):
+    from skfolio.moments import BaseCovariance
+
+    BaseCovariance.register(ERSE)

@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from erse_engine.errors import ErseError, describe
+from erse_engine.version import engine_version
 
 from . import terminal
 from .commands import demo, inspect_file, monitor, query, rebalance, run, set_up, study
@@ -34,9 +35,7 @@ for panel, commands in _COMMANDS.items():
 
 def _show_version(asked: bool) -> None:
     if asked:
-        from importlib.metadata import version
-
-        terminal.say(version("erse-engine"))
+        terminal.say(engine_version())
         raise typer.Exit
 
 

@@ -1,22 +1,19 @@
-"""Where blocks of months are computed: on this machine's threads, or on a Dask cluster."""
+"""Spreading blocks of months and study draws over a Dask cluster."""
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from importlib.metadata import version
 from typing import Any
 
 from erse_engine.errors import ErseError, SettingsError
-from erse_engine.parallel import Job, Result, Spread, in_order, on_one_thread, on_threads
+from erse_engine.parallel import Job, Result, Spread, in_order, on_one_thread
 from erse_engine.sources.fetch import without_secrets
+from erse_engine.version import engine_version
 
 WAIT_FOR_WORKERS_SECONDS = 120
 
 
 @contextmanager
-def spread_for(dask_address: str | None) -> Iterator[Spread]:
-    if not dask_address:
-        yield on_threads
-        return
+def on_dask(dask_address: str) -> Iterator[Spread]:
     try:
         from prefect_dask.task_runners import DaskTaskRunner
     except ImportError:
@@ -32,7 +29,7 @@ def spread_for(dask_address: str | None) -> Iterator[Spread]:
             # Plain functions, not Prefect tasks: a worker then needs no way to the Prefect server.
             def submit(job: Job) -> _Watched:
                 return _Watched(
-                    client, client.submit(on_one_thread, function, job, version("erse-engine"), pure=False)
+                    client, client.submit(on_one_thread, function, job, engine_version(), pure=False)
                 )
 
             return in_order(submit, jobs, ahead=max(1, sum(client.nthreads().values())))

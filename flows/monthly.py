@@ -14,11 +14,12 @@ from prefect.states import Completed, Failed
 from erse_engine.configuration import load_settings
 from erse_engine.errors import ErseError, describe
 from erse_engine.months import parse_month
+from erse_engine.parallel import on_threads
 from erse_engine.pipeline.run import Outcome, Request, Run, open_run, reporting_failure
 from erse_engine.pipeline.update import Restatement
 
 from . import terminal
-from .cluster import spread_for
+from .cluster import on_dask
 
 log = logging.getLogger("erse_engine.flows")
 
@@ -59,7 +60,9 @@ def _execute(
         settings = load_settings(flags)
         request = Request(universes, parse_month(through) if through else None, restatement, mandates or [])
         with reporting_failure(settings), ExitStack() as stack:
-            spread = stack.enter_context(spread_for(settings.dask_address))
+            spread = (
+                stack.enter_context(on_dask(settings.dask_address)) if settings.dask_address else on_threads
+            )
             progress = stack.enter_context(terminal.progress_bar())
             run = stack.enter_context(open_run(settings, request, spread, progress))
             for universe in run.outcomes:

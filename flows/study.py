@@ -9,12 +9,13 @@ from prefect.states import Failed
 
 from erse_engine.configuration import load_settings
 from erse_engine.errors import ErseError, describe
+from erse_engine.parallel import on_processes
 from erse_engine.pipeline.study import StudyRequest, set_up
 from erse_engine.studies import results
 from erse_engine.studies.registry import STUDIES
 
 from . import terminal
-from .cluster import spread_for
+from .cluster import on_dask
 
 
 @flow(name="erse-study", persist_result=False)
@@ -22,7 +23,8 @@ def run_study(request: StudyRequest, settings: dict[str, Any], out: Path) -> Any
     """Write the study's files to `out`, and give the text that sums it up."""
     try:
         loaded = load_settings(settings)
-        with spread_for(loaded.dask_address) as spread, terminal.progress_bar() as progress:
+        workers = on_dask(loaded.dask_address) if loaded.dask_address else on_processes()
+        with workers as spread, terminal.progress_bar() as progress:
             lab = set_up(loaded, request, spread, progress)
             found = STUDIES[request.name](lab)
         spans = (f"{name} {p.first_month:%Y-%m} to {p.last_month:%Y-%m}" for name, p in lab.panels.items())

@@ -1,8 +1,21 @@
+import logging
 import os
+import sys
+from functools import cache
 from pathlib import Path
+from unittest import mock
 
 import pytest
 from hypothesis import HealthCheck, settings
+from threadpoolctl import threadpool_limits
+
+pytest.register_assert_rewrite("support")
+
+from erse_engine.sources.fetch import Source  # noqa: E402
+from erse_engine.studies.panels import paper_panel  # noqa: E402
+from erse_flows import cli  # noqa: E402
+from erse_flows.server import own_server  # noqa: E402
+from support.project import Project  # noqa: E402
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
@@ -12,6 +25,32 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _sealed_off(tmp_path_factory):
+    """None of the developer's settings, and no telemetry."""
+    folder = tmp_path_factory.mktemp("outside")
+    for name in [name for name in os.environ if name.startswith(("ERSE_", "PREFECT_"))]:
+        del os.environ[name]
+    os.environ.update(
+        PREFECT_HOME=str(folder / "prefect"),
+        PREFECT_SERVER_ANALYTICS_ENABLED="false",
+        PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY="false",
+        DO_NOT_TRACK="1",
+    )
+    with threadpool_limits(1):
+        yield
+
+
+@pytest.fixture(autouse=True)
+def _own_folder_and_environment(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    logger = logging.getLogger("erse_engine")
+    monkeypatch.setattr(logger, "handlers", [])
+    monkeypatch.setattr(logger, "propagate", True)
+    with mock.patch.dict(os.environ):
+        yield
+
+
 @pytest.fixture(scope="session")
 def shared():
     """The folder of real data and expected figures beside the checkout."""
@@ -19,3 +58,44 @@ def shared():
         message = "needs the reference data in ../shared"
         pytest.fail(message) if os.environ.get("CI") else pytest.skip(message)
     return SHARED
+
+
+@pytest.fixture(scope="session")
+def real_panel(shared, tmp_path_factory):
+    """A function from a universe's name to its panel, with the paper's span and cleaning."""
+    source = Source(str(shared / "data" / "library"), tmp_path_factory.mktemp("raw"), 30)
+    return cache(lambda universe: paper_panel(universe, source))
+
+
+@pytest.fixture
+def project(tmp_path):
+    return Project(tmp_path)
+
+
+@pytest.fixture
+def erse(capsys, monkeypatch):
+    """Runs a command that needs no Prefect in this process, and gives what it wrote to both streams."""
+
+    def run(*arguments, code=0):
+        capsys.readouterr()
+        monkeypatch.setattr(sys, "argv", ["erse", *map(str, arguments)])
+        with mock.patch.dict(os.environ), pytest.raises(SystemExit) as ended:
+            cli.main()
+        captured = capsys.readouterr()
+        assert ended.value.code == code, captured.err
+        return captured
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def _prefect_server(tmp_path_factory):
+    with own_server(tmp_path_factory.mktemp("prefect-server"), None) as url:
+        yield url
+
+
+@pytest.fixture
+def prefect_api(_prefect_server, _own_folder_and_environment):
+    """A real Prefect server, configured for the commands that the test starts."""
+    os.environ["PREFECT_API_URL"] = _prefect_server
+    return _prefect_server

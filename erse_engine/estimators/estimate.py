@@ -6,12 +6,13 @@ from functools import cached_property
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
-from scipy.sparse.linalg import LinearOperator, eigsh
+from scipy.linalg.lapack import dpotrs
 
 from erse_engine.arrays import Matrix, Vector
 from erse_engine.errors import EstimatorUnavailable
 from erse_engine.estimators.basis import Basis
 from erse_engine.estimators.form import LowRank
+from erse_engine.estimators.lanczos import largest_eigenvalue
 
 # A symmetric matrix, as the function that multiplies one vector or rows of vectors by it.
 Operator = Callable[[Matrix], Matrix]
@@ -71,9 +72,15 @@ class Estimate:
                 return float(eigenvalues[-1] / eigenvalues[0])
             # The smallest eigenvalue is only known to 1e-16 of the largest; Σ⁻¹ gives it in full.
             return float(eigenvalues[-1] * np.linalg.eigvalsh(self.inverse(np.eye(n_assets)))[-1])
-        # A market factor usually stands far above the other eigenvalues; the small ones crowd together.
-        largest = _largest_eigenvalue(self.form.times, n_assets, krylov_size=8)
-        return largest * _largest_eigenvalue(self.inverse, n_assets, krylov_size=24)
+        return largest_eigenvalue(self._times, n_assets) * largest_eigenvalue(self.inverse, n_assets)
+
+    def _times(self, x: Vector) -> Vector:
+        product = LowRank(self.basis.loadings, self.factors, self.diagonal).times(x)
+        return (
+            product + self.spike.weight * (self.spike.vector @ x) * self.spike.vector
+            if self.spike
+            else product
+        )
 
     @cached_property
     def form(self) -> LowRank:
@@ -137,14 +144,15 @@ def _with_spike(inverse: Operator, spike: Spike | None) -> Operator:
 
 def _woodbury_inverse(form: LowRank) -> Operator:
     root = np.sqrt(form.diagonal)
-    scaled = form.loadings * np.sqrt(form.factors) / root[:, None]
+    scaled = form.loadings * np.sqrt(form.factors)
+    scaled /= root[:, None]
     capacitance = scaled.T @ scaled
     capacitance[np.diag_indices_from(capacitance)] += 1
-    cholesky = cho_factor(capacitance, check_finite=False)
+    cholesky, _ = cho_factor(capacitance, check_finite=False)
 
     def inverse(x: Matrix) -> Matrix:
         x = x / root
-        solved: Matrix = cho_solve(cholesky, (x @ scaled).T, check_finite=False).T
+        solved: Matrix = dpotrs(cholesky, (x @ scaled).T)[0].T
         return (x - solved @ scaled.T) / root
 
     return inverse
@@ -163,16 +171,6 @@ def _dense_inverse(form: LowRank, volatilities: Vector) -> Operator:
         return solved / volatilities
 
     return inverse
-
-
-def _largest_eigenvalue(operator: Operator, size: int, krylov_size: int) -> float:
-    # A patterned start, such as all ones, is orthogonal to the difference of two identical assets.
-    start = np.random.default_rng(0).standard_normal(size)
-    # ARPACK's tolerance is relative only for eigenvalues that are not tiny.
-    unit = float(np.abs(operator(start)).max())
-    matrix = LinearOperator((size, size), matvec=lambda x: operator(x.ravel()) / unit, dtype=np.float64)
-    (value,) = eigsh(matrix, 1, which="LA", v0=start, ncv=krylov_size, tol=1e-8, return_eigenvectors=False)
-    return float(value) * unit
 
 
 def _singular() -> EstimatorUnavailable:

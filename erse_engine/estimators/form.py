@@ -22,7 +22,7 @@ class LowRank:
         return float(weights @ self.times(weights))
 
     def variances(self) -> Vector:
-        return self.loadings**2 @ self.factors + self.diagonal
+        return np.square(self.loadings) @ self.factors + self.diagonal
 
     def dense(self) -> Matrix:
         product = (self.loadings * self.factors) @ self.loadings.T

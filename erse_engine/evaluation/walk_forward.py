@@ -4,7 +4,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse.linalg import ArpackError
 
 from erse_engine.arrays import Matrix, Vector
 from erse_engine.definition import Definition
@@ -64,7 +63,6 @@ def plan_for(definition: Definition, estimators: Sequence[str] = ()) -> Plan:
 
 def walk_forward(returns: Matrix, plan: Plan, rows: range) -> Iterator[Month]:
     """Estimate as of each of `rows` of `returns` (months × assets, NaN in the gaps), from no later row."""
-    returns = np.ascontiguousarray(returns)
     for row in rows:
         first_row = plan.first_row_needed(row)
         n_months = row + 1 if plan.expanding else plan.n_months
@@ -92,5 +90,5 @@ def _outcome(window: Window | None, strategy: Strategy, with_condition_number: b
             return Outcome(estimate.weights, estimate)
     except EstimatorUnavailable as error:
         return Outcome(reason=str(error))
-    except (ArithmeticError, np.linalg.LinAlgError, ArpackError) as error:
+    except (ArithmeticError, np.linalg.LinAlgError) as error:
         return Outcome(reason=f"numerical failure: {error}")

@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+from numpy.lib.stride_tricks import sliding_window_view
 
 from erse_engine.arrays import Indices, Matrix, Vector
 from erse_engine.evaluation.walk_forward import Month, Outcome, Plan, walk_forward
 from erse_engine.monitoring.correlations import confidence_interval, diagnose
 from erse_engine.panel import Panel
 
-BLOCK_BYTES = 48 * 2**20
+BLOCK_BYTES = 32 * 2**20
 MAX_BLOCK_MONTHS = 90
 BASES_PER_MONTH = 3
 
@@ -178,10 +179,14 @@ def _weights_table(parts: Sequence[_Rows], assets: Sequence[str]) -> pa.Table:
 
 def _loadings_table(parts: Sequence[_Rows], assets: Sequence[str]) -> pa.Table:
     labels = _labels(parts, assets, "basis")
-    lengths = np.repeat([part.values.shape[1] for part in parts], [len(part.columns) for part in parts])
-    lists = pa.LargeListArray.from_arrays(
-        np.append(0, lengths.cumsum()), np.concatenate([part.values.ravel() for part in parts])
-    )
+    counts = [len(part.columns) for part in parts]
     # With an asset's months side by side, a query for one pair's history skips most of the table.
     order = np.lexsort((labels["asset"].indices, labels["basis"].indices))
-    return pa.table(labels | {"loadings": lists}).take(order)
+    offsets = np.append(0, np.repeat([part.values.shape[1] for part in parts], counts)[order].cumsum())
+    starts = np.split(offsets[np.argsort(order)], np.cumsum(counts)[:-1])
+    values = np.empty(offsets[-1])
+    for part, part_starts in zip(parts, starts, strict=True):
+        sliding_window_view(values, part.values.shape[1], writeable=True)[part_starts] = part.values
+    return (
+        pa.table(labels).take(order).append_column("loadings", pa.LargeListArray.from_arrays(offsets, values))
+    )

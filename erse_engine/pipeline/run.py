@@ -2,7 +2,8 @@
 
 import logging
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from datetime import date
 
@@ -14,15 +15,16 @@ from erse_engine.monitoring.episodes import Episodes, Finding
 from erse_engine.monitoring.notices import Message, Notice
 from erse_engine.months import add_months
 from erse_engine.parallel import Progress, Spread, no_progress, on_threads
-from erse_engine.pipeline import notify, publish
+from erse_engine.pipeline import notify
 from erse_engine.pipeline.mandates import update_mandate
 from erse_engine.pipeline.monitor import Watch
 from erse_engine.pipeline.update import Context, Restatement, update_universe
+from erse_engine.reports import pages, targets
 from erse_engine.settings import Settings
 from erse_engine.sources.fetch import Source, without_secrets
-from erse_engine.store import database, editions, runs
+from erse_engine.store import alerts, database, editions, runs
 from erse_engine.store.lock import run_lock
-from erse_engine.store.session import transaction
+from erse_engine.store.session import kept_open, transaction
 
 log = logging.getLogger(__name__)
 
@@ -51,7 +53,10 @@ class Outcome:
 class Run:
     """Call `update` for each of `outcomes`, then `publish`. A step that fails is recorded, and the rest go on."""
 
-    def __init__(self, settings: Settings, request: Request, spread: Spread, progress: Progress) -> None:
+    def __init__(
+        self, settings: Settings, request: Request, spread: Spread, progress: Progress, opened: ExitStack
+    ) -> None:
+        self._opened = opened
         self.home, self._settings, self._request = Home(settings.home), settings, request
         for name in request.mandates:
             if name not in settings.mandates:
@@ -77,36 +82,67 @@ class Run:
     def update(self, universe: str) -> Outcome:
         outcome, request = self.outcomes[universe], self._request
         if not request.restatement or {universe, "all"} & set(request.universes):
-            with self._step(outcome, "update"):
+            try:
                 with transaction(self.home.private) as session:
                     n_months, news = update_universe(session, self._context, universe, request.restatement)
                     newest = editions.named(session, universe).newest
                 outcome.new_months, outcome.newest = n_months, newest
                 outcome.news += news
+            except Exception as error:
+                finding = self._record_failure(outcome, universe, error)
+                with self._watching(outcome) as (episodes, as_of):
+                    episodes.observe("failed_run", as_of, finding, "update")
         if outcome.newest:
             self._update_mandates(outcome)
         return outcome
 
     def publish(self) -> None:
-        for outcome in self.outcomes.values():
-            if outcome.newest:
-                with self._step(outcome, "publish"), transaction(self.home.private) as session:
-                    watch = Watch(session, outcome.universe)
-                    watch.episodes.observe("failed_run", outcome.newest, None, "publish")
-                    # Saved before the page is drawn, so that the page does not show its own old failure.
-                    news = watch.save(self.run_id)
-                    publish.universe(session, self.home, outcome.universe, self._settings)
-                    outcome.news += news
-        with transaction(self.home.private) as session:
-            publish.index(session, self.home)
+        stored = [outcome for outcome in self.outcomes.values() if outcome.newest]
+        self._conclude()
+        # Copying the database and drawing the pages take about as long as each other, and neither writes to it.
+        with ThreadPoolExecutor(1) as pool:
+            copying = pool.submit(database.publish, self.home)
+            errors = {outcome.universe: self._draw(outcome.universe) for outcome in stored}
+            copying.result()
+
+        with transaction(self.home.private, read_only=True) as session:
+            open_alerts = alerts.episodes(session, list(errors), only_open=True)
+        failed_before = {a.universe for a in open_alerts if (a.rule, a.subject) == ("failed_run", "report")}
+        changed = [
+            outcome for outcome in stored if errors[outcome.universe] or outcome.universe in failed_before
+        ]
+        for outcome in changed:
+            error = errors[outcome.universe]
+            finding = self._record_failure(outcome, f"Report of {outcome.universe}", error) if error else None
+            with self._watching(outcome) as (episodes, as_of):
+                episodes.observe("failed_run", as_of, finding, "report")
+            self._draw(outcome.universe)
+        if changed:
+            self._conclude()
+            database.publish(self.home)
+        with transaction(self.home.private, read_only=True) as session:
+            pages.write_index(session, self.home.reports)
+
+    def _conclude(self) -> None:
         self.undelivered = notify.deliver(self.home, self._settings.notify)
         self.finish("\n".join(self.failures) or None)
-        database.publish(self.home)
+
+    def _draw(self, universe: str) -> Exception | None:
+        try:
+            with transaction(self.home.private, read_only=True) as session:
+                pages.refresh_page(
+                    session, editions.named(session, universe), self._settings.alerts, self.home.reports
+                )
+        except Exception as error:
+            return error
+        return None
 
     def finish(self, message: str | None) -> None:
+        """Record the run's end, and leave the private file whole and closed."""
         failed = [name for name, outcome in self.outcomes.items() if outcome.failures]
-        with transaction(self.home.private) as session:
+        with self._opened, transaction(self.home.private) as session:
             runs.finish(session, self.run_id, self._context.input_hashes, failed, message)
+        database.checkpoint(self.home.private)
 
     def _update_mandates(self, outcome: Outcome) -> None:
         """Their alerts follow the newest month alone, and end when a mandate leaves the settings."""
@@ -122,6 +158,9 @@ class Run:
                     )
                 if month.status != "ok":
                     raise ErseError(f"no targets for {month.as_of:%Y-%m}: {month.reason}.")
+                # Only now that they are committed may another system see them.
+                with transaction(self.home.private) as session:
+                    targets.write_newest(session, name, self.home.targets)
             except Exception as error:
                 failures[f"mandate {name}"] = self._record_failure(outcome, f"Mandate {name}", error)
                 continue
@@ -132,23 +171,14 @@ class Run:
         with self._watching(outcome) as (episodes, as_of):
             episodes.observe_all("mandate_fallback", as_of, fallbacks)
             for subject in sorted(
-                episodes.open_subjects("failed_run") - {"update", "publish"} | failures.keys()
+                episodes.open_subjects("failed_run") - {"update", "report"} | failures.keys()
             ):
                 episodes.observe("failed_run", as_of, failures.get(subject), subject)
-
-    @contextmanager
-    def _step(self, outcome: Outcome, step: str) -> Iterator[None]:
-        try:
-            yield
-        except Exception as error:
-            finding = self._record_failure(outcome, outcome.universe, error)
-            with self._watching(outcome) as (episodes, as_of):
-                episodes.observe("failed_run", as_of, finding, step)
 
     def _record_failure(self, outcome: Outcome, what: str, error: Exception) -> Finding:
         message = f"{what}: {describe(error)}"
         # A traceback is for faults of the engine, not of the input.
-        log.error("%s", message, exc_info=not isinstance(error, ErseError | OSError))
+        log.error("%s", message, exc_info=None if isinstance(error, ErseError | OSError) else error)
         outcome.failures.append(message)
         return Finding("critical", message)
 
@@ -166,10 +196,11 @@ def open_run(
     settings: Settings, request: Request, spread: Spread = on_threads, progress: Progress = no_progress
 ) -> Iterator[Run]:
     home = Home(settings.home)
-    with run_lock(home, settings.lock_timeout):
+    with run_lock(home, settings.lock_timeout), ExitStack() as opened:
         remove_leftovers(home.root)
         database.prepare(home)
-        run = Run(settings, request, spread, progress)
+        opened.enter_context(kept_open(home.private))
+        run = Run(settings, request, spread, progress, opened)
         try:
             yield run
         except Exception as error:

@@ -2,7 +2,6 @@
 
 from datetime import date
 from hashlib import sha256
-from importlib.metadata import version
 from pathlib import Path
 
 from erse_engine.files import write_atomically
@@ -11,6 +10,7 @@ from erse_engine.settings import Thresholds
 from erse_engine.store import alerts, editions, history, mandates, runs, vintages
 from erse_engine.store.editions import Edition
 from erse_engine.store.session import Session
+from erse_engine.version import engine_version
 
 
 def write_page(
@@ -56,7 +56,7 @@ def write_index(session: Session, folder: Path) -> Path:
 def _state(session: Session, edition: Edition, thresholds: Thresholds) -> str:
     own = [m for m in mandates.current(session).values() if m.settings.universe == edition.universe]
     parts = (
-        version("erse-engine"),
+        engine_version(),
         edition,
         thresholds,
         vintages.adoptions(session, edition)[-1].started_at,

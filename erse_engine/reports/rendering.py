@@ -3,11 +3,12 @@
 from collections.abc import Callable
 from datetime import date
 from functools import cache
-from importlib.metadata import version
 from math import sqrt
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from erse_engine.version import engine_version
 
 MISSING = "–"
 
@@ -25,7 +26,7 @@ def _environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals["version"] = version("erse-engine")
+    environment.globals["version"] = engine_version()
     environment.filters |= {
         "month": _month,
         "volatility": _or_missing(

@@ -101,13 +101,10 @@ def of_mandate(session: Session, mandate: MandateEdition, month: date | None) ->
     return _from_row(session, mandate, months[as_of])
 
 
-def write_newest(session: Session, mandate: MandateEdition, folder: Path) -> None:
-    """In a month without targets the files stay as they are: each says which month it is for."""
-    newest = mandates.months(session, mandate)[-1]
-    if newest.status == "ok":
-        portfolio = _from_row(session, mandate, newest)
-        write_atomically(folder / f"{mandate.mandate}.csv", csv_bytes(*portfolio.table()))
-        write_atomically(folder / f"{mandate.mandate}.json", f"{json_text(portfolio.document())}\n".encode())
+def write_newest(session: Session, name: str, folder: Path) -> None:
+    portfolio = of_mandate(session, mandates.current(session)[name], None)
+    write_atomically(folder / f"{name}.csv", csv_bytes(*portfolio.table()))
+    write_atomically(folder / f"{name}.json", f"{json_text(portfolio.document())}\n".encode())
 
 
 def _from_row(session: Session, mandate: MandateEdition, month: Row) -> Portfolio:

@@ -3,11 +3,10 @@
 import hashlib
 import json
 import logging
-from time import monotonic, sleep
 from dataclasses import dataclass, field
 from functools import cached_property
-from importlib.metadata import version
 from pathlib import Path
+from time import monotonic, sleep
 from typing import Self
 from urllib.parse import urlsplit, urlunsplit
 from urllib.request import url2pathname
@@ -20,6 +19,7 @@ from erse_engine.home import Home
 from erse_engine.limits import MAX_FILE_BYTES
 from erse_engine.settings import Settings
 from erse_engine.sources.reader import load_bytes
+from erse_engine.version import engine_version
 
 log = logging.getLogger(__name__)
 
@@ -115,7 +115,7 @@ class Source:
 
     def _download(self, name: str) -> Download:
         previous, conditions = self._previous(name)
-        headers = {"User-Agent": f"erse-engine/{version('erse-engine')}", "Accept-Encoding": "identity"}
+        headers = {"User-Agent": f"erse-engine/{engine_version()}", "Accept-Encoding": "identity"}
         try:
             parts = urlsplit(self._address)
             url = urlunsplit(parts._replace(path=f"{parts.path.rstrip('/')}/{name}"))

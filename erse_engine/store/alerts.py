@@ -15,9 +15,9 @@ def open_episodes(session: Session, universe: str, edition: int | None) -> list[
     rows = session.rows(
         f"SELECT * EXCLUDE (universe, edition) FROM internal.alerts WHERE {_OPEN} ORDER BY rule, subject",
         universe=universe,
-        edition=edition,
+        edition=edition or 0,
     )
-    return [Episode(**row._mapping) for row in rows]
+    return [Episode(**row._asdict()) for row in rows]
 
 
 def replace_open(session: Session, universe: str, edition: int | None, episodes: Sequence[Episode]) -> None:

@@ -50,8 +50,10 @@ def prepare(home: Home) -> None:
 
 
 def publish(home: Home) -> None:
-    """Replace the users' file. Clients that have the old one open keep reading it. The caller holds the lock."""
-    _checkpoint(home.private)
+    """Replace the users' file. Clients that have the old one open keep reading it.
+
+    The caller holds the lock, and has made a `checkpoint` since the last write.
+    """
     with replacing(home.published) as scratch:
         shutil.copyfile(home.private, scratch)
         # A client's log belongs to the old file, and would be replayed onto the new one.
@@ -107,7 +109,7 @@ def _migrate(home: Home, original: Path | None) -> None:
     from alembic.config import Config
 
     if original == home.private:
-        _checkpoint(original)
+        checkpoint(original)
     config = Config()
     config.set_main_option("script_location", str(MIGRATIONS).replace("%", "%%"))
     with replacing(home.private) as scratch:
@@ -116,12 +118,12 @@ def _migrate(home: Home, original: Path | None) -> None:
         with transaction(scratch) as session:
             config.attributes["connection"] = session.connection
             command.upgrade(config, "head")
-        _checkpoint(scratch)
+        checkpoint(scratch)
         _log_of(home.private).unlink(missing_ok=True)
     publish(home)
 
 
-def _checkpoint(path: Path) -> None:
+def checkpoint(path: Path) -> None:
     """Make sure that the file alone holds everything. Closing tries the same, but fails in silence."""
     if _log_of(path).exists():
         with transaction(path) as session:

@@ -3,9 +3,9 @@
 import json
 from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
-from importlib.metadata import version
 
 from erse_engine.store.session import Row, Session
+from erse_engine.version import engine_version
 
 
 def now() -> datetime:
@@ -20,7 +20,7 @@ def start(session: Session, command: str, universes: Sequence[str], settings: Ma
         "run_id": run_id,
         "started_at": now(),
         "status": "running",
-        "engine_version": version("erse-engine"),
+        "engine_version": engine_version(),
         "settings": json.dumps(settings),
         "command": command,
         "universes": list(universes),

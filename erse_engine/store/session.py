@@ -1,12 +1,14 @@
 """A connection to one database file, with the few operations that the store needs."""
 
+from collections import namedtuple
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import duckdb
-from sqlalchemy import URL, Connection, NullPool, create_engine, text
+from sqlalchemy import URL, Connection, CursorResult, NullPool, bindparam, create_engine, text
 from sqlalchemy.exc import DBAPIError
 
 from erse_engine.errors import StoreError
@@ -18,7 +20,7 @@ if TYPE_CHECKING:
 Row: TypeAlias = Any
 
 # Beyond this a writer's buffers go to disk. DuckDB's own default is most of the machine.
-WRITER_CONFIG = {"memory_limit": "600MB", "threads": 2}
+WRITER_CONFIG = {"memory_limit": "600MB", "threads": 2, "write_buffer_row_group_count": 1}
 # With this, a query can touch no other file, install no extension and reach no network.
 READER_CONFIG = {"enable_external_access": False}
 
@@ -36,13 +38,15 @@ class Session:
         self.connection.execute(text(sql), parameters)
 
     def rows(self, sql: str, /, **parameters: object) -> list[Row]:
-        return list(self.connection.execute(text(sql), parameters))
+        result = self._select(sql, parameters)
+        # Histories are read attribute by attribute, which a named tuple does several times faster.
+        return list(map(_row_type(tuple(result.keys()))._make, result.fetchall()))
 
     def row(self, sql: str, /, **parameters: object) -> Row | None:
-        return self.connection.execute(text(sql), parameters).first()
+        return self._select(sql, parameters).first()
 
     def value(self, sql: str, /, **parameters: object) -> Any:
-        return self.connection.execute(text(sql), parameters).scalar()
+        return self._select(sql, parameters).scalar()
 
     def table(self, sql: str, /, **parameters: object) -> "pa.Table":
         """The result in columns, for bulk data. Parameters are written $name here."""
@@ -56,10 +60,25 @@ class Session:
 
         if not len(rows):
             return
-        self.driver.register("incoming", rows if isinstance(rows, pa.Table) else pa.Table.from_pylist(rows))
+        data = rows if isinstance(rows, pa.Table) else pa.Table.from_pylist(rows)
+        # DuckDB holds on to what is registered until the transaction ends. A spent stream weighs nothing.
+        batches = (batch for batch in data.to_batches())
+        self.driver.register("incoming", pa.RecordBatchReader.from_batches(data.schema, batches))
         columns = "".join(f", :{name} AS {name}" for name in constants)
         self.execute(f"INSERT INTO internal.{table} BY NAME SELECT *{columns} FROM incoming", **constants)
         self.driver.unregister("incoming")
+
+    def _select(self, sql: str, parameters: Mapping[str, object]) -> CursorResult[Any]:
+        # SQLAlchemy quotes the values. DuckDB would import pandas to bind them, which doubles a quick command's time.
+        bound: list[Any] = [
+            bindparam(name, value, literal_execute=True) for name, value in parameters.items()
+        ]
+        return self.connection.execute(text(sql).bindparams(*bound))
+
+
+@cache
+def _row_type(columns: tuple[str, ...]) -> Any:
+    return namedtuple("Row", columns)
 
 
 @contextmanager
@@ -72,9 +91,18 @@ def transaction(path: Path, *, read_only: bool = False) -> Iterator[Session]:
         connect_args={"read_only": read_only, "config": dict(READER_CONFIG if read_only else WRITER_CONFIG)},
     )
     try:
-        with engine.begin() as connection:
+        with engine.connect() as connection:
             connection.exec_driver_sql("SET enable_progress_bar = false")
             yield Session(connection)
+            connection.commit()
     except (DBAPIError, duckdb.Error) as error:
         cause = str(error.orig if isinstance(error, DBAPIError) else error).splitlines()[0]
         raise StoreError(f"Cannot {'read' if read_only else 'write'} {path}: {cause}") from error
+
+
+@contextmanager
+def kept_open(path: Path) -> Iterator[None]:
+    """Transactions on `path` inside the block share one opening of the file, and one checkpoint at its end."""
+    with transaction(path) as session:
+        session.connection.rollback()
+        yield

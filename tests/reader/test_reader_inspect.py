@@ -1,10 +1,10 @@
 """`erse inspect` shows how a file is understood."""
 
 import typer
-from erse_flows.commands.inspect_file import inspect
 from typer.testing import CliRunner
 
 from erse_engine.read_options import ReadOptions
+from erse_flows.commands.inspect_file import inspect
 
 app = typer.Typer()
 app.command()(inspect)

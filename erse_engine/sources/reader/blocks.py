@@ -133,7 +133,14 @@ def _header_row(
         attached = follows_block and nearest == between[0] and bool(filled(sheet.rows[nearest - 1]))
         if attached or re.search(r"\d", label) or 2 * len(fractions) >= len(names):
             raise _not_a_date(sheet, nearest, column)
-    if follows_block and 2 * len(filled(row)) <= len(filled(sheet.rows[first])) and len(names) == 1:
+    # One word alone is a remark, unless it stands where the name of a table's only asset would.
+    width = len(filled(sheet.rows[first]))
+    if (
+        follows_block
+        and 2 * len(filled(row)) <= width
+        and len(names) == 1
+        and (width > 2 or len(between) == 1)
+    ):
         return None
     if len(candidates) > 1 and len(filled(_beside(sheet.rows[candidates[-2]], column))) >= len(names):
         all_alike = len(names) > 1 and len(set(names)) == 1

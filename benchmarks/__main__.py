@@ -1,0 +1,40 @@
+"""python -m benchmarks --data FOLDER [NAME ...], where FOLDER/library holds the library's files."""
+
+import argparse
+import tempfile
+from pathlib import Path
+
+from threadpoolctl import threadpool_limits
+
+from benchmarks import estimation, storage
+
+BENCHMARKS = {
+    "window": estimation.window,
+    "month": estimation.month,
+    "scaling": estimation.scaling,
+    "first-run": storage.first_run,
+    "new-month": storage.new_month,
+    "many-assets": storage.many_assets,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--data", type=Path, default=Path("../shared/data"))
+    parser.add_argument("names", nargs="*", help=f"any of {', '.join(BENCHMARKS)}; by default all")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.names) - set(BENCHMARKS):
+        parser.error(f"no such benchmark: {', '.join(unknown)}")
+    if not (arguments.data / "library").is_dir():
+        parser.error(f"{arguments.data / 'library'} is not a folder of library files")
+
+    print("| Work | Measured | Target | |\n|---|---|---|---|")
+    for name in arguments.names or BENCHMARKS:
+        with tempfile.TemporaryDirectory() as scratch, threadpool_limits(1):
+            for found in BENCHMARKS[name](arguments.data.absolute(), Path(scratch)):
+                verdict = "" if found.met is None else "met" if found.met else "**missed**"
+                print(f"| {found.work} | {found.measured} | {found.target} | {verdict} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()

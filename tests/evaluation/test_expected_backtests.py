@@ -1,0 +1,37 @@
+"""The walk-forward on real data, against an independent implementation and against the paper."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from erse_engine.evaluation.backtest import backtest
+from erse_engine.evaluation.walk_forward import Plan, Strategy
+from erse_engine.universes import BUILT_IN
+
+QUICK_EXPANDING = ("30IN", "49IN", "100SB", "100SI", "100SO", "150MD")
+CASES = [(universe, "rolling") for universe in BUILT_IN] + [
+    pytest.param(universe, "expanding", marks=() if universe in QUICK_EXPANDING else pytest.mark.slow)
+    for universe in BUILT_IN
+]
+
+
+@pytest.mark.parametrize(("universe", "window"), CASES)
+def test_variances_and_condition_numbers_are_the_expected_ones(shared, real_panel, universe, window):
+    expected = pd.read_csv(shared / "expected" / "backtest.csv").query(
+        "universe == @universe and window == @window"
+    )
+    panel = real_panel(universe)
+    plan = Plan(
+        {name: Strategy(name, 0.25) for name in expected["estimator"]}, 120, window == "expanding", 10
+    )
+    result = backtest(panel.returns, plan)
+
+    assert len(expected) >= 8
+    for index, row in enumerate(expected.itertuples()):
+        assert (f"{panel.first_month:%Y%m}", f"{panel.last_month:%Y%m}") == (str(row.first), str(row.last))
+        assert len(panel.assets) == row.assets
+        passes_n_equal_m = window == "expanding" and row.estimator == "qis" and row.assets >= 119
+        tolerance = 1e-3 if passes_n_equal_m else 1e-6
+        assert 1e4 * result.returns[:, index].var(ddof=1) == pytest.approx(row.variance, rel=tolerance), row
+        found = np.mean(result.condition_numbers[:, index])
+        assert found == pytest.approx(row.mean_condition, rel=tolerance, nan_ok=True), row

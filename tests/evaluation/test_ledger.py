@@ -1,0 +1,72 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from erse_engine.evaluation.ledger import Ledger
+from erse_engine.evaluation.walk_forward import Plan, Strategy, walk_forward
+from erse_engine.universes import BUILT_IN
+from support.synthetic import market
+
+HALVES = np.array([0.5, 0.5])
+
+
+def carry(returns, weights, lag=0, predicted=0.001):
+    ledger, decisions, realizations = Ledger(np.array(returns), lag), [], []
+    for row in range(len(returns)):
+        realizations.append(ledger.realize(row))
+        decisions.append(ledger.decide(row, weights, predicted))
+    return decisions, realizations
+
+
+def test_turnover_counts_the_drift_of_the_month():
+    decisions, realizations = carry([[0, 0], [0.5, -0.5], [0.1, 0.3]], HALVES)
+    # The halves drift to 75% and 25%, so a quarter is sold and a quarter bought.
+    assert [decision.turnover for decision in decisions[:2]] == [None, 0.5]
+    assert (realizations[2].as_of_row, realizations[2].turnover) == (1, 0.5)
+    assert realizations[2].realized_return == pytest.approx(0.2)
+
+
+def test_with_a_lag_weights_are_held_and_drift_that_much_later():
+    _, realizations = carry([[0, 0], [0.9, 0.1], [0.5, -0.5], [0.1, 0.3]], HALVES, lag=1)
+    assert realizations[:2] == [None, None]
+    assert (realizations[3].as_of_row, realizations[3].turnover) == (1, 0.5)
+    assert realizations[3].realized_return == pytest.approx(0.2)
+
+
+def test_a_held_asset_without_a_return_counts_as_zero_and_is_named():
+    _, (_, realized) = carry([[0, 0], [np.nan, 0.1]], np.array([-0.5, 1.5]))
+    assert realized.realized_return == pytest.approx(0.15)
+    assert (realized.unpriced, realized.unpriced_weight) == ([0], 0.5)
+
+
+def test_a_portfolio_that_is_wiped_out_has_no_turnover():
+    decisions, _ = carry([[0, 0], [-0.5, 0.5]], np.array([3.0, -2.0]))
+    assert decisions[1].turnover is None
+
+
+def test_the_forecast_is_calibrated_by_past_errors_alone():
+    returns = market(80, 2)
+    decisions, realizations = carry(returns, HALVES)
+    held = pd.Series(returns @ HALVES)[1:]
+    calibrated = (held**2).ewm(halflife=24, min_periods=12).mean()
+    standardized = held / np.sqrt(calibrated.shift())
+
+    def column(rows, name):
+        return np.array([getattr(row, name) for row in rows[1:]], dtype=float)
+
+    np.testing.assert_allclose(column(decisions, "calibrated_variance"), calibrated)
+    np.testing.assert_allclose(column(realizations, "realized_variance"), held.rolling(36).var())
+    np.testing.assert_allclose(column(realizations, "bias_statistic"), standardized.rolling(36).std())
+
+
+@pytest.mark.parametrize("universe", BUILT_IN)
+def test_the_calibrated_forecast_of_erse_is_unbiased_on_real_data(real_panel, universe):
+    returns = real_panel(universe).returns
+    ledger, standardized = Ledger(returns, 0), []
+    plan = Plan({"erse": Strategy("erse", 0.25)}, 120, False, 10, condition_numbers=False)
+    for month in walk_forward(returns, plan, range(119, len(returns))):
+        if (realized := ledger.realize(month.row)) and realized.standardized_return is not None:
+            standardized.append(realized.standardized_return)
+        outcome = month.outcomes["erse"]
+        ledger.decide(month.row, outcome.weights, outcome.estimate.predicted_variance)
+    assert 0.93 <= np.std(standardized, ddof=1) <= 1.07

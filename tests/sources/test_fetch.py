@@ -1,0 +1,109 @@
+import hashlib
+import time
+
+import pytest
+
+from erse_engine import ErseError
+from erse_engine.sources import fetch
+from erse_engine.sources.fetch import Source
+from support.servers import free_port, http_server
+from support.synthetic import frame, library_text, library_zip
+
+FILE = library_zip(frame())
+
+
+@pytest.fixture(autouse=True)
+def pauses(monkeypatch):
+    """The pauses between attempts, which are noted instead of taken."""
+    taken = []
+    monkeypatch.setattr(fetch, "sleep", taken.append)
+    return taken
+
+
+def source(server, tmp_path, timeout=5):
+    return Source(f"http://{server.address}/ftp", tmp_path / "raw", timeout)
+
+
+def test_passing_faults_are_retried_with_growing_pauses(tmp_path, pauses):
+    broken = (200, {"Content-Length": len(FILE)}, FILE[:100])
+    answers = iter([(503, {}, b""), broken, (429, {"Retry-After": 20}, b""), (200, {}, FILE)])
+    with http_server(lambda _: next(answers)) as server:
+        assert source(server, tmp_path).fetch("Six").data == FILE
+    assert pauses == [1, 3, 20]
+    assert server.requests[0].path == "/ftp/Six_CSV.zip"
+    assert server.requests[0].headers["User-Agent"].startswith("erse-engine/")
+
+
+def test_a_silent_server_times_out(tmp_path):
+    with (
+        http_server(lambda _: time.sleep(1)) as server,
+        pytest.raises(ErseError, match=r"no answer within 0.05 s"),
+    ):
+        source(server, tmp_path, timeout=0.05).fetch("Six")
+
+
+def test_no_server_at_all_is_named(tmp_path):
+    with pytest.raises(ErseError, match=r"Six_CSV.zip.*no connection.*4 attempts"):
+        Source(f"http://127.0.0.1:{free_port()}", tmp_path, 1).fetch("Six")
+
+
+@pytest.mark.parametrize(
+    ("validator", "condition"), [("ETag", "If-None-Match"), ("Last-Modified", "If-Modified-Since")]
+)
+def test_an_unchanged_file_is_not_transferred_again(project, validator, condition):
+    def answer(request):
+        return (304, {}, b"") if request.headers[condition] == "same" else (200, {validator: "same"}, FILE)
+
+    kept = project.home / "raw" / hashlib.sha256(FILE).hexdigest()
+    with http_server(answer) as server:
+        project.run(source=f"http://{server.address}", estimators="ew")
+        assert kept.read_bytes() == FILE
+        project.run(source=f"http://{server.address}")
+        kept.write_bytes(b"damaged")
+        project.run(source=f"http://{server.address}")
+    assert [request.status for request in server.requests] == [200, 304, 200]
+    assert kept.read_bytes() == FILE
+
+
+@pytest.mark.parametrize(
+    ("answer", "cause", "attempts"),
+    [
+        ((404, {}, b"gone"), "HTTP 404", 1),
+        ((401, {}, b""), "HTTP 401", 1),
+        ((500, {}, b""), "HTTP 500", 4),
+        ((200, {}, b"\n<!DOCTYPE html><title>Log in</title>"), "HTML page", 1),
+        ((200, {"ETag": "x"}, FILE[:-200]), "zip", 1),
+        ((200, {"Content-Length": 10**12}, b""), "larger than the limit", 1),
+    ],
+)
+def test_a_bad_download_is_named_without_its_password_and_nothing_of_it_is_stored(
+    project, caplog, answer, cause, attempts
+):
+    with http_server(lambda _: answer) as server:
+        (failure,) = project.run(
+            source=f"http://me:hunter2@{server.address}/?key=hunter2", fails=True
+        ).failures
+    assert "Six_CSV.zip" in failure
+    assert cause in failure
+    assert len(server.requests) == attempts
+    assert server.requests[0].headers["Authorization"] == "Basic bWU6aHVudGVyMg=="
+    assert project.value("SELECT count(*) FROM returns") == 0
+    assert not (project.home / "raw").exists()
+    stored = project.query("FROM runs").to_csv() + project.query("FROM notifications").to_csv()
+    assert "hunter2" not in stored + caplog.text + (project.home / "reports" / "index.html").read_text()
+
+
+def test_a_download_of_unannounced_length_stops_at_the_limit(tmp_path, monkeypatch):
+    monkeypatch.setattr(fetch, "MAX_FILE_BYTES", 1000)
+    with (
+        http_server(lambda _: (200, {"Content-Length": None}, FILE)) as server,
+        pytest.raises(ErseError, match="limit"),
+    ):
+        source(server, tmp_path).fetch("Six")
+
+
+def test_a_folder_may_hold_unzipped_files_in_any_letter_case(tmp_path):
+    (tmp_path / "six.CSV").write_text(library_text(frame()))
+    assert Source(str(tmp_path), tmp_path, 1).fetch("Six").name == "six.CSV"
+    with pytest.raises(ErseError, match=r"Neither Ten_CSV.zip nor Ten.csv is in"):
+        Source(str(tmp_path), tmp_path, 1).fetch("Ten")

@@ -1,0 +1,1 @@
+"""Data, servers and reference implementations that the tests share."""

@@ -1,0 +1,119 @@
+"""A user's folder, with its erse.toml, a library beside it, and ways to run and query the engine."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import duckdb
+import pandas as pd
+
+from erse_engine.configuration import load_settings
+from erse_engine.months import parse_month
+from erse_engine.pipeline.run import Request, open_run
+from support.synthetic import library_zip
+
+ERSE = str(Path(sys.executable).with_name("erse"))
+
+BASE_CONFIG = """
+source = "library"
+window = 24
+{top}
+[alerts]
+stale_months = 1000
+[universes.u]
+files = ["Six"]
+"""
+
+RESULT_VIEWS = (
+    "returns",
+    "estimates",
+    "weights",
+    "covariances",
+    "performance",
+    "diagnostics",
+    "lowest_correlations",
+    "exclusions",
+    "fills",
+    "alerts",
+    "mandate_months",
+    "targets",
+    "mandate_performance",
+)
+
+
+class Project:
+    def __init__(self, folder):
+        self.folder = folder
+        self.home = folder / "erse-data"
+        self.database = self.home / "erse.duckdb"
+        (folder / "library").mkdir(parents=True)
+        self.configure()
+
+    def configure(self, tables="", top=""):
+        """Lines are added to the table of universe `u`, until `tables` begins another."""
+        (self.folder / "erse.toml").write_text(BASE_CONFIG.format(top=top) + tables, "utf-8")
+
+    def release(self, returns, name="Six", release="202412"):
+        (self.folder / "library" / f"{name}_CSV.zip").write_bytes(library_zip(returns, release))
+        return returns
+
+    def run(self, *universes, through=None, restatement=None, mandates=(), fails=False, **flags):
+        """The steps of the flow, without Prefect."""
+        os.chdir(self.folder)
+        request = Request(universes, through and parse_month(through), restatement, mandates)
+        with open_run(load_settings(flags), request) as run:
+            for universe in run.outcomes:
+                run.update(universe)
+            run.publish()
+        assert bool(run.failures) == fails, run.failures
+        return run
+
+    def start(self, *arguments, **variables):
+        return subprocess.Popen(
+            [ERSE, *map(str, arguments)],
+            cwd=self.folder,
+            env=os.environ | variables,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            text=True,
+        )
+
+    def command(self, *arguments, code=0, **variables):
+        """The installed command, in a process of its own."""
+        process = self.start(*arguments, **variables)
+        out, err = process.communicate(timeout=600)
+        assert process.returncode == code, err
+        assert "Traceback" not in err
+        return out, err
+
+    def query(self, sql, *parameters):
+        with duckdb.connect(self.database, read_only=True) as client:
+            return client.execute(sql, parameters).df()
+
+    def rows(self, sql, *parameters):
+        with duckdb.connect(self.database, read_only=True) as client:
+            return client.execute(sql, parameters).fetchall()
+
+    def value(self, sql, *parameters):
+        ((value,),) = self.rows(sql, *parameters)
+        return value
+
+    def results(self, views=RESULT_VIEWS, without=("run_id",)):
+        frames = {view: self.query(f"FROM {view} ORDER BY ALL") for view in views}
+        return {view: rows.drop(columns=list(without), errors="ignore") for view, rows in frames.items()}
+
+    def open_alerts(self):
+        return self.rows(
+            "SELECT rule, current_severity FROM alerts WHERE resolved_as_of IS NULL ORDER BY ALL"
+        )
+
+
+def assert_same_results(found, expected):
+    assert found.keys() == expected.keys()
+    for view in expected:
+        # A column of text that is all NULL has another type in pandas than one that is partly.
+        left, right = (
+            rows.astype(object).where(rows.notna(), None) for rows in (found[view], expected[view])
+        )
+        pd.testing.assert_frame_equal(left, right, check_exact=True, obj=view)

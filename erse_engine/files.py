@@ -1,6 +1,7 @@
 """Writing a file so that a reader sees the old one or the new one, never a part."""
 
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -31,8 +32,8 @@ def write_atomically(path: Path, data: bytes) -> None:
 
 def remove_leftovers(folder: Path) -> None:
     """Delete what killed processes left of `replacing`."""
-    for leftover in folder.rglob(".*.partial*"):
-        if leftover.is_file():
+    for leftover in folder.glob(".*.partial*"):
+        if re.fullmatch(r"\..+\.\d+\.partial(\.wal)?", leftover.name):
             leftover.unlink(missing_ok=True)
 
 

@@ -3,6 +3,7 @@
 import logging
 import re
 import sys
+import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import date, datetime
@@ -15,6 +16,7 @@ from erse_engine.reports import tabular
 
 Format = Literal["table", "csv", "json"]
 
+SECONDS_BETWEEN_LINES = 3
 _NUMBER = re.compile(r"|NA *|[-+]?\d[\d,.]*(e[-+]?\d+)?%?[* ]*( \(.*\))?")
 
 
@@ -80,7 +82,7 @@ def month(value: date | None) -> str:
 
 @contextmanager
 def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
-    """A bar on a terminal. A log file gets a line at each quarter."""
+    """A bar on a terminal. A log file gets a line now and then."""
     from rich.console import Console
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
@@ -94,16 +96,15 @@ def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
     with Progress(
         *columns, console=console, transient=True, redirect_stdout=False, disable=not console.is_terminal
     ) as bar:
-        task, last = bar.add_task("", visible=False), ("", 0)
+        task, last_line = bar.add_task("", visible=False), time.monotonic()
 
         def advance(label: str, done: int, total: int) -> None:
-            nonlocal last
-            if label != last[0]:
+            nonlocal last_line
+            if label != bar.tasks[task].description:
                 bar.reset(task)
             bar.update(task, description=label, completed=done, total=total, visible=done < total)
-            step = label, 4 * done // total
-            if bar.disable and step != last and 0 < done < total and step[1]:
+            if bar.disable and done < total and time.monotonic() > last_line + SECONDS_BETWEEN_LINES:
                 print(f"{label}: {done}/{total}", file=sys.stderr, flush=True)
-            last = step
+                last_line = time.monotonic()
 
         yield advance

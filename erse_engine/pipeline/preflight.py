@@ -15,7 +15,7 @@ from erse_engine.store.editions import Edition
 
 
 def check_run(settings: Settings, names: Sequence[str], *, typed: bool) -> None:
-    """Only `typed` flags are held against the stored universes. A fault in erse.toml must reach the alerts."""
+    """Only `typed` flags are held against the stored universes. A conflict in erse.toml is for the run to alert."""
     stored = _stored(Home(settings.home))
     if stored is None:
         return

@@ -197,7 +197,8 @@ def open_run(
 ) -> Iterator[Run]:
     home = Home(settings.home)
     with run_lock(home, settings.lock_timeout), ExitStack() as opened:
-        remove_leftovers(home.root)
+        for folder in (home.root, home.private.parent, home.raw, home.reports, home.targets):
+            remove_leftovers(folder)
         database.prepare(home)
         opened.enter_context(kept_open(home.private))
         run = Run(settings, request, spread, progress, opened)

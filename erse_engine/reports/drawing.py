@@ -150,4 +150,6 @@ def chart(
 
 
 def _short_number(value: float, _position: int | None) -> str:
-    return f"{value:,g}" if 1e-3 <= value < 1e5 else f"{value:.0e}".replace("e+0", "e").replace("e-0", "e-")
+    if 1e4 <= value < 1e6:
+        return f"{value / 1e3:g}k"
+    return f"{value:,g}" if 1e-3 <= value < 1e4 else f"{value:.0e}".replace("e+0", "e").replace("e-0", "e-")

@@ -16,7 +16,7 @@ import httpx
 from erse_engine.errors import SourceError
 from erse_engine.files import write_atomically
 from erse_engine.home import Home
-from erse_engine.limits import MAX_FILE_BYTES
+from erse_engine.limits import MAX_DOWNLOAD_BYTES
 from erse_engine.settings import Settings
 from erse_engine.sources.reader import load_bytes
 from erse_engine.version import engine_version
@@ -54,7 +54,9 @@ def without_secrets(address: str) -> str:
     if "://" not in address:
         return address
     scheme, _, rest = address.partition("://")
-    return f"{scheme}://{rest.partition('?')[0].rpartition('@')[2]}"
+    credentials, _, place = rest.rpartition("@")
+    # Either the password has a ? or the query has an @, and there is no telling which part is secret.
+    return f"{scheme}://{'…' if '?' in credentials else place.partition('?')[0]}"
 
 
 class Source:
@@ -156,14 +158,14 @@ class Source:
             raise self._failure(name, f"{status}; check the source and the file's name")
 
     def _read_body(self, name: str, response: httpx.Response) -> bytes:
-        too_large = self._failure(name, f"it is larger than the limit of {MAX_FILE_BYTES // 2**20} MiB")
-        if int(response.headers.get("content-length", 0)) > MAX_FILE_BYTES:
+        too_large = self._failure(name, f"it is larger than the limit of {MAX_DOWNLOAD_BYTES // 2**20} MiB")
+        if int(response.headers.get("content-length", 0)) > MAX_DOWNLOAD_BYTES:
             raise too_large
         deadline = monotonic() + TIMEOUTS_PER_TRANSFER * self._timeout
         body = bytearray()
         for chunk in response.iter_bytes():
             body += chunk
-            if len(body) > MAX_FILE_BYTES:
+            if len(body) > MAX_DOWNLOAD_BYTES:
                 raise too_large
             if monotonic() > deadline:
                 raise _Transient("the transfer is too slow")
@@ -179,7 +181,7 @@ class Source:
 
     def _record_path(self, name: str) -> Path:
         key = hashlib.sha256(f"{self._shown}/{name}".encode()).hexdigest()[:16]
-        return self._raw_folder / "validators" / f"{key}.json"
+        return self._raw_folder / f"validators-{key}.json"
 
     def _failure(self, name: str, cause: str) -> SourceError:
         return SourceError(f"Cannot fetch {name} from {self._shown}: {cause}.")

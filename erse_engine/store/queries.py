@@ -8,15 +8,16 @@ import duckdb
 from erse_engine.errors import ErseError
 from erse_engine.store.session import Session
 
+_SELECT = duckdb.StatementType.SELECT
+# A PIVOT creates a temporary type. Nothing lasting can be created read-only.
+_HARMLESS = (_SELECT, duckdb.StatementType.CREATE)
+
 
 def run_query(session: Session, query: str) -> tuple[list[str], Iterator[tuple[Any, ...]]]:
-    """The columns, and the rows as they come. The session is read-only; this only words the refusal."""
+    """The columns, and the rows as they come. A read-only session would still let COPY write to the database's own path."""
     try:
-        statements = session.driver.extract_statements(query)
-        if len(statements) != 1 or statements[0].type not in (
-            duckdb.StatementType.SELECT,
-            duckdb.StatementType.EXPLAIN,
-        ):
+        kinds = [statement.type for statement in session.driver.extract_statements(query)]
+        if _SELECT not in kinds or not all(kind in _HARMLESS for kind in kinds):
             raise ErseError("`erse sql` is read-only, and takes one query such as SELECT, DESCRIBE or SHOW.")
         result = session.driver.execute(query)
     except duckdb.Error as error:

@@ -94,7 +94,7 @@ def test_a_bad_download_is_named_without_its_password_and_nothing_of_it_is_store
 
 
 def test_a_download_of_unannounced_length_stops_at_the_limit(tmp_path, monkeypatch):
-    monkeypatch.setattr(fetch, "MAX_FILE_BYTES", 1000)
+    monkeypatch.setattr(fetch, "MAX_DOWNLOAD_BYTES", 1000)
     with (
         http_server(lambda _: (200, {"Content-Length": None}, FILE)) as server,
         pytest.raises(ErseError, match="limit"),

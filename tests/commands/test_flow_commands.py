@@ -1,0 +1,65 @@
+import os
+import re
+import shlex
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from support.project import ERSE
+from support.synthetic import frame
+
+
+def test_the_demo_needs_no_server_and_ends_with_something_to_try(project, erse):
+    (project.folder / "erse.toml").unlink()
+    out, errors = project.command("demo", PATH=f"{Path(ERSE).parent}{os.pathsep}{os.environ['PATH']}")
+    assert "temporary Prefect server" in errors
+    assert re.search(r"^ +\d+  erse +11\.17%", out, re.M)
+    assert "based on 2017-03" in out
+    assert "No open alerts" in out
+    assert Path(re.findall(r"Report: (.*)", out)[0]).is_file()
+    _, *suggestion = shlex.split(re.findall(r"Try: +(.*)", out)[0])
+    assert "2017-03-31" in erse(*suggestion).out
+
+
+@pytest.mark.usefixtures("prefect_api")
+def test_own_returns_run_are_remembered_and_can_be_restated(project):
+    returns = frame(40)
+    file = project.folder / "my funds.csv"
+    (100 * returns[:30]).to_csv(file, sep=";", decimal=",", date_format="%d.%m.%Y")
+    out, errors = project.command("run", "--returns", file, "--estimator", "erse", "--estimator", "ew")
+    assert "Units: percent" in errors
+    assert re.search(r"my_funds +ok +2002-06", out)
+
+    returns.to_csv(file)
+    assert "10 new months" in project.command("run", "-u", "my_funds")[1]
+    np.testing.assert_allclose(
+        project.query("FROM returns ORDER BY month, asset")["ret"], returns.to_numpy().ravel()
+    )
+    project.command("restate", "-u", "my_funds", "--window", "36")
+    assert project.rows("SELECT edition, count(*) FROM estimates_history GROUP BY ALL ORDER BY ALL") == [
+        (1, 34),
+        (2, 10),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["-u", "30in"], "Did you mean '30IN'"),
+        (["-u", "u", "--estimator", "linx"], "Unknown estimator"),
+        (["-u", "u", "--through", "last year"], "is not a month"),
+        (["-u", "u", "--delta", "1.5"], "delta"),
+        (["--returns", "none.csv"], "none.csv"),
+        (["--returns", "twice.csv"], "repeated"),
+        (["--returns", "short.csv"], "Too few months"),
+        (["--returns", "short.csv", "-u", "../out"], "cannot be a name"),
+        (["--returns", "short.csv", "-u", "30IN"], "built-in"),
+        (["--units", "percent"], "need --returns"),
+    ],
+)
+def test_a_slip_at_the_keyboard_is_explained_and_stores_nothing(project, erse, arguments, message):
+    frame(10).to_csv("short.csv")
+    frame(30).iloc[[*range(30), 29]].to_csv("twice.csv")
+    assert message in erse("run", *arguments, code=1).err
+    assert not project.home.exists()

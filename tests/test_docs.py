@@ -44,7 +44,9 @@ def test_every_query_gives_rows_and_the_schema_is_the_real_one(project):
         assert project.query(query).notna().all(axis=1).any(), query
 
     listed = dict(re.findall(r"^\| `(\w+)` \|.*\| (.*) \|$", page("docs/sql.md"), re.M))
-    views = [name for (name,) in project.rows("SHOW TABLES") if not name.endswith(("_history", "alembic_version"))]
+    views = [
+        name for (name,) in project.rows("SHOW TABLES") if not name.endswith(("_history", "alembic_version"))
+    ]
     assert listed == {view: ", ".join(project.query(f"FROM {view} LIMIT 0")) for view in views}
 
 
@@ -74,11 +76,15 @@ def test_the_public_surface_is_listed(name, words):
     assert [word for word in words if not re.search(rf"`{word}\b", page(f"docs/{name}.md"))] == []
 
 
-@pytest.mark.parametrize("path", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda path: path.name)
+@pytest.mark.parametrize(
+    "path", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda path: path.name
+)
 def test_links_lead_somewhere(path):
     for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", path.read_text("utf-8")):
         target = path.parent / file if file else path
         assert target.exists(), file
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)
-            assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+            assert anchor in [
+                re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings
+            ]

@@ -193,10 +193,12 @@ def _run_flow(settings: "Settings", start_flow: Callable[[], Any]) -> None:
 
 def exit_unless_completed(state: Any) -> None:
     """A flow has already logged the failures that it expects. Anything else is raised here."""
-    if not state.is_completed():
-        if state.data is not None:
-            state.result()
-        raise typer.Exit(1)
+    from prefect.exceptions import FailedRun
+
+    try:
+        state.result()
+    except FailedRun:
+        raise typer.Exit(1) from None
 
 
 def show_result(settings: "Settings", names: list[str]) -> None:

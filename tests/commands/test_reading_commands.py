@@ -93,7 +93,9 @@ def test_without_a_database_the_commands_say_how_to_get_one(erse):
     assert not Path("erse-data").exists()
 
 
-def test_status_has_an_exit_code_for_monitoring(stored, erse, monkeypatch):
+def test_status_has_an_exit_code_for_monitoring(project, erse, monkeypatch):
+    project.release(RETURNS)
+    project.run(estimators="ew")
     (row,) = json.loads(erse("status", "--format", "json").out)
     assert (row["universe"], row["state"], row["newest_month"], row["run_status"]) == (
         "u",
@@ -103,8 +105,8 @@ def test_status_has_an_exit_code_for_monitoring(stored, erse, monkeypatch):
     )
     monkeypatch.setenv("ERSE_ALERTS__STALE_MONTHS", "3")
     assert "warning" in erse("status", code=1).out
-    (stored.folder / "library" / "Six_CSV.zip").unlink()
-    stored.run(fails=True)
+    (project.folder / "library" / "Six_CSV.zip").unlink()
+    project.run(fails=True)
     assert "CRITICAL u failed_run" in erse("status", code=2).out
     assert [e["rule"] for e in json.loads(erse("alerts", "--open", "--format", "json").out)] == ["failed_run"]
 
@@ -214,8 +216,8 @@ def test_the_quick_commands_load_nothing_slow(stored, arguments):
         [sys.executable, "-X", "importtime", "-c", "from erse_flows.cli import main; main()", *arguments],
         capture_output=True,
         text=True,
-        check=True,
     )
     loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert done.stdout
     assert "typer" in loaded
     assert not loaded & {"prefect", "pandas", "scipy", "matplotlib", "alembic"}

@@ -138,9 +138,7 @@ def test_a_later_release_migrates_by_itself_and_a_failed_migration_changes_nothi
 ):
     expected = stored.results()
     later = shutil.copytree(database.MIGRATIONS, tmp_path / "later")
-    script = "from alembic import op\nrevision, down_revision = 'next', '{}'\ndef upgrade():\n".format(
-        database.FORMATS[-1]
-    )
+    script = f"from alembic import op\nrevision, down_revision = 'next', '{database.FORMATS[-1]}'\ndef upgrade():\n"
     script += "    op.execute('CREATE TABLE internal.added (x INTEGER)')\n"
     monkeypatch.setattr(database, "MIGRATIONS", later)
     monkeypatch.setattr(database, "FORMATS", (*database.FORMATS, "next"))

@@ -157,7 +157,7 @@ def spectrum(window: Window, delta: float) -> list[Chart]:
                 f"erse, the {n_null} that were 0", [1, basis.rank], [null_eigenvalue] * 2, BLUE, "dashed"
             )
         eigenvalues.log_y()
-    with chart("Deviation degrees, which ERSE lifts to δ", "Deviation degree", x_label) as deviations:
+    with chart("Deviation degrees, lifted to δ", "Deviation degree", x_label) as deviations:
         deviations.axes.plot(ranks, np.maximum(degrees[::-1], 1e-6), "o", color=GREY, markersize=3)
         deviations.key.append(("sample", GREY, "area"))
         if n_null:

@@ -9,12 +9,13 @@ from erse_engine.errors import ErseError
 from erse_engine.store.session import Session
 
 _SELECT = duckdb.StatementType.SELECT
+# Even a read-only session would let COPY write to the database's own path.
 # A PIVOT creates a temporary type. Nothing lasting can be created read-only.
 _HARMLESS = (_SELECT, duckdb.StatementType.CREATE)
 
 
 def run_query(session: Session, query: str) -> tuple[list[str], Iterator[tuple[Any, ...]]]:
-    """The columns, and the rows as they come. A read-only session would still let COPY write to the database's own path."""
+    """The columns, and the rows as they come."""
     try:
         kinds = [statement.type for statement in session.driver.extract_statements(query)]
         if _SELECT not in kinds or not all(kind in _HARMLESS for kind in kinds):

@@ -96,7 +96,9 @@ def transaction(path: Path, *, read_only: bool = False) -> Iterator[Session]:
             yield Session(connection)
             connection.commit()
     except (DBAPIError, duckdb.Error) as error:
-        cause = str(error.orig if isinstance(error, DBAPIError) else error).splitlines()[0]
+        # After a failed checkpoint DuckDB says only that it is invalidated, and gives the cause further down.
+        message = str(error.orig if isinstance(error, DBAPIError) else error)
+        cause = message.rpartition("Original error: ")[2].splitlines()[0]
         raise StoreError(f"Cannot {'read' if read_only else 'write'} {path}: {cause}") from error
 
 

@@ -61,7 +61,8 @@ def test_a_client_left_open_neither_blocks_nor_corrupts_a_run(stored, erse, read
 
 
 def test_the_log_of_a_killed_client_is_not_replayed(stored):
-    code = "import duckdb, os, sys; c = duckdb.connect(sys.argv[1]); c.execute('DELETE FROM internal.weights'); os._exit(0)"
+    code = "import duckdb, os, sys; c = duckdb.connect(sys.argv[1]);"
+    code += "c.execute('DELETE FROM internal.weights'); os._exit(0)"
     subprocess.run([sys.executable, "-c", code, stored.database], check=True)
     assert (stored.home / "erse.duckdb.wal").exists()
     stored.run()

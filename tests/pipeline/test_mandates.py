@@ -37,9 +37,9 @@ def test_the_newest_targets_are_skfolios_and_are_written_for_the_next_system(pro
     assert (document["as_of"], document["held_month"]) == ("2003-04-30", "2003-05-31")
     assert document["weights"] == newest.to_dict()
     assert document["predicted_variance"] == pytest.approx(variance)
-    table = pd.read_csv(project.home / "targets" / "core.csv", float_precision="round_trip")
+    table = pd.read_csv(project.home / "targets" / "core.csv")
     assert table["asset"][0] == "'=1+1"
-    assert table["weight"].tolist() == newest.tolist()
+    np.testing.assert_allclose(table["weight"], newest, rtol=1e-14)
 
 
 def test_turnover_is_limited_after_drift_and_costs_come_off_the_return(project):

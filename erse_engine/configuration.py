@@ -3,11 +3,12 @@
 import os
 import tomllib
 from collections.abc import Mapping
+from contextlib import suppress
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, SecretStr, ValidationError
 from pydantic_settings import EnvSettingsSource
 from pydantic_settings import SettingsError as UnreadableVariable
 
@@ -37,6 +38,16 @@ def load_settings(flags: Mapping[str, Any] | None = None) -> Settings:
     except ValidationError as error:
         raise explain(error, config) from None
     return settings.model_copy(update={"home": settings.home.expanduser().absolute()})
+
+
+def notify_addresses() -> list[SecretStr]:
+    """The setting `notify` alone, as far as it can be read when other settings are wrong."""
+    value: object = os.environ.get("ERSE_NOTIFY")
+    with suppress(SettingsError, ValidationError):
+        if not value and (config := find_config()):
+            value = _read_config(config).get("notify")
+        return Settings.model_validate({"notify": value or []}).notify
+    return []
 
 
 def find_config() -> Path | None:

@@ -15,7 +15,8 @@ from erse_engine.configuration import load_settings
 from erse_engine.errors import ErseError, describe
 from erse_engine.months import parse_month
 from erse_engine.parallel import on_threads
-from erse_engine.pipeline.run import Outcome, Request, Run, open_run, reporting_failure
+from erse_engine.pipeline.notify import reporting_failure
+from erse_engine.pipeline.run import Outcome, Request, Run, open_run
 from erse_engine.pipeline.update import Restatement
 
 from . import terminal
@@ -57,9 +58,11 @@ def _execute(
 ) -> State[Any]:
     terminal.log_to_standard_error()
     try:
-        settings = load_settings(flags)
-        request = Request(universes, parse_month(through) if through else None, restatement, mandates or [])
-        with reporting_failure(settings), ExitStack() as stack:
+        with reporting_failure(), ExitStack() as stack:
+            settings = load_settings(flags)
+            request = Request(
+                universes, parse_month(through) if through else None, restatement, mandates or []
+            )
             spread = (
                 stack.enter_context(on_dask(settings.dask_address)) if settings.dask_address else on_threads
             )

@@ -15,6 +15,7 @@ class Facts:
 
     `estimates` and `performance` are the lead estimator's up to that month, oldest first.
     `statuses` and `previous_statuses` are the rows of all estimators in that month and the one before.
+    `departures` are that month's exclusions of assets that were not excluded the month before.
     """
 
     diagnostics: Any
@@ -22,10 +23,15 @@ class Facts:
     performance: Sequence[Any]
     statuses: Sequence[Any]
     previous_statuses: Sequence[Any]
+    departures: Sequence[Any]
 
 
 def facts_by_month(
-    diagnostics: Sequence[Any], estimates: Sequence[Any], performance: Sequence[Any], lead: str
+    diagnostics: Sequence[Any],
+    estimates: Sequence[Any],
+    performance: Sequence[Any],
+    departures: Sequence[Any],
+    lead: str,
 ) -> Iterator[Facts]:
     """For each row of `diagnostics`. The other rows are those of all estimators, oldest first."""
     statuses = defaultdict(list)
@@ -40,4 +46,5 @@ def facts_by_month(
             performance[: bisect_right(performance, month.as_of, key=lambda row: row.held_month)],
             statuses[month.as_of],
             statuses[add_months(month.as_of, -1)],
+            [row for row in departures if row.as_of == month.as_of],
         )

@@ -3,11 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
+from functools import partial
 
 import numpy as np
 
 from erse_engine.arrays import Matrix
 from erse_engine.monitoring.episodes import Finding
+from erse_engine.months import add_months
 from erse_engine.panel import Panel
 
 # A new column is an old one renamed if they differ by less than this share of the old one's size.
@@ -22,7 +24,7 @@ class Revision:
     """`changes` is new less old, over the old months and the `assets` that both have; NaN where either lacks.
 
     `count` also takes in returns that appeared or went missing. `replaced` are assets that kept
-    their name and now hold another series.
+    their name and now hold another series, and `late` ones that lacked the old last month and now have it.
     """
 
     first_month: date
@@ -33,6 +35,7 @@ class Revision:
     vanished: tuple[str, ...]
     added: tuple[str, ...]
     replaced: tuple[str, ...]
+    late: tuple[str, ...]
     # As `changes`, with a gap counted as 0, as the estimators count it.
     effects: Matrix
 
@@ -69,6 +72,7 @@ def compare(old: Panel, new: Panel) -> Revision:
         vanished=tuple(asset for asset in old.assets if asset not in new.columns and asset not in renamed),
         added=tuple(added),
         replaced=tuple(names[i] for i in np.flatnonzero(_distances(before, after) > OTHER_SERIES)),
+        late=tuple(names[i] for i in np.flatnonzero(np.isnan(before[-1]) & ~np.isnan(after[-1]))),
         effects=np.nan_to_num(after) - np.nan_to_num(before),
     )
 
@@ -76,21 +80,27 @@ def compare(old: Panel, new: Panel) -> Revision:
 def material_revision(revision: Revision, first_row: int, threshold: float) -> Finding | None:
     """Judged on the rows from `first_row`, which are those that the coming estimates use."""
     effects = np.abs(revision.effects[first_row:])
-    if not effects.size or effects.max() <= threshold:
-        return None
-    row, column = np.unravel_index(effects.argmax(), effects.shape)
-    month = Panel(revision.first_month, revision.assets, revision.effects).month(first_row + int(row))
+    month = partial(add_months, revision.first_month)
+    sentences = []
+    if effects.size and effects.max() > threshold:
+        row, column = np.unravel_index(effects.argmax(), effects.shape)
+        sentences.append(
+            f"In the estimation window {np.count_nonzero(effects > threshold):,} moved by more than "
+            f"{100 * threshold:g} points, the most {revision.assets[column]} in {month(first_row + int(row)):%Y-%m} "
+            f"by {100 * revision.effects[first_row + row, column]:+.2f}."
+        )
+    if revision.late:
+        last = month(len(revision.effects) - 1)
+        sentences.append(
+            f"These were left out of {last:%Y-%m}, and now have its return: {some(revision.late)}."
+        )
+    if revision.replaced:
+        sentences.append(f"These now hold quite another series: {some(revision.replaced)}.")
     message = (
-        f"A new vintage revised {revision.count:,} past returns. In the estimation window "
-        f"{np.count_nonzero(effects > threshold):,} moved by more than {100 * threshold:g} points, the most "
-        f"{revision.assets[column]} in {month:%Y-%m} by {100 * revision.effects[first_row + row, column]:+.2f}. "
+        f"A new vintage revised past returns, {revision.count:,} in all. {' '.join(sentences)} "
         "Published months stay as they were; `erse restate` recomputes them."
     )
-    if revision.replaced:
-        return Finding(
-            "critical", f"{message} These now hold quite another series: {some(revision.replaced)}."
-        )
-    return Finding("warning", message)
+    return Finding("critical" if revision.replaced else "warning", message) if sentences else None
 
 
 def columns_changed(revision: Revision) -> Finding | None:

@@ -7,6 +7,7 @@ from typing import Any
 
 from erse_engine.monitoring.episodes import OPERATIONAL_RULES, Finding
 from erse_engine.monitoring.facts import Facts
+from erse_engine.monitoring.revisions import some
 from erse_engine.settings import Thresholds
 
 BASELINE_MONTHS = 12
@@ -99,6 +100,15 @@ def estimator_unavailable(
     }
 
 
+def assets_excluded(facts: Facts, _thresholds: Thresholds, _open: frozenset[str]) -> dict[str, Finding]:
+    """An excluded asset is sold, which is right for a delisting and wrong for a return that is merely late."""
+    if not facts.departures or not facts.previous_statuses:
+        return {}
+    month = f"{facts.diagnostics.as_of:%Y-%m}"
+    assets = some([f"{row.asset} ({row.reason})" for row in facts.departures])
+    return {month: Finding("warning", f"Newly left out of {month}, and so without weight: {assets}.")}
+
+
 RULES: dict[str, Rule] = {
     "positive_correlation": positive_correlation,
     "low_correlation": low_correlation,
@@ -107,6 +117,7 @@ RULES: dict[str, Rule] = {
     "leverage_jump": leverage_jump,
     "risk_above_forecast": risk_above_forecast,
     "estimator_unavailable": estimator_unavailable,
+    "assets_excluded": assets_excluded,
 }
 # The others judge a run or a vintage, not a month.
 RULE_NAMES = (*RULES, "material_revision", "columns_changed", *sorted(OPERATIONAL_RULES))

@@ -56,7 +56,7 @@ def _resume(session: Session, edition: Edition, panel: Panel) -> tuple[Panel, di
         runs = {row.as_of: row.run_id for row in decided if row.as_of >= first}
         names = {as_of: vintages.renames(session, edition, run_id) for as_of, run_id in runs.items()}
         for (name, as_of), weights in history.weights(session, edition, first, edition.newest).items():
-            latest[name][as_of] = realize.renamed(weights, names[as_of])
+            latest[name][as_of] = vintages.renamed(weights, names[as_of])
     panel = panel.including(vintages.vanished(session, edition))
     decided_by, realized_by = history.by_estimator(decided), history.by_estimator(realized)
     return panel, {

@@ -9,7 +9,7 @@ from pathlib import Path
 from erse_engine.definition import Definition
 from erse_engine.errors import DataError, SettingsError
 from erse_engine.monitoring.revisions import Revision, some
-from erse_engine.months import add_months, parse_month
+from erse_engine.months import parse_month
 from erse_engine.panel import Panel
 from erse_engine.read_options import ReadOptions
 from erse_engine.settings import UniverseSettings
@@ -68,9 +68,13 @@ def read(
         if key not in cache:
             cache[key] = read_bytes(file.download.data, file.download.name, file.options)
         returns, notes = cache[key].returns, cache[key].notes
-        if len(returns) > 1 and returns.index[-1].date() == add_months(date.today(), 0):
-            notes = (*notes, f"{returns.index[-1]:%Y-%m} is left out, since it has not ended.")
-            returns = returns.iloc[:-1]
+        ended = returns.index < f"{date.today():%Y-%m}-01"
+        if not ended.any():
+            raise DataError(f"{file.download.name}: none of its months has ended. Check the dates.")
+        if not ended.all():
+            cut = f"{returns.index[~ended][0]:%Y-%m}"
+            notes = (*notes, f"Check its end: it is left out from {cut} on, since that month has not ended.")
+            returns = returns[ended]
         frames[file.name] = returns
         records.append(
             InputFile(

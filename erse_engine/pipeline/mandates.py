@@ -64,29 +64,29 @@ def update_mandate(
     if not diagnostics:
         return decided[-1]
 
-    adoption = vintages.latest(session, universe.universe)
-    assert adoption is not None
-    panel = vintages.load_panel(session, universe.universe, adoption.vintage)
-    for asset in settings.bounds:
+    panel, used = vintages.as_published(session, universe, decided[-1].as_of if decided else date.min)
+    bounds = vintages.renamed(settings.bounds, vintages.renames(session, universe, after_run=0))
+    for asset in bounds:
         if asset not in panel.columns:
             raise SettingsError(f"bounds: {unknown_name('asset', asset, panel.assets)}")
+    settings = settings.model_copy(update={"bounds": bounds})
     lag = universe.definition.lag
     latest = {
-        row.as_of: realize.renamed(weights, vintages.renames(session, universe, row.run_id))
+        row.as_of: vintages.renamed(weights, vintages.renames(session, universe, row.run_id))
         for row in decided[-lag - 2 :]
         if (weights := {held.asset: held.weight for held in mandates.weights(session, mandate, row.as_of)})
     }
-    held_panel = panel.including(vintages.vanished(session, universe))
-    ledger = realize.resume(held_panel, lag, decided, mandates.performance(session, mandate), latest)
+    ledger = realize.resume(panel, lag, decided, mandates.performance(session, mandate), latest)
 
     for start in range(0, len(diagnostics), MONTHS_IN_MEMORY):
         tables = _Tables()
         for month in _months(session, universe, settings, diagnostics[start : start + MONTHS_IN_MEMORY]):
-            _advance(tables, held_panel, ledger, settings, month, lag)
+            _advance(tables, panel, ledger, settings, month, lag)
             progress(f"mandate {name}", start + len(tables.months), len(diagnostics))
         session.insert("mandate_months", tables.months, run_id=run_id, **mandate.key)
         session.insert("mandate_weights", tables.weights, **mandate.key)
-        session.insert("mandate_performance", tables.performance, vintage=panel.vintage, **mandate.key)
+        performance = [row | {"vintage": used[row["held_month"]]} for row in tables.performance]
+        session.insert("mandate_performance", performance, **mandate.key)
     return mandates.months(session, mandate)[-1]
 
 
@@ -100,12 +100,7 @@ def _edition(
                 f"{', '.join(universe.definition.estimators)}, or restate the universe with it."
             )
     stored = mandates.current(session).get(name)
-    outdated = (
-        stored
-        and stored.settings.universe == settings.universe
-        and stored.universe_edition != universe.number
-    )
-    if stored and not outdated and not restate:
+    if stored and not restate:
         if stored.settings == settings:
             return stored
         if any(row.status == "ok" for row in mandates.months(session, stored)):

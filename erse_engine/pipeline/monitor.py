@@ -44,7 +44,8 @@ def judge_months(session: Session, edition: Edition, episodes: Episodes, thresho
         session, edition, add_months(edition.newest, 1) if edition.newest else date.min
     )
     estimates, performance = history.estimates(session, edition), history.performance(session, edition)
-    for facts in facts_by_month(diagnostics, estimates, performance, edition.definition.lead):
+    departures = history.departures(session, edition)
+    for facts in facts_by_month(diagnostics, estimates, performance, departures, edition.definition.lead):
         for name, rule in RULES.items():
             findings = rule(facts, thresholds, episodes.open_subjects(name))
             episodes.observe_all(name, facts.diagnostics.as_of, findings)
@@ -61,14 +62,13 @@ def judge_revision(
     """These alerts stay open until a new month comes without one."""
     definition = edition.definition
     first_row = 0 if definition.window == "expanding" else panel.row(through) + 1 - definition.n_months
-    findings = (
-        (
-            "material_revision",
-            "",
-            material_revision(revision, first_row, thresholds.revision) if revision else None,
-        ),
-        ("columns_changed", panel.vintage, columns_changed(revision) if revision else None),
-    )
-    for rule, subject, finding in findings:
+    findings = {
+        # After a restatement no published month is left behind by the revision.
+        "material_revision": material_revision(revision, first_row, thresholds.revision)
+        if revision and edition.newest
+        else None,
+        "columns_changed": columns_changed(revision) if revision else None,
+    }
+    for rule, finding in findings.items():
         if finding or through != edition.newest:
-            episodes.observe_all(rule, through, {subject: finding} if finding else {})
+            episodes.observe_all(rule, through, {panel.vintage: finding} if finding else {})

@@ -2,15 +2,20 @@
 
 import hashlib
 import logging
-from collections.abc import Sequence
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import Any
 
 from pydantic import SecretStr
 
+from erse_engine.configuration import notify_addresses
+from erse_engine.errors import describe
 from erse_engine.home import Home
 from erse_engine.monitoring.notices import Message
-from erse_engine.store import alerts
+from erse_engine.store import alerts, runs
 from erse_engine.store.session import transaction
 
 log = logging.getLogger(__name__)
@@ -53,7 +58,9 @@ def targets(addresses: Sequence[SecretStr]) -> list[Target]:
     # Its own log lines can quote an address, password and all.
     logging.getLogger("apprise").disabled = True
     found = []
-    for address in dict.fromkeys(secret.get_secret_value() for secret in addresses):
+    # Apprise would take several addresses in one string as one client, which fails if any of them does.
+    parts = (re.split(r"[\s,]+(?=\w+://)", secret.get_secret_value()) for secret in addresses)
+    for address in dict.fromkeys(chain.from_iterable(parts)):
         client = apprise.Apprise(asset=apprise.AppriseAsset(app_id="erse-engine", app_desc="erse-engine"))
         usable = client.add(address)
         # A slow hash, so that the label is no help in guessing a weak password.
@@ -67,6 +74,9 @@ def deliver(home: Home, addresses: Sequence[SecretStr]) -> int:
     """Send each pending message to the targets that lack it, and give the number that stay pending."""
     with transaction(home.private) as session:
         pending = alerts.pending(session)
+        # A run by hand may lack the addresses that the scheduled one has, and must leave its messages to that.
+        if not addresses and runs.has_notified_lately(session):
+            return len(pending)
     all_targets = targets(addresses) if pending else []
     failed: set[str] = set()
     undelivered = 0
@@ -90,3 +100,13 @@ def deliver(home: Home, addresses: Sequence[SecretStr]) -> int:
 def send_now(addresses: Sequence[SecretStr], message: Message) -> dict[str, bool]:
     """Past the outbox: for a test, or when the database itself is what failed."""
     return {target.label: target.send(message) for target in targets(addresses)}
+
+
+@contextmanager
+def reporting_failure() -> Iterator[None]:
+    """When a whole run fails, the outbox or the settings may be what is broken. This needs neither."""
+    try:
+        yield
+    except Exception as error:
+        send_now(notify_addresses(), Message("critical", "[erse] CRITICAL failed_run", describe(error)))
+        raise

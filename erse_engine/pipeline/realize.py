@@ -14,10 +14,6 @@ from erse_engine.store.session import Row
 Holdings = Mapping[date, Mapping[str, float]]
 
 
-def renamed(weights: Mapping[str, float], names: Mapping[str, str]) -> dict[str, float]:
-    return {names.get(asset, asset): weight for asset, weight in weights.items()}
-
-
 def resume(
     panel: Panel, lag: int, decided: Sequence[Row], realized: Sequence[Row], latest: Holdings
 ) -> Ledger:

@@ -12,7 +12,7 @@ from erse_engine.errors import ErseError, describe, unknown_name
 from erse_engine.files import remove_leftovers
 from erse_engine.home import Home
 from erse_engine.monitoring.episodes import Episodes, Finding
-from erse_engine.monitoring.notices import Message, Notice
+from erse_engine.monitoring.notices import Notice
 from erse_engine.months import add_months
 from erse_engine.parallel import Progress, Spread, no_progress, on_threads
 from erse_engine.pipeline import notify
@@ -20,9 +20,9 @@ from erse_engine.pipeline.mandates import update_mandate
 from erse_engine.pipeline.monitor import Watch
 from erse_engine.pipeline.update import Context, Restatement, update_universe
 from erse_engine.reports import pages, targets
-from erse_engine.settings import Settings
+from erse_engine.settings import MandateSettings, Settings
 from erse_engine.sources.fetch import Source, without_secrets
-from erse_engine.store import alerts, database, editions, runs
+from erse_engine.store import alerts, database, editions, mandates, runs
 from erse_engine.store.lock import run_lock
 from erse_engine.store.session import kept_open, transaction
 
@@ -68,7 +68,9 @@ class Run:
             if request.restatement and "all" in names:
                 chosen = list(stored)
             command = "restate" if request.restatement else "run"
-            self.run_id = runs.start(session, command, chosen, _recorded(settings, request))
+            self.run_id = runs.start(
+                session, command, chosen, _recorded(settings, request), len(settings.notify)
+            )
         self.outcomes = {
             name: Outcome(name, newest=stored[name].newest if name in stored else None) for name in chosen
         }
@@ -125,7 +127,7 @@ class Run:
 
     def _conclude(self) -> None:
         self.undelivered = notify.deliver(self.home, self._settings.notify)
-        self.finish("\n".join(self.failures) or None)
+        self.finish()
 
     def _draw(self, universe: str) -> Exception | None:
         try:
@@ -137,43 +139,55 @@ class Run:
             return error
         return None
 
-    def finish(self, message: str | None) -> None:
+    def finish(self, fatal: Exception | None = None) -> None:
         """Record the run's end, and leave the private file whole and closed."""
-        failed = [name for name, outcome in self.outcomes.items() if outcome.failures]
+        failed = [name for name, outcome in self.outcomes.items() if fatal or outcome.failures]
+        message = "\n".join([*self.failures, *([describe(fatal)] if fatal else [])]) or None
         with self._opened, transaction(self.home.private) as session:
             runs.finish(session, self.run_id, self._context.input_hashes, failed, message)
         database.checkpoint(self.home.private)
 
     def _update_mandates(self, outcome: Outcome) -> None:
         """Their alerts follow the newest month alone, and end when a mandate leaves the settings."""
-        mandates = {n: m for n, m in self._settings.mandates.items() if m.universe == outcome.universe}
-        failures, fallbacks = {}, {}
-        for name, settings in mandates.items():
+        configured = {n: m for n, m in self._settings.mandates.items() if m.universe == outcome.universe}
+        with transaction(self.home.private) as session:
+            names = dict.fromkeys([*configured, *mandates.names_ever(session, outcome.universe)])
+        failures: dict[str, Finding] = {}
+        fallbacks: dict[str, Finding | None] = {}
+        for name in names:
             try:
-                with transaction(self.home.private) as session:
-                    universe = editions.named(session, outcome.universe)
-                    restate, progress = name in self._request.mandates, self._context.progress
-                    month = update_mandate(
-                        session, name, settings, universe, self.run_id, restate=restate, progress=progress
-                    )
-                if month.status != "ok":
-                    raise ErseError(f"no targets for {month.as_of:%Y-%m}: {month.reason}.")
-                # Only now that they are committed may another system see them.
-                with transaction(self.home.private) as session:
-                    targets.write_newest(session, name, self.home.targets)
+                fallbacks[name] = self._update_mandate(name, configured.get(name))
             except Exception as error:
                 failures[f"mandate {name}"] = self._record_failure(outcome, f"Mandate {name}", error)
-                continue
-            if month.fallback_reason:
-                message = f"The targets of {month.as_of:%Y-%m} use {month.estimator}, because {month.fallback_reason}."
-                fallbacks[name] = Finding("warning", message)
 
         with self._watching(outcome) as (episodes, as_of):
-            episodes.observe_all("mandate_fallback", as_of, fallbacks)
-            for subject in sorted(
-                episodes.open_subjects("failed_run") - {"update", "report"} | failures.keys()
-            ):
+            for name, finding in fallbacks.items():
+                episodes.observe("mandate_fallback", as_of, finding, name)
+            failing = episodes.open_subjects("failed_run") - {"update", "report"}
+            for subject in sorted(failing | failures.keys()):
                 episodes.observe("failed_run", as_of, failures.get(subject), subject)
+
+    def _update_mandate(self, name: str, settings: MandateSettings | None) -> Finding | None:
+        """Give a finding if the targets come from the fallback. Without `settings` only the files are seen to."""
+        try:
+            if settings is None:
+                return None
+            with transaction(self.home.private) as session:
+                universe = editions.named(session, settings.universe)
+                restate, progress = name in self._request.mandates, self._context.progress
+                month = update_mandate(
+                    session, name, settings, universe, self.run_id, restate=restate, progress=progress
+                )
+        finally:
+            # Only what has been committed may reach another system.
+            with transaction(self.home.private) as session:
+                targets.refresh_files(session, name, self.home.targets)
+        if month.status != "ok":
+            raise ErseError(f"no targets for {month.as_of:%Y-%m}: {month.reason}.")
+        message = (
+            f"The targets of {month.as_of:%Y-%m} use {month.estimator}, because {month.fallback_reason}."
+        )
+        return Finding("warning", message) if month.fallback_reason else None
 
     def _record_failure(self, outcome: Outcome, what: str, error: Exception) -> Finding:
         message = f"{what}: {describe(error)}"
@@ -206,19 +220,9 @@ def open_run(
             yield run
         except Exception as error:
             with suppress(ErseError, OSError):
-                run.finish(describe(error))
+                run.finish(error)
                 database.publish(home)
             raise
-
-
-@contextmanager
-def reporting_failure(settings: Settings) -> Iterator[None]:
-    """When a whole run fails the outbox may be what is broken, so this goes straight to the targets."""
-    try:
-        yield
-    except Exception as error:
-        notify.send_now(settings.notify, Message("critical", "[erse] CRITICAL failed_run", describe(error)))
-        raise
 
 
 def _recorded(settings: Settings, request: Request) -> dict[str, object]:

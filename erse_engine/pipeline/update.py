@@ -64,7 +64,15 @@ def update_universe(
         context.through, panel, continued, previous if restatement and not restatement.fetch else None
     )
     ingest.require_months(universe, panel.between(None, through), definition)
-    revision = _revision(session, continued, previous, panel) if continued and previous else None
+    revision = None
+    same_series = stored and (stored.definition.files, stored.definition.weighting) == (
+        definition.files,
+        definition.weighting,
+    )
+    if previous and same_series:
+        # Stored files that are read with other options, such as units, are meant to give other numbers.
+        force = restatement is not None and (restatement.force or not restatement.fetch)
+        revision = _revision(session, universe, previous, panel, force=force)
     for file in inputs:
         context.source.keep(file.download)
 
@@ -120,10 +128,17 @@ def _through(asked: date | None, panel: Panel, continued: Edition | None, restat
     return max(through, continued.newest) if continued and continued.newest else through
 
 
-def _revision(session: Session, edition: Edition, previous: Adoption, panel: Panel) -> Revision | None:
+def _revision(
+    session: Session, universe: str, previous: Adoption, panel: Panel, *, force: bool
+) -> Revision | None:
     if previous.vintage == panel.vintage:
         return None
-    old = vintages.load_panel(session, edition.universe, previous.vintage).between(None, previous.through)
-    revision = compare(old, panel)
-    ingest.refuse_other_data(edition.universe, old, revision)
+    # A restatement may begin or end elsewhere, so only the months that both have are compared.
+    old = vintages.load_panel(session, universe, previous.vintage)
+    old = old.between(panel.first_month, min(previous.through, panel.last_month))
+    if not len(old.returns):
+        return None
+    revision = compare(old, panel.between(old.first_month, None))
+    if not force:
+        ingest.refuse_other_data(universe, old, revision)
     return revision

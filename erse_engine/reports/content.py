@@ -33,7 +33,9 @@ def gather(session: Session, edition: Edition, as_of: date, thresholds: Threshol
         history.estimates(session, edition, as_of),
         history.performance(session, edition, as_of),
     )
-    (facts,) = facts_by_month(diagnostics[-1:], estimates, performance, lead)
+    (facts,) = facts_by_month(
+        diagnostics[-1:], estimates, performance, history.departures(session, edition), lead
+    )
     panel, month = replay(session, edition, as_of, [lead])
     window, assets = month.window, [panel.assets[column] for column in month.selection.included]
 

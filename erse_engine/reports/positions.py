@@ -12,7 +12,7 @@ from erse_engine.panel import Panel
 from erse_engine.portfolio.drift import drifted
 from erse_engine.reports import targets
 from erse_engine.reports.targets import Portfolio
-from erse_engine.store import history, mandates
+from erse_engine.store import history, mandates, vintages
 from erse_engine.store.editions import Edition
 from erse_engine.store.mandates import MandateEdition
 from erse_engine.store.session import Row, Session
@@ -90,7 +90,11 @@ def unconstrained(
     portfolio = None if month.reason else targets.unconstrained(session, edition, lead, month.as_of)
     before = add_months(month.as_of, -1)
     previous = history.weights(session, edition, before, before).get((lead, before))
-    trades = _trades(edition, panel, previous, portfolio) if portfolio and previous else {}
+    trades = {}
+    if portfolio and previous:
+        names = vintages.renames(session, edition, decided[-2].run_id)
+        since = {old: new for old, new in names.items() if old not in panel.columns}
+        trades = _trades(edition, panel, vintages.renamed(previous, since), portfolio)
     return Positions(f"Unconstrained {lead} weights", portfolio, month.reason, trades, decided, realized)
 
 

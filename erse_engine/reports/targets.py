@@ -101,10 +101,18 @@ def of_mandate(session: Session, mandate: MandateEdition, month: date | None) ->
     return _from_row(session, mandate, months[as_of])
 
 
-def write_newest(session: Session, name: str, folder: Path) -> None:
-    portfolio = of_mandate(session, mandates.current(session)[name], None)
-    write_atomically(folder / f"{name}.csv", csv_bytes(*portfolio.table()))
-    write_atomically(folder / f"{name}.json", f"{json_text(portfolio.document())}\n".encode())
+def refresh_files(session: Session, name: str, folder: Path) -> None:
+    """Write the mandate's newest targets. Superseded ones are withdrawn, since their month would look current."""
+    csv_file, json_file = folder / f"{name}.csv", folder / f"{name}.json"
+    mandate = mandates.current(session).get(name)
+    solved = [row for row in mandates.months(session, mandate) if row.status == "ok"] if mandate else []
+    if mandate and solved:
+        portfolio = _from_row(session, mandate, solved[-1])
+        write_atomically(csv_file, csv_bytes(*portfolio.table()))
+        write_atomically(json_file, f"{json_text(portfolio.document())}\n".encode())
+    else:
+        csv_file.unlink(missing_ok=True)
+        json_file.unlink(missing_ok=True)
 
 
 def _from_row(session: Session, mandate: MandateEdition, month: Row) -> Portfolio:

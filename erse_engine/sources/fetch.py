@@ -3,6 +3,7 @@
 import hashlib
 import json
 import logging
+import re
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -52,7 +53,8 @@ class _Transient(Exception):
 def without_secrets(address: str) -> str:
     """An address fit for logs and tables: no user, password or query."""
     if "://" not in address:
-        return address
+        # A folder, or an address whose scheme was forgotten.
+        return re.sub(r"[^/\\]*:[^/\\]*@", "", address)
     scheme, _, rest = address.partition("://")
     credentials, _, place = rest.rpartition("@")
     # Either the password has a ? or the query has an @, and there is no telling which part is secret.
@@ -189,7 +191,9 @@ class Source:
 
 def _from_folder(folder: Path, library_file: str) -> Download:
     if not folder.is_dir():
-        raise SourceError(f"The source {folder} is not a folder. Give a folder of library files or a URL.")
+        raise SourceError(
+            f"The source {without_secrets(str(folder))} is neither a folder nor an address that begins with http."
+        )
     wanted = [
         f"{library_file}{ending}".lower() for ending in ("_CSV.zip", ".csv", ".zip", "_TXT.zip", ".txt")
     ]

@@ -70,13 +70,14 @@ def named(session: Session, universe: str | None) -> Edition:
 
 
 def begin(session: Session, universe: str, definition: Definition, first_month: date, run_id: int) -> Edition:
-    """Start a universe's first edition, or one that supersedes the current."""
-    session.execute(
-        """UPDATE internal.editions SET superseded_run_id = :run_id
-           WHERE universe = :universe AND superseded_run_id IS NULL""",
-        run_id=run_id,
-        universe=universe,
-    )
+    """Start a universe's first edition, or one that supersedes the current and all that rests on it."""
+    for table in ("editions", "mandates"):
+        session.execute(
+            f"""UPDATE internal.{table} SET superseded_run_id = :run_id
+                WHERE universe = :universe AND superseded_run_id IS NULL""",
+            run_id=run_id,
+            universe=universe,
+        )
     number = session.value("SELECT count(*) + 1 FROM internal.editions WHERE universe = :u", u=universe)
     edition = Edition(universe, number, definition, first_month)
     row = {"definition": definition.model_dump_json(), "first_month": first_month, "run_id": run_id}

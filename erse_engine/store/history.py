@@ -74,6 +74,17 @@ def exclusions(session: Session, edition: Edition, as_of: date) -> dict[str, str
     return {row.asset: row.reason for row in rows}
 
 
+def departures(session: Session, edition: Edition) -> list[Row]:
+    """Each exclusion of an asset that was not excluded the month before."""
+    return session.rows(
+        f"""SELECT as_of, asset, reason FROM internal.exclusions WHERE {_EDITION}
+            QUALIFY last_day(as_of - INTERVAL 1 MONTH)
+                IS DISTINCT FROM lag(as_of) OVER (PARTITION BY asset ORDER BY as_of)
+            ORDER BY as_of, asset""",
+        **edition.key,
+    )
+
+
 def count_fills(session: Session, edition: Edition, as_of: date) -> int:
     sql = f"SELECT count(*) FROM internal.fills WHERE {_EDITION} AND as_of = :as_of AND stage = 'window'"
     return int(session.value(sql, as_of=as_of, **edition.key))

@@ -14,7 +14,6 @@ _EDITION = "mandate = :mandate AND edition = :edition"
 class MandateEdition:
     mandate: str
     number: int
-    universe_edition: int
     settings: MandateSettings
 
     @property
@@ -28,11 +27,17 @@ def current(session: Session) -> dict[str, MandateEdition]:
         row.mandate: MandateEdition(
             row.mandate,
             row.edition,
-            row.universe_edition,
             MandateSettings.model_validate_json(row.definition),
         )
         for row in rows
     }
+
+
+def names_ever(session: Session, universe: str) -> list[str]:
+    rows = session.rows(
+        "SELECT DISTINCT mandate FROM internal.mandates WHERE universe = :u ORDER BY 1", u=universe
+    )
+    return [row.mandate for row in rows]
 
 
 def begin(
@@ -45,7 +50,7 @@ def begin(
         name=name,
     )
     number = session.value("SELECT count(*) + 1 FROM internal.mandates WHERE mandate = :name", name=name)
-    mandate = MandateEdition(name, number, universe.number, settings)
+    mandate = MandateEdition(name, number, settings)
     row = {
         "universe": universe.universe,
         "universe_edition": universe.number,

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 from erse_engine.store.session import Row, Session
 from erse_engine.version import engine_version
@@ -12,7 +12,13 @@ def now() -> datetime:
     return datetime.now(UTC).replace(tzinfo=None)
 
 
-def start(session: Session, command: str, universes: Sequence[str], settings: Mapping[str, object]) -> int:
+def start(
+    session: Session,
+    command: str,
+    universes: Sequence[str],
+    settings: Mapping[str, object],
+    notify_targets: int,
+) -> int:
     # The lock is ours, so whatever still claims to be running was killed.
     session.execute("UPDATE internal.runs SET status = 'interrupted' WHERE status = 'running'")
     run_id: int = session.value("SELECT coalesce(max(run_id), 0) + 1 FROM internal.runs")
@@ -24,6 +30,7 @@ def start(session: Session, command: str, universes: Sequence[str], settings: Ma
         "settings": json.dumps(settings),
         "command": command,
         "universes": list(universes),
+        "notify_targets": notify_targets,
     }
     session.insert("runs", [row])
     return run_id
@@ -42,6 +49,12 @@ def finish(
         message=message,
         run_id=run_id,
     )
+
+
+def has_notified_lately(session: Session) -> bool:
+    """Whether any run of the last 40 days, which covers a monthly schedule, had a target for alerts."""
+    sql = "SELECT count(*) FROM internal.runs WHERE notify_targets > 0 AND started_at > :since"
+    return bool(session.value(sql, since=now() - timedelta(days=40)))
 
 
 def overview(session: Session) -> list[Row]:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
+from typing import TypeVar
 
 import numpy as np
 import pyarrow as pa
@@ -13,6 +14,8 @@ from erse_engine.panel import Panel
 from erse_engine.read_options import ReadOptions
 from erse_engine.store.editions import Edition
 from erse_engine.store.session import Row, Session
+
+Value = TypeVar("Value")
 
 
 class InputFile(BaseModel):
@@ -109,6 +112,36 @@ def renames(session: Session, edition: Edition, after_run: int) -> dict[str, str
         names = {first: new if last == old else last for first, last in names.items()}
         names.setdefault(old, new)
     return names
+
+
+def renamed(by_asset: Mapping[str, Value], names: Mapping[str, str]) -> dict[str, Value]:
+    return {names.get(asset, asset): value for asset, value in by_asset.items()}
+
+
+def as_published(session: Session, edition: Edition, first: date) -> tuple[Panel, dict[date, str]]:
+    """Each estimated month's returns from `first` on, as its own vintage had them, and that vintage.
+
+    The assets have their present names, and those that have vanished are there too.
+    """
+    adoption = latest(session, edition.universe)
+    assert adoption is not None
+    panel = load_panel(session, edition.universe, adoption.vintage).including(vanished(session, edition))
+    runs = session.rows(
+        """SELECT run_id, vintage, list(DISTINCT as_of) AS months FROM internal.estimates
+           WHERE universe = :universe AND edition = :edition AND as_of >= :first GROUP BY ALL""",
+        first=first,
+        **edition.key,
+    )
+    for run in runs:
+        if run.vintage != adoption.vintage:
+            then = load_panel(session, edition.universe, run.vintage)
+            columns = renamed(then.columns, renames(session, edition, run.run_id))
+            for row in map(panel.row, run.months):
+                panel.returns[row] = np.nan
+                panel.returns[row, [panel.columns[a] for a in columns]] = then.returns[
+                    row, list(columns.values())
+                ]
+    return panel, {month: run.vintage for run in runs for month in run.months}
 
 
 def adoptions(session: Session, edition: Edition) -> list[Row]:

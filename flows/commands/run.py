@@ -1,6 +1,8 @@
 """`erse run`, `restate` and `serve`."""
 
+import os
 from collections.abc import Callable
+from contextlib import ExitStack, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -45,8 +47,15 @@ def run(
 
     Without --universe: the universes that are stored or named in erse.toml.
     """
+    from erse_engine.pipeline.notify import reporting_failure
+    from erse_engine.pipeline.preflight import check_run
+
     names, overrides = universes_and_settings(universes, returns, context.params)
-    settings = flags.settings_for(home, source, **overrides)
+    # Under cron nobody reads the error, so it must alert. At a terminal it must not.
+    with nullcontext() if any(map(os.isatty, range(3))) else reporting_failure():
+        settings = flags.settings_for(home, source, **overrides)
+        flags.month_or_none(through)
+        check_run(settings, names, typed=bool(overrides))
     run_monthly(settings, names, through, overrides)
     show_result(settings, names)
 
@@ -161,11 +170,6 @@ def universes_and_settings(
 def run_monthly(
     settings: "Settings", names: list[str], through: str | None, overrides: dict[str, Any]
 ) -> None:
-    from erse_engine.pipeline.preflight import check_run
-
-    flags.month_or_none(through)
-    check_run(settings, names, typed=bool(overrides))
-
     def start_flow() -> Any:
         from ..monthly import monthly_run
 
@@ -175,15 +179,13 @@ def run_monthly(
 
 
 def _run_flow(settings: "Settings", start_flow: Callable[[], Any]) -> None:
-    from contextlib import ExitStack
-
-    from erse_engine.pipeline.run import reporting_failure
+    from erse_engine.pipeline.notify import reporting_failure
     from erse_engine.store.lock import run_lock
 
     from ..server import prefect_server
 
     with ExitStack() as stack:
-        with reporting_failure(settings):
+        with reporting_failure():
             # The flow takes the lock again. Taking it here spares a second run the server's start.
             stack.enter_context(run_lock(Home(settings.home), settings.lock_timeout))
             stack.enter_context(prefect_server())

@@ -7,7 +7,7 @@ CREATE TABLE internal.runs (
     run_id INTEGER NOT NULL, started_at TIMESTAMP NOT NULL, finished_at TIMESTAMP,
     status VARCHAR NOT NULL, engine_version VARCHAR NOT NULL, settings VARCHAR NOT NULL,
     input_hashes VARCHAR, command VARCHAR NOT NULL, universes VARCHAR[] NOT NULL,
-    failed_universes VARCHAR[], message VARCHAR
+    failed_universes VARCHAR[], message VARCHAR, notify_targets INTEGER NOT NULL
 );
 
 CREATE TABLE internal.editions (

@@ -41,8 +41,8 @@ WITH steps AS (
     SELECT universe, run_id, vintage, lag(vintage) OVER earlier AS old_vintage,
         lag(through) OVER earlier AS through
     FROM internal.adoptions
-    WINDOW earlier AS (PARTITION BY universe, edition ORDER BY run_id)
-    QUALIFY vintage <> old_vintage
+    WINDOW earlier AS (PARTITION BY universe ORDER BY run_id)
+    QUALIFY vintage <> old_vintage AND revised_returns IS NOT NULL
 ), both_sides AS (
     SELECT s.universe, s.run_id, s.old_vintage, s.vintage, r.month, r.asset,
         max(CASE WHEN side.old THEN r.ret END) AS old_ret, max(CASE WHEN NOT side.old THEN r.ret END) AS ret

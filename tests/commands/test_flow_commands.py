@@ -1,3 +1,4 @@
+import json
 import os
 import re
 import shlex
@@ -7,6 +8,7 @@ import numpy as np
 import pytest
 
 from support.project import ERSE
+from support.servers import http_server
 from support.synthetic import frame
 
 
@@ -63,3 +65,10 @@ def test_a_slip_at_the_keyboard_is_explained_and_stores_nothing(project, erse, a
     frame(30).iloc[[*range(30), 29]].to_csv("twice.csv")
     assert message in erse("run", *arguments, code=1).err
     assert not project.home.exists()
+
+
+def test_a_fault_in_the_settings_alerts_when_nobody_is_watching(project):
+    with http_server(lambda _: (200, {}, b"")) as hook:
+        project.configure(top=f'notify = ["json://{hook.address}"]\nwindw = 60')
+        project.command("run", code=1)
+    assert "Did you mean 'window'" in json.loads(hook.requests[0].body)["message"]

@@ -206,9 +206,9 @@ def test_other_settings_never_mix_with_stored_rows(project):
     assert project.rows("SELECT count(*) FROM estimates GROUP BY estimator") == [(17,), (17,)]
 
 
-def test_the_running_month_is_not_taken_for_a_whole_one(project):
+def test_months_that_have_not_ended_are_left_out(project):
     this_month = pd.Timestamp.today().to_period("M")
-    project.release(frame(30, start=str(this_month - 29)))
+    project.release(frame(33, start=str(this_month - 29)))
     project.run(estimators="ew")
     assert project.value("SELECT strftime(max(as_of), '%Y-%m') FROM estimates") == str(this_month - 1)
     assert "has not ended" in project.value("SELECT inputs FROM vintages")

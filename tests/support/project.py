@@ -74,6 +74,7 @@ class Project:
             [ERSE, *map(str, arguments)],
             cwd=self.folder,
             env=os.environ | variables,
+            stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,
             text=True,

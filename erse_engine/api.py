@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Hashable
 from functools import cached_property
+from numbers import Integral, Real
 from typing import Any, Generic, TypeVar, overload
 
 import numpy as np
@@ -107,16 +108,23 @@ def estimate(
     Raises `DataError` for unusable returns, and `EstimatorUnavailable` when the method has no valid
     answer for them.
     """
-    check_estimator_name(method)
-    if not 0 <= delta <= 1:
+    check_estimator_name(str(method))
+    if not (isinstance(delta, Real) and 0 <= delta <= 1):
         raise SettingsError(f"delta must lie between 0 and 1, not {delta!r}.")
+    if window is not None and not (isinstance(window, Integral) and window >= MIN_MONTHS):
+        raise SettingsError(
+            f"window is a number of months from {MIN_MONTHS} up, or None for all rows, not {window!r}."
+        )
     columns = returns.columns if isinstance(returns, pd.DataFrame) else None
     values = _checked_values(returns, columns)
     n_months = len(values) if window is None else window
-    if not MIN_MONTHS <= n_months <= len(values):
+    if len(values) < max(n_months, MIN_MONTHS):
         raise DataError(
-            f"A window of {n_months} months cannot be taken from {len(values)} months of returns; "
-            f"it needs at least {MIN_MONTHS}."
+            f"Too few months: there are {len(values)}, and at least {max(n_months, MIN_MONTHS)} are needed."
+        )
+    if _look_like_prices(values):
+        warnings.warn(
+            "These look like prices, not returns: all are positive and near the row before.", stacklevel=2
         )
 
     plan = Plan({method: Strategy(method, delta)}, n_months, False, max_gaps, condition_numbers=False)
@@ -147,6 +155,12 @@ def _checked_values(returns: pd.DataFrame | ArrayLike, columns: pd.Index | None)
         row, column = np.argwhere(np.isinf(values))[0].tolist()
         raise DataError(f"Asset {_label(columns, column)!r} has an infinite return in row {row}.")
     return values
+
+
+def _look_like_prices(values: Matrix) -> bool:
+    if len(values) < 12 or not values[:12].min() > 0 or not values.min() > 0:
+        return False
+    return bool(np.median(np.diff(values, axis=0).var(axis=0) - values.var(axis=0) / 2) < 0)
 
 
 def _frame_values(returns: pd.DataFrame) -> Matrix:

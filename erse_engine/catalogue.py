@@ -67,7 +67,7 @@ def require_same(universe: str, stored: Definition, wanted: Definition) -> None:
         differences.append(f"no {', '.join(missing)}")
     if differences:
         raise SettingsError(
-            f"{universe} is stored with {'; '.join(differences)}. Results of other settings never mix with "
+            f"The name {universe} is stored with {'; '.join(differences)}. Results of other settings never mix with "
             "stored ones: define another universe in erse.toml, or recompute this one with "
             f"`erse restate --universe {universe}` and the new settings."
         )

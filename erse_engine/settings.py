@@ -115,6 +115,19 @@ class MandateSettings(Section):
             raise ValueError("the fallback is the estimator itself")
         return self
 
+    @model_validator(mode="after")
+    def _shares_not_percent(self) -> Self:
+        """A limit of 20 that was meant as 20% would never bind, and nothing would say so."""
+        limits = [("min_weight", self.min_weight, 1), ("max_weight", self.max_weight, 1)]
+        limits += [("bounds", bound, 1) for pair in self.bounds.values() for bound in pair]
+        limits += [("max_turnover", self.max_turnover, 2), ("max_gross", self.max_gross, 20)]
+        for name, value, most in limits:
+            if value is not None and abs(value) > most:
+                raise ValueError(
+                    f"{name} is a share, so {value:g} means {value:.0%}. For {value:g}%, write {value / 100:g}"
+                )
+        return self
+
 
 class Thresholds(Section):
     """The table `[alerts]`."""

@@ -113,7 +113,7 @@ def _announce(run: Run) -> None:
                 resource={
                     "prefect.resource.id": f"erse.universe.{notice.universe}",
                     "erse.rule": episode.rule,
-                    "erse.severity": episode.severity,
+                    "erse.severity": episode.announced,
                 },
                 payload={
                     "subject": episode.subject,
@@ -127,7 +127,7 @@ def _announce(run: Run) -> None:
 
 
 def _new_months(outcome: Outcome) -> str:
-    return {0: "nothing new", 1: "1 new month"}.get(outcome.new_months, f"{outcome.new_months} new months")
+    return {0: "no new month", 1: "1 new month"}.get(outcome.new_months, f"{outcome.new_months} new months")
 
 
 def _escaped(text: str) -> str:

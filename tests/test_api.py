@@ -67,6 +67,19 @@ def test_wrong_arguments_are_refused():
             estimate(frame(), delta=delta)
 
 
+@pytest.mark.parametrize(
+    "arguments", [{"method": 60}, {"window": "expanding"}, {"window": 1}, {"delta": "0.2"}]
+)
+def test_arguments_of_the_wrong_kind_are_refused(arguments):
+    with pytest.raises(SettingsError):
+        estimate(frame(), **arguments)
+
+
+def test_prices_raise_a_warning():
+    with pytest.warns(UserWarning, match="look like prices"):
+        estimate(100 * (1 + frame()).cumprod())
+
+
 def test_the_input_is_left_as_it_was():
     returns = frame().to_numpy().copy()
     returns.flags.writeable = False

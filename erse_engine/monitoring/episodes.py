@@ -16,7 +16,10 @@ class Finding:
 
 @dataclass(frozen=True)
 class Episode:
-    """`severity` is the worst so far, so that a value near a threshold does not alert again and again."""
+    """`severity` is the worst so far, and `announced` the worst since people were first told.
+
+    Only a rise in the latter is news, so that a value near a threshold does not alert again and again.
+    """
 
     rule: str
     subject: str
@@ -25,6 +28,7 @@ class Episode:
     opened_as_of: date
     resolved_as_of: date | None
     message: str
+    announced: str
 
 
 class Episodes:
@@ -52,8 +56,22 @@ class Episodes:
                 del self._open[rule, subject]
                 self._resolved.append(replace(episode, current_severity=None, resolved_as_of=as_of))
             return
-        worst = "critical" if episode and episode.severity == "critical" else finding.severity
-        opened = episode.opened_as_of if episode else as_of
-        self._open[rule, subject] = Episode(
-            rule, subject, worst, finding.severity, opened, None, finding.message
+        now = finding.severity
+        episode = episode or Episode(rule, subject, now, now, as_of, None, finding.message, now)
+        self._open[rule, subject] = replace(
+            episode,
+            severity=_worse(episode.severity, now),
+            current_severity=now,
+            message=finding.message,
+            announced=_worse(episode.announced, now),
         )
+
+    def forget_unannounced(self, told: Iterable[Episode]) -> None:
+        """After working through history: people hear of the present, and know only what they were `told`."""
+        heard = {(episode.rule, episode.subject): episode.announced for episode in told}
+        for key, episode in self._open.items():
+            self._open[key] = replace(episode, announced=_worse(heard.get(key), episode.current_severity))
+
+
+def _worse(*severities: str | None) -> str:
+    return "critical" if "critical" in severities else "warning"

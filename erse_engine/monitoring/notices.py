@@ -46,7 +46,7 @@ def notices(
             found.append(Notice(universe, "resolved", episode))
         elif earlier is None:
             found.append(Notice(universe, "opened", episode))
-        elif (earlier.severity, episode.severity) == ("warning", "critical"):
+        elif (earlier.announced, episode.announced) == ("warning", "critical"):
             found.append(Notice(universe, "escalated", episode))
     return found + [Notice(universe, "resolved", episode) for episode in known.values()]
 
@@ -55,12 +55,12 @@ def compose(news: Sequence[Notice]) -> Message:
     """One message for all that has happened to a universe, the most urgent first."""
 
     def tone(notice: Notice) -> str:
-        return "resolved" if notice.event == "resolved" else notice.episode.severity
+        return "resolved" if notice.event == "resolved" else notice.episode.announced
 
     ordered = sorted(news, key=lambda notice: ["critical", "warning", "resolved"].index(tone(notice)))
     first = ordered[0]
     more = f" (and {len(ordered) - 1} more)" if len(ordered) > 1 else ""
-    prefix = "" if first.event == "resolved" else f"{first.episode.severity.upper()} "
+    prefix = "" if first.event == "resolved" else f"{first.episode.announced.upper()} "
     title = f"[erse] {first.universe}: {prefix}{first.episode.rule} {first.event}{more}"
     return Message(tone(first), title, "\n\n".join(_paragraph(notice) for notice in ordered))
 
@@ -70,7 +70,7 @@ def _paragraph(notice: Notice) -> str:
     name = f"{notice.universe} {episode.rule}" + (f" ({episode.subject})" if episode.subject else "")
     if notice.event != "resolved":
         since = f"open since {episode.opened_as_of:%Y-%m}"
-        return f"{name} {notice.event}: {episode.severity}, {since}.\n{episode.message}"
+        return f"{name} {notice.event}: {episode.announced}, {since}.\n{episode.message}"
     ended = f"in {episode.resolved_as_of:%Y-%m}" if episode.resolved_as_of else "by a restatement"
     return (
         f"{name} resolved {ended}; it had opened in {episode.opened_as_of:%Y-%m}.\nIt was: {episode.message}"

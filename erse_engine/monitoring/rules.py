@@ -38,7 +38,7 @@ def positive_correlation(facts: Facts, _thresholds: Thresholds, _open: frozenset
     if month.significant_pairs:
         sentences.append(f"Pairs that are negative beyond sampling noise: {month.significant_pairs}.")
     else:
-        sentences.append("No pair is negative beyond sampling noise.")
+        sentences.append("Allowing for the number of pairs, none is negative beyond sampling noise.")
     if month.mixed_signs:
         sentences.append("The leading eigenvector has mixed signs.")
     return {"": Finding(month.severity, " ".join(sentences))}

@@ -41,7 +41,7 @@ def gather(
     *,
     fresh: bool,
 ) -> list[Input]:
-    """The universe's files: as they are now if `fresh`, else as kept from the stored vintage."""
+    """The universe's files: as they are now if `fresh` or the user's own, else as kept from the stored vintage."""
     kept = {} if fresh else {file.name: source.kept(file.file_name, file.sha256) for file in stored}
     given = table.model_dump(include=table.model_fields_set & set(ReadOptions.model_fields) - {"weighting"})
     if definition.files:
@@ -55,7 +55,9 @@ def gather(
     path = table.returns.expanduser().absolute() if table.returns else Path(stored[0].name)
     remembered = {} if table.returns else stored[0].options.model_dump()
     options = ReadOptions.model_validate(remembered | given | {"weighting": definition.weighting})
-    return [Input(str(path), kept.get(str(path)) or Download(path.name, load_bytes(path)), options)]
+    # Whoever restates after correcting a file means the corrected one.
+    copy = None if path.exists() else kept.get(str(path))
+    return [Input(str(path), copy or Download(path.name, load_bytes(path)), options)]
 
 
 def read(

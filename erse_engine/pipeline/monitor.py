@@ -29,6 +29,8 @@ class Watch:
         self.episodes = Episodes(self._carried)
 
     def save(self, run_id: int) -> list[Notice]:
+        if self._backfill:
+            self.episodes.forget_unannounced(self._before)
         after = self.episodes.all()
         if after != self._carried:
             alerts.replace_open(self._session, self._universe, self._number, after)

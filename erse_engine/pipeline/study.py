@@ -4,13 +4,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from erse_engine import catalogue, defaults
+from erse_engine.definition import Definition
 from erse_engine.errors import SettingsError
 from erse_engine.estimators.registry import ESTIMATORS
 from erse_engine.home import Home
 from erse_engine.panel import Panel
 from erse_engine.parallel import Progress, Spread
 from erse_engine.pipeline import ingest
-from erse_engine.settings import Settings, UniverseSettings, check_window
+from erse_engine.settings import Parameters, Settings, UniverseSettings, check_window
 from erse_engine.sources.fetch import Source
 from erse_engine.store import editions, vintages
 from erse_engine.store.database import reading
@@ -32,24 +33,29 @@ class StudyRequest:
 def set_up(settings: Settings, request: StudyRequest, spread: Spread, progress: Progress) -> Lab:
     home, source = Home(settings.home), Source.of(settings)
     asked = request.universes or (["650MD"] if request.name == "subsets" else list(BUILT_IN))
-    stored: dict[str, Panel] = {}
-    if home.published.exists() and set(asked) - {"all", *BUILT_IN, *settings.universes}:
-        stored = _stored_panels(home, asked)
+    stored: dict[str, tuple[Panel, Definition]] = {}
+    only_stored = set(asked) - {"all", *BUILT_IN, *settings.universes}
+    if only_stored and home.published.exists():
+        stored = _stored_panels(home, only_stored)
     names = catalogue.choose_universes(asked, settings, stored)
     # The paper's own estimators, since `paper` is there to be compared with it.
     everything = [name for name in ESTIMATORS if request.name != "paper" or name != "erse-adaptive"]
-    first_window = settings.first_window or defaults.WINDOW
-    default_windows = (
-        ["expanding", "rolling"] if request.name == "paper" else [str(settings.window or "rolling")]
-    )
+    # One universe alone brings its own parameters. Several must share them, to stand in one table.
+    own: Definition | Parameters = settings
+    if len(names) == 1:
+        own = catalogue.define(names[0], settings, stored[names[0]][1] if names[0] in stored else None)
+    first_window = own.first_window or defaults.WINDOW
+    default_windows = ["expanding", "rolling"] if request.name == "paper" else [str(own.window or "rolling")]
     return Lab(
-        panels={name: stored.get(name) or _panel(name, settings, source) for name in names},
+        panels={
+            name: stored[name][0] if name in stored else _panel(name, settings, source) for name in names
+        },
         windows=list(
             dict.fromkeys(_window(text, first_window) for text in request.windows or default_windows)
         ),
         estimators=[name for name in ESTIMATORS if name in ("erse", *(settings.estimators or everything))],
-        delta=defaults.DELTA if settings.delta is None else settings.delta,
-        max_gaps=defaults.MAX_GAPS if settings.max_gaps is None else settings.max_gaps,
+        delta=defaults.DELTA if own.delta is None else own.delta,
+        max_gaps=defaults.MAX_GAPS if own.max_gaps is None else own.max_gaps,
         seed=request.seed,
         draws=request.draws,
         subset_size=request.subset_size,
@@ -73,12 +79,14 @@ def _panel(universe: str, settings: Settings, source: Source) -> Panel:
     return panel
 
 
-def _stored_panels(home: Home, asked: Sequence[str]) -> dict[str, Panel]:
+def _stored_panels(home: Home, names: set[str]) -> dict[str, tuple[Panel, Definition]]:
     """For universes that only the database knows, having come from `erse run --returns`."""
     with reading(home) as session:
-        names = [name for name in editions.current(session) if name in asked and name not in BUILT_IN]
-        adoptions = {name: vintages.latest(session, name) for name in names}
-        return {name: vintages.load_panel(session, name, a.vintage) for name, a in adoptions.items() if a}
+        return {
+            name: (vintages.load_panel(session, name, adoption.vintage), edition.definition)
+            for name, edition in editions.current(session).items()
+            if name in names and (adoption := vintages.latest(session, name))
+        }
 
 
 def _window(text: str, first_window: int) -> WindowRule:

@@ -1,5 +1,6 @@
 """A user's holdings against stored targets."""
 
+import re
 from dataclasses import dataclass
 
 from erse_engine.portfolio import trades
@@ -14,7 +15,8 @@ from erse_engine.store.session import Session
 class TradePlan:
     """`turnover` and `cost` are shares of the portfolio. `value` is known if the holdings were amounts.
 
-    The variances are monthly. If `calibrated`, both are scaled by the targets' calibration factor.
+    The two variances are plain monthly forecasts from the same matrix. Only the targets have a calibrated
+    one: their factor corrects for having been optimized, which other holdings may not have been.
     """
 
     trades: list[Trade]
@@ -23,7 +25,7 @@ class TradePlan:
     cost: float
     variance_before: float | None
     variance_after: float | None
-    calibrated: bool
+    calibrated_variance_after: float | None
     warnings: list[str]
 
 
@@ -36,7 +38,7 @@ def plan_trades(
     known = {*portfolio.weights, *history.exclusions(session, edition, as_of)}
     warnings = []
     # Cash is what the other positions leave over. It adds to the value, and is not traded.
-    cash = [name for name in positions if name.lower() == "cash" and name not in known]
+    cash = [name for name in positions if re.match(r"cash\b", name, re.IGNORECASE) and name not in known]
     current, value = trades.current_weights(positions, amounts=holdings.kind == "amounts")
     current = {asset: weight for asset, weight in current.items() if asset not in cash and weight}
     if not sell_unknown:
@@ -44,7 +46,9 @@ def plan_trades(
     elif unknown := [asset for asset in current if asset not in known]:
         warnings.append(f"Closing positions that are not in {portfolio.universe}: {', '.join(unknown)}.")
     if abs(1 - (invested := sum(current.values()))) > trades.ROUNDING:
-        warnings.append(f"The positions sum to {invested:.2%}. The other {1 - invested:.2%} counts as cash.")
+        warnings.append(
+            f"{invested:.2%} is invested. The other {1 - invested:.2%} is cash, which the trades use up."
+        )
 
     trade_list = trades.trade_list(current, portfolio.weights)
     turnover = sum(abs(trade.change) for trade in trade_list)
@@ -63,16 +67,14 @@ def plan_trades(
                 trades.variance_of(w, stored.assets, stored.covariance) for w in (current, portfolio.weights)
             )
             break
-    predicted, calibrated = portfolio.predicted_variance, portfolio.calibrated_variance
-    factor = calibrated / predicted if calibrated and predicted else 1.0
     rate = (mandate.cost_bps if mandate else 0.0) if cost_bps is None else cost_bps
     return TradePlan(
         trade_list,
         value,
         turnover,
         turnover * rate / 10_000,
-        before and before * factor,
-        after and after * factor,
-        calibrated is not None,
+        before,
+        after,
+        portfolio.calibrated_variance,
         warnings,
     )

@@ -1,5 +1,6 @@
 """One universe's trip through a run. It is one transaction, so a crash leaves none of it or all."""
 
+import logging
 from dataclasses import dataclass, field
 from datetime import date
 
@@ -22,10 +23,12 @@ from erse_engine.store.editions import Edition
 from erse_engine.store.session import Session
 from erse_engine.store.vintages import Adoption, InputFile
 
+log = logging.getLogger(__name__)
+
 
 @dataclass(frozen=True)
 class Restatement:
-    """`fetch` reads the files anew, not as stored. `force` takes them even if they are older or shorter."""
+    """`fetch` gets library files anew, not as stored. `force` takes them even if they are older or shorter."""
 
     fetch: bool = False
     force: bool = False
@@ -60,9 +63,9 @@ def update_universe(
 
     previous = vintages.latest(session, universe)
     inputs, panel, files = _ingest(session, context, universe, definition, stored, previous, restatement)
-    through = _through(
-        context.through, panel, continued, previous if restatement and not restatement.fetch else None
-    )
+    # Stored files that are restated with other options, such as units, are meant to give other numbers.
+    same_files = previous is not None and [f.sha256 for f in files] == [f.sha256 for f in previous.inputs]
+    through = _through(context.through, panel, continued, previous if restatement and same_files else None)
     ingest.require_months(universe, panel.between(None, through), definition)
     revision = None
     same_series = stored and (stored.definition.files, stored.definition.weighting) == (
@@ -70,9 +73,17 @@ def update_universe(
         definition.weighting,
     )
     if previous and same_series:
-        # Stored files that are read with other options, such as units, are meant to give other numbers.
-        force = restatement is not None and (restatement.force or not restatement.fetch)
+        force = restatement is not None and (restatement.force or same_files)
         revision = _revision(session, universe, previous, panel, force=force)
+    if continued and revision and revision.count:
+        log.info(
+            "%s: past returns revised: %d, by up to %.2f points. Published months keep the old ones; "
+            "`erse restate --universe %s` recomputes them.",
+            universe,
+            revision.count,
+            100 * revision.largest,
+            universe,
+        )
     for file in inputs:
         context.source.keep(file.download)
 

@@ -43,7 +43,7 @@ def refuse_unknown(held: Collection[str], known: Collection[str], universe: str)
         suggestion = f" {hint}" if "Did you mean" in hint else ""
         raise DataError(
             f"The holdings have assets that are not in {universe}: {', '.join(unknown)}.{suggestion} Correct "
-            "the names, or sell these with --sell-unknown."
+            "the names, name any cash 'cash', or sell these with --sell-unknown."
         )
 
 

@@ -24,7 +24,7 @@ SHARPE: Measure = (lambda returns: returns.mean() / (returns.std() or np.nan), s
 
 def variance(lab: Lab) -> Result:
     data = _measured(lab, "variance", VARIANCE)
-    tables = pivots("Out-of-sample variance", data, lambda row: figure(row.variance, ".2f", row.p_value))
+    tables = pivots("Out-of-sample variance", data, lambda row: figure(row.variance, p_value=row.p_value))
     charts = [_bars(case, part, "variance", "Monthly variance, %²") for case, part in _by_case(data)]
     return Result("Variance", f"Monthly, in percent². {STARS}", {"variance": data}, tables, charts)
 
@@ -61,7 +61,7 @@ def subperiods(lab: Lab) -> Result:
     result = Result("Subperiods", f"Monthly variance in percent². {STARS}", {"subperiods": data})
     for half, part in halves.items():
         result.tables += pivots(
-            f"Variance in the {half} half", part, lambda row: figure(row.variance, ".2f", row.p_value)
+            f"Variance in the {half} half", part, lambda row: figure(row.variance, p_value=row.p_value)
         )
     for case, both in _by_case(data):
         result.charts += [

@@ -50,8 +50,9 @@ def pivots(
     return tables
 
 
-def figure(value: float, style: str = ".2f", p_value: float | None = None) -> str:
+def figure(value: float, style: str | None = None, p_value: float | None = None) -> str:
     """With `p_value`, stars follow, padded so that the digits of a column line up."""
+    style = style or (".4f" if abs(value) < 1 else ".2f")
     text = "NA" if pd.isna(value) else format(value, style)
     return (
         text

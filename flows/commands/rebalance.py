@@ -34,6 +34,7 @@ def weights(
     settings = flags.settings_for(home)
     with flags.database(settings) as session:
         portfolio = chosen_portfolio(session, settings, mandate, universe, estimator, month)
+        _warn_of_critical_alerts(session, portfolio)
     age = age_in_months(portfolio.as_of)
     if month is None and age > settings.alerts.stale_months:
         log.warning("These weights are stale: they are based on %s.", terminal.month(portfolio.as_of))
@@ -97,6 +98,7 @@ def trades(
     )
     with flags.database(settings) as session:
         portfolio = chosen_portfolio(session, settings, mandate, universe, estimator, month)
+        _warn_of_critical_alerts(session, portfolio)
         if not allow_stale:
             _refuse_stale(session, settings, portfolio)
         plan = plan_trades(session, portfolio, held, cost_bps, sell_unknown=sell_unknown)
@@ -115,11 +117,20 @@ def trades(
     summary = (
         f"Turnover {plan.turnover:.2%} (purchases plus sales). Cost {plan.cost:.3%}"
         + (f", or {plan.cost * plan.value:,.2f} of {plan.value:,.2f}" if plan.value else "")
-        + f".\nVolatility forecast ({'calibrated' if plan.calibrated else 'plain'}, a year): "
-        f"{_volatility(plan.variance_before)} before, {_volatility(plan.variance_after)} after."
+        + f".\nPlain volatility forecast, a year: {_volatility(plan.variance_before)} before, "
+        f"{_volatility(plan.variance_after)} after. It is too low for optimized weights; the targets' "
+        f"calibrated forecast is {_volatility(plan.calibrated_variance_after)}."
     )
     if form == "json":
-        fields = ("value", "turnover", "cost", "variance_before", "variance_after", "calibrated", "warnings")
+        fields = (
+            "value",
+            "turnover",
+            "cost",
+            "variance_before",
+            "variance_after",
+            "calibrated_variance_after",
+            "warnings",
+        )
         document = {
             name: portfolio.document()[name] for name in ("mandate", "universe", "estimator", "as_of")
         }
@@ -169,6 +180,14 @@ def chosen_portfolio(
             f"with `erse restate --mandate {mandate}`."
         )
     return targets.of_mandate(session, stored[mandate], as_of)
+
+
+def _warn_of_critical_alerts(session: "Session", portfolio: "Portfolio") -> None:
+    from erse_engine.store import alerts
+
+    for episode in alerts.episodes(session, [portfolio.universe], only_open=True):
+        if episode.current_severity == "critical":
+            log.warning("%s has a critical alert, %s. See `erse status`.", episode.universe, episode.rule)
 
 
 def _refuse_stale(session: "Session", settings: "Settings", portfolio: "Portfolio") -> None:

@@ -90,7 +90,7 @@ def restate(
 ) -> None:
     """Recompute a history from the newest stored vintage and the present settings.
 
-    The superseded rows stay in the views named *_history. With --source or --returns the files are read anew.
+    The superseded rows stay in the views named *_history. Your own file is read anew; library files only with --source.
     """
     from erse_engine.pipeline.preflight import check_restatement
 

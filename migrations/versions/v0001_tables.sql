@@ -82,7 +82,7 @@ CREATE TABLE internal.fills (
 CREATE TABLE internal.alerts (
     universe VARCHAR NOT NULL, edition INTEGER, rule VARCHAR NOT NULL, subject VARCHAR NOT NULL,
     severity VARCHAR NOT NULL, current_severity VARCHAR, opened_as_of DATE NOT NULL, resolved_as_of DATE,
-    message VARCHAR NOT NULL
+    message VARCHAR NOT NULL, announced VARCHAR NOT NULL
 );
 
 CREATE TABLE internal.outbox (

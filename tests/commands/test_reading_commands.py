@@ -107,6 +107,7 @@ def test_status_has_an_exit_code_for_monitoring(project, erse, monkeypatch):
     assert "warning" in erse("status", code=1).out
     (project.folder / "library" / "Six_CSV.zip").unlink()
     project.run(fails=True)
+    assert "critical alert, failed_run" in erse("weights").err
     assert "CRITICAL u failed_run" in erse("status", code=2).out
     assert [e["rule"] for e in json.loads(erse("alerts", "--open", "--format", "json").out)] == ["failed_run"]
 
@@ -158,9 +159,8 @@ def test_trades_lead_from_the_holdings_to_the_targets(stored, erse, holdings, va
         pytest.approx(changes.abs().sum() / 1000),
         value,
     )
-    covariance = (
-        estimate(RETURNS[-24:]).covariance * targets["calibrated_variance"] / targets["predicted_variance"]
-    )
+    assert plan["calibrated_variance_after"] == targets["calibrated_variance"]
+    covariance = estimate(RETURNS[-24:]).covariance
     assert [plan["variance_before"], plan["variance_after"]] == pytest.approx(
         [w @ covariance @ w for w in (before, after)]
     )
@@ -180,9 +180,9 @@ def test_holding_the_targets_needs_no_trade(stored, erse):
 
 
 def test_cash_adds_to_the_value_and_is_not_traded(stored, erse):
-    Path("held.csv").write_text("asset,amount\nA2,1500\nCash,500")
+    Path("held.csv").write_text("asset,amount\nA2,1500\nCash & Cash Investments,500")
     trades = pd.read_csv(io.StringIO(erse("trades", "--holdings", "held.csv", "--format", "csv").out))
-    assert "Cash" not in set(trades["asset"])
+    assert not trades["asset"].str.startswith("Cash").any()
     assert trades["trade_amount"].sum() == pytest.approx(500)
 
 

@@ -46,6 +46,8 @@ def test_paths_are_beside_the_file_from_any_folder_below_it(project, monkeypatch
         ("[mandates.m]\nuniverse = '30IN'\nestimator = 'qiss'", "Did you mean 'qis'?"),
         ("[mandates.m]\nuniverse = '30IN'\nfallback_on_critical = true", "needs a fallback"),
         ("[mandates.m]\nlong_only = true", "mandates.m.universe: field required"),
+        ("[mandates.m]\nuniverse = '30IN'\nmax_weight = 20", "For 20%, write 0.2"),
+        ("[mandates.m]\nuniverse = '30IN'\nmax_turnover = 10", "For 10%, write 0.1"),
         ("[alerts]\nstale = 1", "Unknown setting 'stale'"),
         ("delta = 2", "delta: input should be less than or equal to 1"),
         ("delta = nan", "delta"),

@@ -83,7 +83,7 @@ def test_during_a_run_queries_work_and_a_second_run_waits_or_names_the_first(sto
         assert f"locked by process {first.pid}" in patient.stderr.readline()
         go_on.set()
         assert "10 new months" in first.communicate()[1]
-        assert "nothing new" in patient.communicate()[1]
+        assert "no new month" in patient.communicate()[1]
     assert (first.returncode, patient.returncode) == (0, 0)
 
 

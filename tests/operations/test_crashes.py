@@ -93,7 +93,7 @@ def test_sigkill_loses_nothing(undisturbed, project, stage, kind, share, delay):
         doomed_run(project, of_kind[round(share * (len(of_kind) - 1))], delay).returncode == -signal.SIGKILL
     )
     assert_whole_months(project)
-    project.run()
+    project.run(pages=True)
     assert_same_results(project.results(), results)
     assert files_of(project) == files
     assert {status for (status,) in project.rows("SELECT status FROM runs")} <= {"ok", "interrupted"}

@@ -10,7 +10,7 @@ from scipy.stats import pearsonr
 from erse_engine.estimators.window import Window
 from erse_engine.monitoring.correlations import diagnose
 from erse_engine.monitoring.episodes import Episodes, Finding
-from erse_engine.monitoring.notices import notices
+from erse_engine.monitoring.notices import compose, notices
 from erse_engine.pipeline.update import Restatement
 from support.servers import free_port, http_server, smtp_server
 from support.synthetic import frame, market
@@ -95,6 +95,20 @@ def test_an_episode_is_news_when_it_opens_grows_worse_and_resolves_and_at_no_oth
         heard += [(month, notice.event) for notice in notices("u", open_now, episodes.all(), backfill=False)]
         open_now = [episode for episode in episodes.all() if not episode.resolved_as_of]
     assert heard == [(2, "opened"), (4, "escalated"), (7, "resolved"), (9, "opened")]
+
+
+def test_after_history_people_hear_the_present_severity_and_then_of_a_rise():
+    episodes = Episodes([])
+    for month, severity in enumerate(["critical", "warning"], 1):
+        episodes.observe("rule", date(2020, month, 1), Finding(severity, ""))
+    episodes.forget_unannounced([])
+    told = episodes.all()
+    assert compose(notices("u", [], told, backfill=True)).title == "[erse] u: WARNING rule opened"
+    episodes.observe("rule", date(2020, 3, 1), Finding("critical", ""))
+    assert (
+        compose(notices("u", told, episodes.all(), backfill=False)).title
+        == "[erse] u: CRITICAL rule escalated"
+    )
 
 
 def test_a_first_run_tells_only_of_what_is_open_now(project):

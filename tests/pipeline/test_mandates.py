@@ -60,7 +60,7 @@ def test_turnover_is_limited_after_drift_and_costs_come_off_the_return(project):
 def test_a_lag_holds_the_targets_later(project):
     configure(project, "long_only = true")
     returns = project.release(frame(30))
-    project.run(lag=1)
+    project.run(lag=1, pages=True)
     first = project.rows(
         "SELECT as_of::TEXT, held_month::TEXT, net_return FROM mandate_performance ORDER BY as_of"
     )[0]
@@ -75,7 +75,7 @@ def test_the_fallback_serves_when_the_estimator_is_unavailable(project):
     configure(project, 'fallback = "lin1p"')
     returns = frame(26, 4)
     returns = project.release(returns.assign(A3=-returns["A0"]))
-    project.run()
+    project.run(pages=True)
     np.testing.assert_allclose(targets(project).iloc[-1], estimate(returns[-24:], "lin1p").weights, atol=1e-9)
     assert project.rows("SELECT DISTINCT estimator, fallback_reason[:19] FROM mandate_months") == [
         ("lin1p", "erse is unavailable")
@@ -99,7 +99,7 @@ def test_the_fallback_serves_during_a_critical_alert_by_choice(project, chosen):
 def test_infeasible_constraints_fail_the_run_but_not_the_estimates_and_can_be_mended(project):
     configure(project, "long_only = true\nmax_weight = 0.1")
     project.release(frame(30))
-    (failure,) = project.run(fails=True).failures
+    (failure,) = project.run(fails=True, pages=True).failures
     assert (
         failure
         == "Mandate core: no targets for 2002-06: no weights of the 6 assets sum to 1 and meet max_weight = 0.1."
@@ -109,7 +109,7 @@ def test_infeasible_constraints_fail_the_run_but_not_the_estimates_and_can_be_me
     assert project.open_alerts() == [("failed_run", "critical")]
 
     configure(project, "long_only = true\nmax_weight = 0.5")
-    project.run()
+    project.run(pages=True)
     assert (len(targets(project)), project.open_alerts()) == (7, [])
 
 

@@ -80,7 +80,7 @@ def test_runs_month_by_month_give_the_rows_of_one_long_run(tmp_path, parameters)
 def test_a_repeat_changes_nothing_but_runs(project):
     project.configure(MANDATE)
     project.release(eventful())
-    project.run()
+    project.run(pages=True)
     views = [name for (name,) in project.rows("SHOW TABLES") if name not in ("runs", "returns_by_run")]
     before = project.results(views, without=())
     files = {
@@ -88,7 +88,7 @@ def test_a_repeat_changes_nothing_but_runs(project):
         for folder in ("reports", "targets")
         for path in (project.home / folder).iterdir()
     }
-    run = project.run()
+    run = project.run(pages=True)
     assert (run.outcomes["u"].new_months, run.outcomes["u"].news) == (0, [])
     assert_same_results(project.results(views, without=()), before)
     assert {path: path.stat().st_mtime_ns for path in files} == files
@@ -121,7 +121,7 @@ def test_changing_later_months_changes_no_earlier_result(tmp_path):
 
 def test_exclusions_and_fills_are_stored(project):
     returns = project.release(eventful())
-    project.run(estimators="erse")
+    project.run(estimators="erse", pages=True)
     assert project.rows("SELECT asset, reason FROM exclusions WHERE as_of = '2002-12-31'") == [
         ("A0", "18 gaps in the window, more than 10")
     ]
@@ -143,7 +143,7 @@ def test_exclusions_and_fills_are_stored(project):
 def test_an_estimator_that_cannot_work_says_why_and_the_rest_go_on(project):
     returns = frame(30, 4)
     project.release(returns.assign(A3=-returns["A0"]))
-    project.run()
+    project.run(pages=True)
     statuses = {
         name: (status, reason)
         for name, status, reason in project.rows("SELECT estimator, status, reason FROM estimates")
@@ -160,7 +160,7 @@ def test_an_estimator_that_cannot_work_says_why_and_the_rest_go_on(project):
 def test_a_degenerate_universe_does_not_stop_the_run(project, returns):
     project.configure(MANDATE if returns.shape[1] == 1 else "")
     project.release(returns)
-    project.run()
+    project.run(pages=True)
     assert project.rows("SELECT DISTINCT min_correlation, nonpositive_pairs FROM diagnostics") == [(None, 0)]
     assert project.rows("SELECT DISTINCT weight FROM weights") == ([(1.0,)] if returns.shape[1] == 1 else [])
 
@@ -171,7 +171,7 @@ def test_several_files_are_joined_on_the_months_that_all_have(project):
     )
     six = project.release(frame(60, 2))
     project.release(frame(40, 2, seed=1, start="2000-03"), "Two")
-    project.run("both", estimators="erse")
+    project.run("both", estimators="erse", pages=True)
     assert project.rows(
         "SELECT min(month)::TEXT, max(month)::TEXT, list(DISTINCT asset ORDER BY asset) FROM returns"
     ) == [("2000-06-30", "2003-06-30", ["Six:A0", "Six:A1", "Two:A0", "Two:A1"])]
@@ -182,7 +182,7 @@ def test_several_files_are_joined_on_the_months_that_all_have(project):
 
 def test_an_expanding_window_keeps_every_month(project):
     returns = project.release(frame(40))
-    project.run(window="expanding", first_window=30, estimators="erse")
+    project.run(window="expanding", first_window=30, estimators="erse", pages=True)
     assert project.rows("SELECT min(n_months), max(n_months) FROM diagnostics") == [(30, 40)]
     found = project.query("FROM weights WHERE as_of = ? ORDER BY asset", returns.index[-1])["weight"]
     np.testing.assert_allclose(found, dense.weights(dense.erse(returns.to_numpy())))

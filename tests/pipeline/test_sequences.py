@@ -29,11 +29,11 @@ def news(run, rule):
 
 def test_a_mandate_solved_later_sees_each_month_as_it_was_known_then(stored):
     stored.release(FULL[:42].drop(columns="A0").rename(columns={"A1": "B1"}) * 1.05)
-    stored.run()
+    stored.run(pages=True)
     stored.release(FULL.drop(columns="A0").rename(columns={"A1": "B1"}))
-    stored.run()
+    stored.run(pages=True)
     live = stored.results(["mandate_months", "mandate_performance"])
-    stored.run(restatement=Restatement(), mandates=["core"])
+    stored.run(restatement=Restatement(), pages=True, mandates=["core"])
     for view, rows in stored.results(live).items():
         np.testing.assert_allclose(
             rows.select_dtypes("number"), live[view].select_dtypes("number"), atol=1e-7
@@ -55,9 +55,9 @@ def test_superseded_targets_are_withdrawn(stored, erse, removed):
 def test_bounds_and_the_reports_trades_follow_a_renamed_asset(project):
     project.configure(MANDATE + "bounds = { A1 = [0.3, 0.3] }", top=TOP)
     project.release(FULL[:40])
-    project.run()
+    project.run(pages=True)
     project.release(FULL[:41].rename(columns={"A1": "B1"}))
-    project.run()
+    project.run(pages=True)
     assert json.loads((project.home / "targets" / "core.json").read_text())["weights"]["B1"] == 0.3
     trades = (
         (project.home / "reports" / "u.html").read_text().split("Largest trades")[-1].split("</table>")[0]
@@ -132,3 +132,15 @@ def test_a_run_that_fails_as_a_whole_shows_in_the_status(stored, erse):
 def test_a_source_whose_scheme_was_forgotten_keeps_its_password_secret(stored):
     stored.run(source="me:hunter2@127.0.0.1/ftp", fails=True)
     assert "hunter2" not in stored.query("FROM runs").to_csv() + stored.query("FROM alerts").to_csv()
+
+
+def test_a_corrected_file_is_announced_by_a_run_and_read_by_a_restatement(project, caplog):
+    caplog.set_level("INFO", "erse_engine")
+    returns, own = FULL[:30].copy(), {"universes": {"own": {"returns": "own.csv"}}, "estimators": "ew"}
+    for restatement in (None, None, Restatement()):
+        returns.iloc[-1, 0] += 0.01
+        returns.to_csv("own.csv")
+        project.run("own", restatement=restatement, **own)
+    assert "own: past returns revised: 1, by up to 1.00 points" in caplog.text
+    last = project.value("SELECT realized_return FROM performance ORDER BY as_of DESC LIMIT 1")
+    assert last == pytest.approx(returns.iloc[-1].mean())

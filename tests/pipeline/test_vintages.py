@@ -29,7 +29,7 @@ def revised(points=3.0):
 def test_a_new_release_serves_new_months_and_leaves_published_ones(stored):
     before = stored.results(["estimates", "weights", "covariances", "targets"], without=())
     stored.release(revised(), release="200304")
-    stored.run()
+    stored.run(pages=True)
     after = stored.results(before, without=())
     assert_same_results(
         {v: rows[rows["as_of"] <= "2002-06-30"].reset_index(drop=True) for v, rows in after.items()}, before
@@ -104,7 +104,7 @@ def test_a_vanished_column_is_reported_and_sold(stored):
         "SELECT weight FROM weights WHERE as_of = '2002-06-30' AND estimator = 'erse' AND asset = 'A1'"
     )
     stored.release(FULL.drop(columns="A1"), release="200304")
-    stored.run()
+    stored.run(pages=True)
     assert "Vanished: A1" in stored.value("SELECT message FROM alerts WHERE rule = 'columns_changed'")
     unpriced = "SELECT unpriced_weight FROM performance WHERE as_of = '2002-06-30' AND estimator = 'erse'"
     assert stored.value(unpriced) == abs(held)

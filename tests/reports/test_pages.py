@@ -22,7 +22,7 @@ def finished(tmp_path_factory):
     project = Project(tmp_path_factory.mktemp("finished"))
     project.configure(MANDATE)
     project.release(RETURNS)
-    project.run()
+    project.run(pages=True)
     return project
 
 
@@ -132,7 +132,7 @@ def test_the_index_leads_to_the_pages_and_all_fit_a_phone_and_paper(finished, vi
 def test_an_earlier_month_is_rebuilt_as_it_was_then(finished, visit, project, erse):
     project.configure(MANDATE)
     project.release(RETURNS)
-    project.run(through="2005-09")
+    project.run(through="2005-09", pages=True)
     os.chdir(project.folder)
     erse("report", "--home", finished.home, "--month", "2005-09", "--out", "old")
     then, rebuilt = (
@@ -148,7 +148,7 @@ def test_an_earlier_month_is_rebuilt_as_it_was_then(finished, visit, project, er
 
 def test_a_page_for_655_assets_is_small(project, visit):
     project.release(frame(124, 655))
-    project.run(window=120, estimators="erse,linc")
+    project.run(window=120, estimators="erse,linc", pages=True)
     path = project.home / "reports" / "u.html"
     assert path.stat().st_size < 1e6
     assert "655 assets" in visit(path).locator("header").inner_text()
@@ -168,13 +168,13 @@ def test_a_report_that_fails_holds_back_neither_estimates_nor_targets(project):
     project.configure(MANDATE, top='estimators = ["erse"]')
     project.release(frame(30))
     (project.home / "reports" / "u.html").mkdir(parents=True)
-    assert "Report of u: Is a directory" in project.run(fails=True).failures[0]
+    assert "Report of u: Is a directory" in project.run(fails=True, pages=True).failures[0]
     assert (project.home / "targets" / "core.csv").exists()
     assert (project.value("SELECT count(*) FROM estimates"), project.open_alerts()) == (
         7,
         [("failed_run", "critical")],
     )
     (project.home / "reports" / "u.html").rmdir()
-    project.run()
+    project.run(pages=True)
     assert project.open_alerts() == []
     assert "No alert is open" in (project.home / "reports" / "u.html").read_text()

@@ -145,9 +145,10 @@ def test_subsets_are_seeded_and_summed_up(project):
 def test_a_study_takes_a_universe_that_only_the_database_knows(project):
     returns = frame(50)
     returns.to_csv("own.csv")
-    project.run("own", estimators="ew", universes={"own": {"returns": "own.csv"}})
+    project.run("own", estimators="ew", window=30, universes={"own": {"returns": "own.csv"}})
+    (project.folder / "erse.toml").unlink()
     found = study("variance", ["own"], flags={"estimators": "erse"})["variance"]
-    assert found["variance"].tolist() == pytest.approx([1e4 * held(returns, 24).var(ddof=1)])
+    assert found["variance"].tolist() == pytest.approx([1e4 * held(returns, 30).var(ddof=1)])
 
 
 @pytest.mark.usefixtures("prefect_api")

@@ -3,7 +3,9 @@
 import os
 import subprocess
 import sys
+from contextlib import nullcontext
 from pathlib import Path
+from unittest import mock
 
 import duckdb
 import pandas as pd
@@ -58,11 +60,12 @@ class Project:
         (self.folder / "library" / f"{name}_CSV.zip").write_bytes(library_zip(returns, release))
         return returns
 
-    def run(self, *universes, through=None, restatement=None, mandates=(), fails=False, **flags):
-        """The steps of the flow, without Prefect."""
+    def run(self, *universes, through=None, restatement=None, mandates=(), fails=False, pages=False, **flags):
+        """The steps of the flow, without Prefect. Charts take as long as all the rest, so `pages` asks for them."""
         os.chdir(self.folder)
         request = Request(universes, through and parse_month(through), restatement, mandates)
-        with open_run(load_settings(flags), request) as run:
+        drawing = nullcontext() if pages else mock.patch("erse_engine.reports.pages.refresh_page")
+        with drawing, open_run(load_settings(flags), request) as run:
             for universe in run.outcomes:
                 run.update(universe)
             run.publish()
@@ -101,7 +104,8 @@ class Project:
         return value
 
     def results(self, views=RESULT_VIEWS, without=("run_id",)):
-        frames = {view: self.query(f"FROM {view} ORDER BY ALL") for view in views}
+        with duckdb.connect(self.database, read_only=True) as client:
+            frames = {view: client.sql(f"FROM {view} ORDER BY ALL").df() for view in views}
         return {view: rows.drop(columns=list(without), errors="ignore") for view, rows in frames.items()}
 
     def open_alerts(self):

@@ -12,6 +12,7 @@ BENCHMARKS = {
     "window": estimation.window,
     "month": estimation.month,
     "scaling": estimation.scaling,
+    "study": estimation.study,
     "first-run": storage.first_run,
     "new-month": storage.new_month,
     "many-assets": storage.many_assets,

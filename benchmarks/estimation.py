@@ -2,6 +2,7 @@
 
 import tracemalloc
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import date
 from functools import cache
 from pathlib import Path
@@ -12,7 +13,9 @@ import pandas as pd
 from benchmarks.timing import Finding, best_times
 from erse_engine import estimate
 from erse_engine.evaluation.walk_forward import Month, Plan, Strategy, walk_forward
+from erse_engine.parallel import on_processes, on_threads
 from erse_engine.sources.fetch import Source
+from erse_engine.studies.lab import Job, held_returns
 from erse_engine.studies.panels import paper_panel
 from tests.support import dense
 from tests.support.synthetic import market
@@ -127,3 +130,21 @@ def scaling(_data: Path, _scratch: Path) -> Iterator[Finding]:
     share = tracemalloc.get_traced_memory()[1] / (8 * 6550**2)
     tracemalloc.stop()
     yield Finding("Its peak memory", f"{share:.0%} of one n × n array", "< 100%", share < 1)
+
+
+def study(data: Path, _scratch: Path) -> Iterator[Finding]:
+    """Four of the draws that make up most of `erse study paper`."""
+    plan = Plan(
+        {name: Strategy(name, 0.25) for name in (*SEVEN, "ew")}, 120, False, 10, condition_numbers=False
+    )
+    returns = np.ascontiguousarray(history(data))
+    jobs = [Job(returns[:, start::3][:, :200].copy(), plan, range(119, 369)) for start in range(4)]
+    conditioned = [replace(job, plan=replace(plan, condition_numbers=True)) for job in jobs]
+    with on_processes() as spread:
+        work = {
+            "ours": lambda: list(spread(held_returns, jobs)),
+            "threads with condition numbers": lambda: list(on_threads(held_returns, conditioned)),
+        }
+        times = best_times(work, rounds=2)
+    ratio = times["threads with condition numbers"] / times["ours"]
+    yield Finding("Study draws, against the monthly run's way of walking", f"{ratio:.1f}× faster")

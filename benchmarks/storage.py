@@ -39,6 +39,8 @@ def first_run(data: Path, scratch: Path) -> Iterator[Finding]:
             f"650MD to its report on one core, {label}", measured, "≤ 0.25", run["seconds"] <= dense / 4
         )
 
+    writing = run["seconds"] - run["computing"]
+    yield Finding("Of that, estimation and all the rest", f"{run['computing']:.0f} s and {writing:.0f} s")
     shutil.rmtree(home)
     run = run_650(home=str(home))
     size = (home / "erse.duckdb").stat().st_size / 1e9

@@ -12,12 +12,24 @@ def main(request: dict, one_core: bool) -> None:
     if one_core:
         os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     from erse_engine.months import parse_month
+    from erse_engine.parallel import on_threads
     from erse_engine.pipeline.run import Request, open_run
     from erse_engine.settings import Settings
 
     names, through = request.pop("names"), request.pop("through", None)
-    start = time.perf_counter()
-    with open_run(Settings(**request), Request(names, through and parse_month(through))) as run:
+    computing = 0.0
+
+    def in_turn(function, jobs):
+        """What a cluster could take over is timed apart from what the one writer must do."""
+        nonlocal computing
+        for job in jobs:
+            began = time.perf_counter()
+            result = function(job)
+            computing += time.perf_counter() - began
+            yield result
+
+    start, spread = time.perf_counter(), in_turn if one_core else on_threads
+    with open_run(Settings(**request), Request(names, through and parse_month(through)), spread) as run:
         for universe in run.outcomes:
             run.update(universe)
         run.publish()
@@ -27,7 +39,14 @@ def main(request: dict, one_core: bool) -> None:
     peak = int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0])
     months = sum(outcome.new_months for outcome in run.outcomes.values())
     print(
-        json.dumps({"seconds": time.perf_counter() - start, "gigabytes": peak * 1024 / 1e9, "months": months})
+        json.dumps(
+            {
+                "seconds": time.perf_counter() - start,
+                "gigabytes": peak * 1024 / 1e9,
+                "months": months,
+                "computing": computing,
+            }
+        )
     )
 
 

@@ -36,6 +36,7 @@ def _sealed_off(tmp_path_factory):
         PREFECT_SERVER_ANALYTICS_ENABLED="false",
         PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY="false",
         DO_NOT_TRACK="1",
+        OPENBLAS_NUM_THREADS="1",
     )
     with threadpool_limits(1):
         yield

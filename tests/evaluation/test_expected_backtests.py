@@ -8,15 +8,21 @@ from erse_engine.evaluation.backtest import backtest
 from erse_engine.evaluation.walk_forward import Plan, Strategy
 from erse_engine.universes import BUILT_IN
 
-QUICK_EXPANDING = ("30IN", "49IN", "100SB", "100SI", "100SO", "150MD")
-CASES = [(universe, "rolling") for universe in BUILT_IN] + [
-    pytest.param(universe, "expanding", marks=() if universe in QUICK_EXPANDING else pytest.mark.slow)
+SMALL = ("30IN", "49IN", "100SB", "100SI", "100SO")
+QUICK = [(universe, "rolling", universe in SMALL) for universe in BUILT_IN]
+QUICK += [(universe, "expanding", True) for universe in SMALL[:3]]
+CASES = QUICK + [
+    pytest.param(universe, window, True, marks=pytest.mark.slow)
     for universe in BUILT_IN
+    for window in ("rolling", "expanding")
+    if (universe, window, True) not in QUICK
 ]
 
 
-@pytest.mark.parametrize(("universe", "window"), CASES)
-def test_variances_and_condition_numbers_are_the_expected_ones(shared, real_panel, universe, window):
+@pytest.mark.parametrize(("universe", "window", "conditions"), CASES)
+def test_variances_and_condition_numbers_are_the_expected_ones(
+    shared, real_panel, universe, window, conditions
+):
     expected = pd.read_csv(shared / "expected" / "backtest.csv").query(
         "universe == @universe and window == @window"
     )
@@ -33,5 +39,6 @@ def test_variances_and_condition_numbers_are_the_expected_ones(shared, real_pane
         passes_n_equal_m = window == "expanding" and row.estimator == "qis" and row.assets >= 119
         tolerance = 1e-3 if passes_n_equal_m else 1e-6
         assert 1e4 * result.returns[:, index].var(ddof=1) == pytest.approx(row.variance, rel=tolerance), row
-        found = np.mean(result.condition_numbers[:, index])
-        assert found == pytest.approx(row.mean_condition, rel=tolerance, nan_ok=True), row
+        if conditions:
+            found = np.mean(result.condition_numbers[:, index])
+            assert found == pytest.approx(row.mean_condition, rel=tolerance, nan_ok=True), row

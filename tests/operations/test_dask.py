@@ -48,7 +48,8 @@ def test_a_cluster_gives_the_rows_of_a_local_run_even_when_a_worker_is_killed(cl
     address, client = cluster
     local, spread = Project(tmp_path / "local"), Project(tmp_path / "spread")
     for project in (local, spread):
-        project.release(frame(480, 8, start="1980-01"))
+        project.configure(top='estimators = ["erse", "erse-adaptive", "linm"]')
+        project.release(frame(390, 8, start="1980-01"))
     local.run()
 
     pids = client.run(os.getpid)

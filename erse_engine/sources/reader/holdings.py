@@ -84,7 +84,7 @@ def _read(data: bytes, given: HoldingsAs | None, options: ReadOptions) -> Holdin
     if kind == "percent" and not numbers.percent_signs.any():
         values = percent_to_decimal(values)
     meaning = {"weights": "weights in decimals", "percent": "weights in percent", "amounts": "amounts"}[kind]
-    notes.append(f"Read {count} positions as {meaning}, {reason}.")
+    notes.append(f"The positions ({count}) are read as {meaning}, {reason}.")
     positions = pd.Series(values, index=pd.Index(names[:count], name="asset"), name="position")
     return Holdings(positions, "amounts" if kind == "amounts" else "weights", tuple(notes))
 

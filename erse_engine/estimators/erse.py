@@ -3,10 +3,11 @@
 from bisect import insort
 from collections import deque
 from math import sqrt
+from typing import Any
 
 import numpy as np
 
-from erse_engine.arrays import Vector
+from erse_engine.arrays import Indices, Vector
 from erse_engine.errors import EstimatorUnavailable
 from erse_engine.estimators.basis import Basis
 from erse_engine.estimators.estimate import Estimate, from_eigenvalues
@@ -62,26 +63,49 @@ def rotate(eigenvalues: Vector, degrees: Vector, delta: float) -> Vector:
     The vectors still in play mix disjoint sets of eigenvectors, so a rotation changes only two pairs
     of numbers (λ, s), where s = |1ᵀq|, and no vector has to be touched.
     """
-    shrunk = eigenvalues.tolist()
-    order = np.argsort(degrees, kind="stable")
-    in_play = deque(zip(np.sqrt(degrees[order]).tolist(), order.tolist(), strict=True))
-    root_delta, threshold = sqrt(delta), delta - TOLERANCE
+    shrunk, order = eigenvalues.copy(), np.argsort(degrees, kind="stable")
+    n_lifted, leading_degree = _lift_by_the_leader(shrunk, degrees, order, delta)
+    *waiting, donor = order[n_lifted:].tolist()
+    in_play = deque(zip(np.sqrt(degrees[waiting]).tolist(), waiting, strict=True))
 
-    b, donor = in_play.pop()
+    b = sqrt(leading_degree)
     while in_play:
         a, weak = in_play.popleft()
-        if a * a >= threshold:
+        if a * a >= delta - TOLERANCE:
             break
-        # Algorithm 1: the smallest angle θ that lifts a² to delta. a² + b² is kept (Proposition 4).
-        total = a * a + b * b
-        b_after = sqrt(total - delta)
-        sine = (b * root_delta - a * b_after) / total
-        # Proposition 5: the two eigenvalues move towards each other by sin²θ of their distance.
-        moved = sine * sine * (shrunk[donor] - shrunk[weak])
+        # a² + b² is kept (Proposition 4), and the eigenvalues move together by sin²θ of their gap (5).
+        b_after = sqrt(a * a + b * b - delta)
+        moved = _squared_sine(a, b, b_after, delta) * (shrunk[donor] - shrunk[weak])
         shrunk[weak] += moved
         shrunk[donor] -= moved
         b = b_after
         if in_play and b < in_play[-1][0]:
             insort(in_play, (b, donor))
             b, donor = in_play.pop()
-    return np.array(shrunk)
+    return shrunk
+
+
+def _squared_sine(a: Any, b: Any, b_after: Any, delta: float) -> Any:
+    """Algorithm 1: sin²θ of the smallest angle θ that lifts a² to delta. For numbers or arrays."""
+    return ((b * sqrt(delta) - a * b_after) / (a * a + b * b)) ** 2
+
+
+def _lift_by_the_leader(
+    eigenvalues: Vector, degrees: Vector, order: Indices, delta: float
+) -> tuple[int, float]:
+    """The first steps of the same loop, at once and in place: those after which the donor is still the largest.
+
+    With positive correlations that is nearly all of them. Gives their number and the donor's new degree.
+    """
+    leader, others = order[-1], order[:-1]
+    b_squared = degrees[leader] - np.append(0, np.cumsum(delta - degrees[others]))
+    still_largest = b_squared[1:] >= degrees[others].max(initial=delta)
+    weak = others[np.logical_and.accumulate(still_largest & (degrees[others] < delta - TOLERANCE))]
+    b = np.sqrt(b_squared[: len(weak) + 1])
+    shares = _squared_sine(np.sqrt(degrees[weak]), b[:-1], b[1:], delta)
+    # The donor's eigenvalue follows λ ← (1 − sin²θ) λ + sin²θ λ_weak, which running products solve.
+    kept = np.cumprod(np.append(1, 1 - shares))
+    donor = kept * np.cumsum(np.append(eigenvalues[leader], shares * eigenvalues[weak] / kept[1:]))
+    eigenvalues[weak] += shares * (donor[:-1] - eigenvalues[weak])
+    eigenvalues[leader] = donor[-1]
+    return len(weak), float(b_squared[len(weak)])

@@ -27,19 +27,25 @@ class Window:
         return demeaned
 
     @cached_property
+    def _standardization(self) -> tuple[Matrix, Vector]:
+        # In one array of its own, since ERSE needs no other and fresh memory is slow.
+        z = self.returns - self.returns.mean(axis=0)
+        sums_of_squares = np.einsum("ti,ti->i", z, z)
+        z *= 1 / np.sqrt(sums_of_squares)
+        return z, sums_of_squares / self.degrees_of_freedom
+
+    @property
+    def standardized(self) -> Matrix:
+        """z with zᵀz = R, the sample correlation matrix."""
+        return self._standardization[0]
+
+    @property
     def variances(self) -> Vector:
-        sums: Vector = np.einsum("ti,ti->i", self.demeaned, self.demeaned)
-        return sums / self.degrees_of_freedom
+        return self._standardization[1]
 
     @cached_property
     def volatilities(self) -> Vector:
         return np.sqrt(self.variances)
-
-    @cached_property
-    def standardized(self) -> Matrix:
-        """z with zᵀz = R, the sample correlation matrix."""
-        z: Matrix = self.demeaned * (1 / np.sqrt(self.variances * self.degrees_of_freedom))
-        return z
 
     @cached_property
     def correlation(self) -> Basis:

@@ -35,6 +35,11 @@ def verify(session: Session, edition: Edition, as_of: date) -> list[Check]:
     intact = panel.vintage == next(iter(stored.values())).vintage
     weights = history.weights(session, edition, as_of, as_of)
     realized = {row.estimator: row for row in history.performance(session, edition) if row.as_of == as_of}
+    # All estimators of a month are realized on the same vintage.
+    held_in = {
+        vintage: vintages.load_panel(session, edition.universe, vintage)
+        for vintage in {row.vintage for row in realized.values()}
+    }
     checks = []
     for name, outcome in month.outcomes.items():
         row, by_asset = stored.get(name), weights.get((name, as_of), {})
@@ -48,7 +53,10 @@ def verify(session: Session, edition: Edition, as_of: date) -> list[Check]:
             differences = _differences(session, edition, row, outcome, np.array(list(by_asset.values())))
             if name in realized:
                 differences["realized_return"] = _realized_difference(
-                    session, edition, row, realized[name], by_asset
+                    held_in[realized[name].vintage],
+                    vintages.renames(session, edition, row.run_id),
+                    realized[name],
+                    by_asset,
                 )
         quantity = max(differences, key=lambda key: np.nan_to_num(differences[key], nan=np.inf))
         tolerance = TOLERANCE + TOLERANCE_PER_CONDITION * (
@@ -87,10 +95,8 @@ def _covariance_difference(stored: LowRank, computed: LowRank) -> float:
 
 
 def _realized_difference(
-    session: Session, edition: Edition, row: Row, realized: Row, weights: dict[str, float]
+    panel: Panel, names: dict[str, str], realized: Row, weights: dict[str, float]
 ) -> float:
-    panel = vintages.load_panel(session, edition.universe, realized.vintage)
-    names = vintages.renames(session, edition, row.run_id)
     assets = [asset if asset in panel.columns else names.get(asset, asset) for asset in weights]
     panel = panel.including(assets)
     returns = panel.returns[panel.row(realized.held_month), [panel.columns[asset] for asset in assets]]

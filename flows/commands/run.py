@@ -10,6 +10,7 @@ import typer
 
 from erse_engine.errors import SettingsError
 from erse_engine.home import Home
+from erse_engine.read_options import ReadOptions
 
 from .. import terminal
 from . import file_flags, flags
@@ -17,8 +18,8 @@ from . import file_flags, flags
 if TYPE_CHECKING:
     from erse_engine.settings import Settings
 
-_READING = ("units", "prices", "daily", "date_order", "decimal_mark", "encoding", "sheet", "block")
 _PARAMETERS = ("window", "estimators", "delta", "lag", "start", "weighting")
+_READING = tuple(name for name in ReadOptions.model_fields if name not in _PARAMETERS)
 
 
 def run(

@@ -13,19 +13,19 @@ from unittest.mock import patch
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from erse_engine import defaults
 from erse_engine.arrays import Matrix, Vector
+from erse_engine.config.parameters import DEFAULTS
+from erse_engine.config.read_options import ReadOptions, Weighting
+from erse_engine.config.universes import BUILT_IN, START
 from erse_engine.estimators import adaptive
 from erse_engine.evaluation.backtest import backtest
 from erse_engine.evaluation.significance import variance_test
-from erse_engine.evaluation.walk_forward import Plan, Strategy, walk_forward
+from erse_engine.evaluation.walk_forward import Recipe, Strategy, walk_forward
 from erse_engine.panel import Panel
-from erse_engine.read_options import ReadOptions, Weighting
 from erse_engine.sources.combine import combine
 from erse_engine.sources.fetch import Source
 from erse_engine.sources.reader import read_file
 from erse_engine.studies.panels import PAPER_END, clean_like_the_paper, paper_panel
-from erse_engine.universes import BUILT_IN, START
 
 ADAPTIVE = "erse-adaptive"
 FIRST_TEST_MONTH = date(2000, 1, 31)
@@ -60,28 +60,28 @@ class Record:
         return 100 * (self.returns - COST * np.nan_to_num(self.turnover))
 
 
-def plan(estimator: str, n_months: int) -> Plan:
-    strategies = {estimator: Strategy(estimator, defaults.DELTA)}
-    return Plan(strategies, n_months, False, defaults.MAX_GAPS, condition_numbers=False)
+def recipe(estimator: str, n_months: int) -> Recipe:
+    strategies = {estimator: Strategy(estimator, DEFAULTS.delta)}
+    return Recipe(strategies, n_months, False, DEFAULTS.max_gaps, condition_numbers=False)
 
 
-def record(returns: Matrix, estimator: str, n_months: int = defaults.WINDOW) -> Record:
-    result = backtest(returns, plan(estimator, n_months))
+def record(returns: Matrix, estimator: str, n_months: int = DEFAULTS.n_months) -> Record:
+    result = backtest(returns, recipe(estimator, n_months))
     return Record(result.returns[:, 0], result.turnover[:, 0])
 
 
 def record_on_lookback(
-    returns: Matrix, estimator: str, lookback: int, n_months: int = defaults.WINDOW
+    returns: Matrix, estimator: str, lookback: int, n_months: int = DEFAULTS.n_months
 ) -> Record:
     """The held months of `record`, when the estimator sees all months up to `lookback` and no others."""
     realized = []
     for held in range(n_months, len(returns)):
         seen = returns[max(0, held - lookback) : held + 1]
-        realized.append(backtest(seen, plan(estimator, len(seen) - 1)).returns[0, 0])
+        realized.append(backtest(seen, recipe(estimator, len(seen) - 1)).returns[0, 0])
     return Record(np.array(realized), np.full(len(realized), np.nan))
 
 
-def spans(panel: Panel, n_months: int = defaults.WINDOW) -> dict[str, slice]:
+def spans(panel: Panel, n_months: int = DEFAULTS.n_months) -> dict[str, slice]:
     first_test = max(0, panel.row(FIRST_TEST_MONTH) - n_months)
     return {"to 1999": slice(first_test), "from 2000": slice(first_test, None)}
 
@@ -128,7 +128,7 @@ def paper_universes(panels: dict[str, Panel]) -> None:
         overall[name] = [
             *(erse.variance, change(ours, erse), p_value(ours, erse), erse.traded, ours.traded),
             change(record_on_lookback(panel.returns, "erse", adaptive.LOOKBACK), erse),
-            change(record_on_lookback(panel.returns, ADAPTIVE, defaults.WINDOW), erse),
+            change(record_on_lookback(panel.returns, ADAPTIVE, DEFAULTS.n_months), erse),
         ]
     columns = {"Variance `erse`": ".2f", "Change": "+.1%", "p": ".3f", **pair("Turnover", ".2f")}
     for span, rows in by_span.items():
@@ -221,14 +221,14 @@ def cost_of_the_cap(panels: dict[str, Panel]) -> None:
 
 def running_time(panels: dict[str, Panel]) -> None:
     def last_month(returns: Matrix, estimator: str, n_months: int) -> None:
-        list(walk_forward(returns, plan(estimator, n_months), range(len(returns) - 1, len(returns))))
+        list(walk_forward(returns, recipe(estimator, n_months), range(len(returns) - 1, len(returns))))
 
     rows: dict[str, list[float]] = {}
     for name in ("30IN", "100SB", "300MD", "650MD"):
         returns = panels[name].returns
         erse, ours = (
             1000 * min(timeit.repeat(partial(last_month, returns, *arguments), number=1, repeat=100))
-            for arguments in (("erse", adaptive.LOOKBACK), (ADAPTIVE, defaults.WINDOW))
+            for arguments in (("erse", adaptive.LOOKBACK), (ADAPTIVE, DEFAULTS.n_months))
         )
         rows[name] = [erse, ours, ours / erse]
     columns = {"`erse`, 360 months": ".2f", "adaptive": ".2f", "Ratio": ".1f"}

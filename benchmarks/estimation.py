@@ -12,7 +12,7 @@ import pandas as pd
 
 from benchmarks.timing import Finding, best_times
 from erse_engine import estimate
-from erse_engine.evaluation.walk_forward import Month, Plan, Strategy, walk_forward
+from erse_engine.evaluation.walk_forward import Month, Recipe, Strategy, walk_forward
 from erse_engine.parallel import on_processes, on_threads
 from erse_engine.sources.fetch import Source
 from erse_engine.studies.lab import Job, held_returns
@@ -96,8 +96,8 @@ def month(data: Path, _scratch: Path) -> Iterator[Finding]:
     returns = np.ascontiguousarray(history(data))
 
     def engine(names: tuple[str, ...]) -> Month:
-        plan = Plan({name: Strategy(name, 0.25) for name in names}, 120, False, 10)
-        return next(walk_forward(returns, plan, range(len(returns) - 1, len(returns))))
+        recipe = Recipe({name: Strategy(name, 0.25) for name in names}, 120, False, 10)
+        return next(walk_forward(returns, recipe, range(len(returns) - 1, len(returns))))
 
     found = engine(SEVEN).outcomes
     for name, (weights, condition_number) in dense_month(returns[-120:]).items():
@@ -134,15 +134,15 @@ def scaling(_data: Path, _scratch: Path) -> Iterator[Finding]:
 
 def study(data: Path, _scratch: Path) -> Iterator[Finding]:
     """Four of the draws that make up most of `erse study paper`."""
-    plan = Plan(
+    recipe = Recipe(
         {name: Strategy(name, 0.25) for name in (*SEVEN, "ew")}, 120, False, 10, condition_numbers=False
     )
     returns = np.ascontiguousarray(history(data))
-    jobs = [Job(returns[:, start::3][:, :200].copy(), plan, range(119, 369)) for start in range(4)]
-    conditioned = [replace(job, plan=replace(plan, condition_numbers=True)) for job in jobs]
-    with on_processes() as spread:
+    jobs = [Job(returns[:, start::3][:, :200].copy(), recipe, range(119, 369)) for start in range(4)]
+    conditioned = [replace(job, recipe=replace(recipe, condition_numbers=True)) for job in jobs]
+    with on_processes() as parallel_map:
         work = {
-            "ours": lambda: list(spread(held_returns, jobs)),
+            "ours": lambda: list(parallel_map(held_returns, jobs)),
             "threads with condition numbers": lambda: list(on_threads(held_returns, conditioned)),
         }
         times = best_times(work, rounds=2)

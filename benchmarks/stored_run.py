@@ -11,10 +11,10 @@ from pathlib import Path
 def main(request: dict, one_core: bool) -> None:
     if one_core:
         os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+    from erse_engine.config.settings import Settings
     from erse_engine.months import parse_month
     from erse_engine.parallel import on_threads
     from erse_engine.pipeline.run import Request, open_run
-    from erse_engine.settings import Settings
 
     names, through = request.pop("names"), request.pop("through", None)
     computing = 0.0
@@ -28,8 +28,8 @@ def main(request: dict, one_core: bool) -> None:
             computing += time.perf_counter() - began
             yield result
 
-    start, spread = time.perf_counter(), in_turn if one_core else on_threads
-    with open_run(Settings(**request), Request(names, through and parse_month(through)), spread) as run:
+    start, parallel_map = time.perf_counter(), in_turn if one_core else on_threads
+    with open_run(Settings(**request), Request(names, through and parse_month(through)), parallel_map) as run:
         for universe in run.outcomes:
             run.update(universe)
         run.publish()

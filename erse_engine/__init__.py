@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 from erse_engine.errors import DataError, ErseError, EstimatorUnavailable, SettingsError
 
 if TYPE_CHECKING:
-    from erse_engine.api import Fit, estimate
-    from erse_engine.scikit import ERSE as ERSE
+    from erse_engine.api.fit import Fit, estimate
+    from erse_engine.api.scikit import ERSE as ERSE
     from erse_engine.sources.reader import read_returns
 
 # ERSE is left out because it needs an extra, without which `import *` must still work.
@@ -25,7 +25,7 @@ __all__ = [
 ]
 
 # Loaded on first use, so that the quick commands do not pay for NumPy and pandas.
-_MODULES = {"ERSE": "scikit", "Fit": "api", "estimate": "api", "read_returns": "sources.reader"}
+_MODULES = {"ERSE": "api.scikit", "Fit": "api.fit", "estimate": "api.fit", "read_returns": "sources.reader"}
 
 if not TYPE_CHECKING:
 

@@ -26,7 +26,7 @@ MAX_PROCESSES = 16
 Progress = Callable[[str, int, int], None]
 
 
-class Spread(Protocol):
+class ParallelMap(Protocol):
     """Like `map`. The function and the jobs must be picklable, since a cluster may run them."""
 
     def __call__(self, function: Callable[[Job], Result], jobs: Iterable[Job], /) -> Iterator[Result]: ...
@@ -44,18 +44,18 @@ def on_threads(function: Callable[[Job], Result], jobs: Iterable[Job], /) -> Ite
 
 
 @contextmanager
-def on_processes() -> Iterator[Spread]:
+def on_processes() -> Iterator[ParallelMap]:
     """Slower to start than threads, but free of the interpreter's lock. It suits jobs with small results."""
     workers = min(_cores(), MAX_PROCESSES)
     pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _start_worker)
 
-    def spread(function: Callable[[Job], Result], jobs: Iterable[Job], /) -> Iterator[Result]:
+    def parallel_map(function: Callable[[Job], Result], jobs: Iterable[Job], /) -> Iterator[Result]:
         return in_order(
             lambda job: pool.submit(on_one_thread, function, job, engine_version()), jobs, ahead=2 * workers
         )
 
     try:
-        yield spread
+        yield parallel_map
     finally:
         pool.shutdown(cancel_futures=True)
 

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from erse_engine.errors import ErseError, SettingsError
-from erse_engine.parallel import Job, Result, Spread, in_order, on_one_thread
+from erse_engine.parallel import Job, ParallelMap, Result, in_order, on_one_thread
 from erse_engine.sources.fetch import without_secrets
 from erse_engine.version import engine_version
 
@@ -13,7 +13,7 @@ WAIT_FOR_WORKERS_SECONDS = 120
 
 
 @contextmanager
-def on_dask(dask_address: str) -> Iterator[Spread]:
+def on_dask(dask_address: str) -> Iterator[ParallelMap]:
     try:
         from prefect_dask.task_runners import DaskTaskRunner
     except ImportError:
@@ -25,7 +25,7 @@ def on_dask(dask_address: str) -> Iterator[Spread]:
         except (OSError, ValueError):
             raise ErseError(f"No Dask scheduler answers at {without_secrets(dask_address)}.") from None
 
-        def spread(function: Callable[[Job], Result], jobs: Iterable[Job], /) -> Iterator[Result]:
+        def parallel_map(function: Callable[[Job], Result], jobs: Iterable[Job], /) -> Iterator[Result]:
             # Plain functions, not Prefect tasks: a worker then needs no way to the Prefect server.
             def submit(job: Job) -> _Watched:
                 return _Watched(
@@ -34,7 +34,7 @@ def on_dask(dask_address: str) -> Iterator[Spread]:
 
             return in_order(submit, jobs, ahead=max(1, sum(client.nthreads().values())))
 
-        yield spread
+        yield parallel_map
 
 
 class _Watched:

@@ -11,7 +11,7 @@ from prefect.cache_policies import NO_CACHE
 from prefect.events import emit_event
 from prefect.states import Completed, Failed
 
-from erse_engine.configuration import load_settings
+from erse_engine.config.loading import load_settings
 from erse_engine.errors import ErseError, describe
 from erse_engine.months import parse_month
 from erse_engine.parallel import on_threads
@@ -63,11 +63,11 @@ def _execute(
             request = Request(
                 universes, parse_month(through) if through else None, restatement, mandates or []
             )
-            spread = (
+            parallel_map = (
                 stack.enter_context(on_dask(settings.dask_address)) if settings.dask_address else on_threads
             )
             progress = stack.enter_context(terminal.progress_bar())
-            run = stack.enter_context(open_run(settings, request, spread, progress))
+            run = stack.enter_context(open_run(settings, request, parallel_map, progress))
             for universe in run.outcomes:
                 update.with_options(name=f"update {universe}")(
                     lambda u=universe: run.update(u), return_state=True

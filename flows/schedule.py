@@ -5,9 +5,9 @@ import socket
 from hashlib import sha256
 from zoneinfo import available_timezones
 
+from erse_engine.config.home import Home
+from erse_engine.config.settings import Settings
 from erse_engine.errors import SettingsError, unknown_name
-from erse_engine.home import Home
-from erse_engine.settings import Settings
 from erse_engine.sources.fetch import without_secrets
 
 from .server import prefect_server

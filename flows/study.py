@@ -7,7 +7,7 @@ from typing import Any
 from prefect import flow
 from prefect.states import Failed
 
-from erse_engine.configuration import load_settings
+from erse_engine.config.loading import load_settings
 from erse_engine.errors import ErseError, describe
 from erse_engine.parallel import on_processes
 from erse_engine.pipeline.study import StudyRequest, set_up
@@ -24,8 +24,8 @@ def run_study(request: StudyRequest, settings: dict[str, Any], out: Path) -> Any
     try:
         loaded = load_settings(settings)
         workers = on_dask(loaded.dask_address) if loaded.dask_address else on_processes()
-        with workers as spread, terminal.progress_bar() as progress:
-            lab = set_up(loaded, request, spread, progress)
+        with workers as parallel_map, terminal.progress_bar() as progress:
+            lab = set_up(loaded, request, parallel_map, progress)
             found = STUDIES[request.name](lab)
         spans = (f"{name} {p.first_month:%Y-%m} to {p.last_month:%Y-%m}" for name, p in lab.panels.items())
         page = results.write(

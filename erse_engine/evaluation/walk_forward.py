@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from erse_engine.arrays import Matrix, Vector
-from erse_engine.definition import Definition
+from erse_engine.config.parameters import Definition
 from erse_engine.errors import EstimatorUnavailable
 from erse_engine.estimators.estimate import Estimate
 from erse_engine.estimators.registry import ESTIMATORS
@@ -21,7 +21,7 @@ class Strategy:
 
 
 @dataclass(frozen=True)
-class Plan:
+class Recipe:
     """What to compute in each month. An expanding window starts with `n_months` and keeps every month."""
 
     strategies: Mapping[str, Strategy]
@@ -56,20 +56,20 @@ class Month:
     outcomes: dict[str, Outcome]
 
 
-def plan_for(definition: Definition, estimators: Sequence[str] = ()) -> Plan:
+def recipe_for(definition: Definition, estimators: Sequence[str] = ()) -> Recipe:
     strategies = {name: Strategy(name, definition.delta) for name in estimators or definition.estimators}
-    return Plan(strategies, definition.n_months, definition.window == "expanding", definition.max_gaps)
+    return Recipe(strategies, definition.n_months, definition.window == "expanding", definition.max_gaps)
 
 
-def walk_forward(returns: Matrix, plan: Plan, rows: range) -> Iterator[Month]:
+def walk_forward(returns: Matrix, recipe: Recipe, rows: range) -> Iterator[Month]:
     """Estimate as of each of `rows` of `returns` (months × assets, NaN in the gaps), from no later row."""
     for row in rows:
-        first_row = plan.first_row_needed(row)
-        n_months = row + 1 if plan.expanding else plan.n_months
-        selection, window = select(returns[first_row : row + 1], n_months, plan.max_gaps)
+        first_row = recipe.first_row_needed(row)
+        n_months = row + 1 if recipe.expanding else recipe.n_months
+        selection, window = select(returns[first_row : row + 1], n_months, recipe.max_gaps)
         outcomes = {
-            name: _outcome(window, strategy, plan.condition_numbers)
-            for name, strategy in plan.strategies.items()
+            name: _outcome(window, strategy, recipe.condition_numbers)
+            for name, strategy in recipe.strategies.items()
         }
         yield Month(row, first_row, selection, window, outcomes)
 

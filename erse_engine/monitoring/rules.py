@@ -5,10 +5,10 @@ from math import sqrt
 from statistics import fmean, median
 from typing import Any
 
+from erse_engine.config.settings import Thresholds
 from erse_engine.monitoring.episodes import OPERATIONAL_RULES, Finding
 from erse_engine.monitoring.facts import Facts
 from erse_engine.monitoring.revisions import some
-from erse_engine.settings import Thresholds
 
 BASELINE_MONTHS = 12
 RISK_MONTHS = 12

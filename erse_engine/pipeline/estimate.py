@@ -1,4 +1,4 @@
-"""Step 2: estimate the new months, a block at a time, and store them with what they realize."""
+"""Step 2: estimate the new months, a batch at a time, and store them with what they realize."""
 
 from dataclasses import asdict, fields
 from datetime import date
@@ -6,11 +6,11 @@ from datetime import date
 import numpy as np
 
 from erse_engine.evaluation.ledger import Decision, Ledger
-from erse_engine.evaluation.walk_forward import plan_for
+from erse_engine.evaluation.walk_forward import recipe_for
 from erse_engine.months import add_months
 from erse_engine.panel import Panel
-from erse_engine.parallel import Progress, Spread
-from erse_engine.pipeline import blocks, realize
+from erse_engine.parallel import ParallelMap, Progress
+from erse_engine.pipeline import batches, realize
 from erse_engine.store import history, vintages
 from erse_engine.store.editions import Edition
 from erse_engine.store.session import Session
@@ -24,7 +24,7 @@ def estimate_months(
     panel: Panel,
     through: date,
     run_id: int,
-    spread: Spread,
+    parallel_map: ParallelMap,
     progress: Progress,
 ) -> int:
     """Store each month after the edition's newest, up to `through`, and give their number."""
@@ -35,14 +35,14 @@ def estimate_months(
     held_panel, ledgers = _resume(session, edition, panel)
     done = 0
     progress(edition.universe, done, len(rows))
-    for block in spread(blocks.compute, blocks.split(panel, plan_for(edition.definition), rows)):
-        for table, table_rows in block.tables.items():
+    for batch in parallel_map(batches.compute, batches.split(panel, recipe_for(edition.definition), rows)):
+        for table, table_rows in batch.tables.items():
             session.insert(table, table_rows, **edition.key)
-        estimates, performance, fills = _advance(held_panel, ledgers, block.months)
+        estimates, performance, fills = _advance(held_panel, ledgers, batch.months)
         session.insert("estimates", estimates, vintage=panel.vintage, run_id=run_id, **edition.key)
         session.insert("performance", performance, vintage=panel.vintage, **edition.key)
         session.insert("fills", fills, stage="held", **edition.key)
-        done += len(block.months)
+        done += len(batch.months)
         progress(edition.universe, done, len(rows))
     return done
 
@@ -66,8 +66,8 @@ def _resume(session: Session, edition: Edition, panel: Panel) -> tuple[Panel, di
 
 
 def _advance(
-    panel: Panel, ledgers: dict[str, Ledger], months: list[blocks.MonthEstimates]
-) -> tuple[list[blocks.Record], list[blocks.Record], list[blocks.Record]]:
+    panel: Panel, ledgers: dict[str, Ledger], months: list[batches.MonthEstimates]
+) -> tuple[list[batches.Record], list[batches.Record], list[batches.Record]]:
     estimates, performance, unpriced = [], [], set()
     for month in months:
         row = panel.row(month.as_of)

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
-from erse_engine.definition import Definition
+from erse_engine.config.parameters import Definition
+from erse_engine.config.read_options import ReadOptions
+from erse_engine.config.settings import UniverseSettings
 from erse_engine.errors import DataError, SettingsError
 from erse_engine.monitoring.revisions import Revision, some
 from erse_engine.months import parse_month
 from erse_engine.panel import Panel
-from erse_engine.read_options import ReadOptions
-from erse_engine.settings import UniverseSettings
 from erse_engine.sources.combine import combine
 from erse_engine.sources.fetch import Download, Source
 from erse_engine.sources.reader import Reading, load_bytes, read_bytes

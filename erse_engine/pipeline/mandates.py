@@ -7,16 +7,16 @@ from datetime import date
 import numpy as np
 
 from erse_engine.arrays import Vector
+from erse_engine.config.settings import MandateSettings
 from erse_engine.errors import SettingsError, unknown_name
 from erse_engine.evaluation.ledger import Ledger
 from erse_engine.months import add_months
 from erse_engine.panel import Panel
 from erse_engine.parallel import Progress
 from erse_engine.pipeline import realize
-from erse_engine.pipeline.blocks import Record
+from erse_engine.pipeline.batches import Record
 from erse_engine.portfolio.constrained import NoSolution
 from erse_engine.portfolio.rebalance import rebalance, risk_contributions
-from erse_engine.settings import MandateSettings
 from erse_engine.store import covariances, history, mandates, vintages
 from erse_engine.store.covariances import StoredEstimate
 from erse_engine.store.editions import Edition

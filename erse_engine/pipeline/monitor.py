@@ -2,6 +2,7 @@
 
 from datetime import date
 
+from erse_engine.config.settings import Thresholds
 from erse_engine.monitoring.episodes import OPERATIONAL_RULES, Episodes
 from erse_engine.monitoring.facts import facts_by_month
 from erse_engine.monitoring.notices import Notice, compose, notices
@@ -9,7 +10,6 @@ from erse_engine.monitoring.revisions import Revision, columns_changed, material
 from erse_engine.monitoring.rules import RULES
 from erse_engine.months import add_months
 from erse_engine.panel import Panel
-from erse_engine.settings import Thresholds
 from erse_engine.store import alerts, history
 from erse_engine.store.editions import Edition
 from erse_engine.store.session import Session

@@ -11,9 +11,9 @@ from typing import Any
 
 from pydantic import SecretStr
 
-from erse_engine.configuration import notify_addresses
+from erse_engine.config.home import Home
+from erse_engine.config.loading import notify_addresses
 from erse_engine.errors import describe
-from erse_engine.home import Home
 from erse_engine.monitoring.notices import Message
 from erse_engine.store import alerts, runs
 from erse_engine.store.session import transaction

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from contextlib import suppress
 
-from erse_engine import catalogue
+from erse_engine.config import catalogue
+from erse_engine.config.home import Home
+from erse_engine.config.settings import Settings
 from erse_engine.errors import StoreError, unknown_name
-from erse_engine.home import Home
 from erse_engine.pipeline import ingest
-from erse_engine.settings import Settings
 from erse_engine.sources.fetch import Source
 from erse_engine.store import editions
 from erse_engine.store.database import reading

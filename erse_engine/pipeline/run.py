@@ -7,20 +7,20 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from datetime import date
 
-from erse_engine import catalogue
+from erse_engine.config import catalogue
+from erse_engine.config.home import Home
+from erse_engine.config.settings import MandateSettings, Settings
 from erse_engine.errors import ErseError, describe, unknown_name
 from erse_engine.files import remove_leftovers
-from erse_engine.home import Home
 from erse_engine.monitoring.episodes import Episodes, Finding
 from erse_engine.monitoring.notices import Notice
 from erse_engine.months import add_months
-from erse_engine.parallel import Progress, Spread, no_progress, on_threads
+from erse_engine.parallel import ParallelMap, Progress, no_progress, on_threads
 from erse_engine.pipeline import notify
 from erse_engine.pipeline.mandates import update_mandate
 from erse_engine.pipeline.monitor import Watch
 from erse_engine.pipeline.update import Context, Restatement, update_universe
 from erse_engine.reports import pages, targets
-from erse_engine.settings import MandateSettings, Settings
 from erse_engine.sources.fetch import Source, without_secrets
 from erse_engine.store import alerts, database, editions, mandates, runs
 from erse_engine.store.lock import run_lock
@@ -54,7 +54,12 @@ class Run:
     """Call `update` for each of `outcomes`, then `publish`. A step that fails is recorded, and the rest go on."""
 
     def __init__(
-        self, settings: Settings, request: Request, spread: Spread, progress: Progress, opened: ExitStack
+        self,
+        settings: Settings,
+        request: Request,
+        parallel_map: ParallelMap,
+        progress: Progress,
+        opened: ExitStack,
     ) -> None:
         self._opened = opened
         self.home, self._settings, self._request = Home(settings.home), settings, request
@@ -75,7 +80,9 @@ class Run:
             name: Outcome(name, newest=stored[name].newest if name in stored else None) for name in chosen
         }
         self.undelivered = 0
-        self._context = Context(self.run_id, settings, Source.of(settings), request.through, spread, progress)
+        self._context = Context(
+            self.run_id, settings, Source.of(settings), request.through, parallel_map, progress
+        )
 
     @property
     def failures(self) -> list[str]:
@@ -207,7 +214,10 @@ class Run:
 
 @contextmanager
 def open_run(
-    settings: Settings, request: Request, spread: Spread = on_threads, progress: Progress = no_progress
+    settings: Settings,
+    request: Request,
+    parallel_map: ParallelMap = on_threads,
+    progress: Progress = no_progress,
 ) -> Iterator[Run]:
     home = Home(settings.home)
     with run_lock(home, settings.lock_timeout), ExitStack() as opened:
@@ -215,7 +225,7 @@ def open_run(
             remove_leftovers(folder)
         database.prepare(home)
         opened.enter_context(kept_open(home.private))
-        run = Run(settings, request, spread, progress, opened)
+        run = Run(settings, request, parallel_map, progress, opened)
         try:
             yield run
         except Exception as error:
@@ -226,7 +236,7 @@ def open_run(
 
 
 def _recorded(settings: Settings, request: Request) -> dict[str, object]:
-    values = settings.model_dump(mode="json", exclude={"notify"}, exclude_none=True)
+    values = settings.as_recorded()
     values["source"] = without_secrets(settings.source.get_secret_value())
     if settings.dask_address:
         values["dask_address"] = without_secrets(settings.dask_address)

@@ -3,21 +3,21 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from erse_engine import catalogue, defaults
-from erse_engine.definition import Definition
+from erse_engine.config import catalogue
+from erse_engine.config.home import Home
+from erse_engine.config.parameters import Definition, Parameters, check_window
+from erse_engine.config.settings import Settings, UniverseSettings
+from erse_engine.config.universes import BUILT_IN
 from erse_engine.errors import SettingsError
 from erse_engine.estimators.registry import ESTIMATORS
-from erse_engine.home import Home
 from erse_engine.panel import Panel
-from erse_engine.parallel import Progress, Spread
+from erse_engine.parallel import ParallelMap, Progress
 from erse_engine.pipeline import ingest
-from erse_engine.settings import Parameters, Settings, UniverseSettings, check_window
 from erse_engine.sources.fetch import Source
 from erse_engine.store import editions, vintages
 from erse_engine.store.database import reading
 from erse_engine.studies import panels
 from erse_engine.studies.lab import Lab, WindowRule
-from erse_engine.universes import BUILT_IN
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class StudyRequest:
     subset_size: int = 200
 
 
-def set_up(settings: Settings, request: StudyRequest, spread: Spread, progress: Progress) -> Lab:
+def set_up(settings: Settings, request: StudyRequest, parallel_map: ParallelMap, progress: Progress) -> Lab:
     home, source = Home(settings.home), Source.of(settings)
     asked = request.universes or (["650MD"] if request.name == "subsets" else list(BUILT_IN))
     stored: dict[str, tuple[Panel, Definition]] = {}
@@ -41,26 +41,25 @@ def set_up(settings: Settings, request: StudyRequest, spread: Spread, progress: 
     # The paper's own estimators, since `paper` is there to be compared with it.
     everything = [name for name in ESTIMATORS if request.name != "paper" or name != "erse-adaptive"]
     # One universe alone brings its own parameters. Several must share them, to stand in one table.
-    own: Definition | Parameters = settings
+    own: Parameters = settings
     if len(names) == 1:
         own = catalogue.define(names[0], settings, stored[names[0]][1] if names[0] in stored else None)
-    first_window = own.first_window or defaults.WINDOW
-    default_windows = ["expanding", "rolling"] if request.name == "paper" else [str(own.window or "rolling")]
+    default_windows = ["expanding", "rolling"] if request.name == "paper" else [str(own.window)]
     return Lab(
         panels={
             name: stored[name][0] if name in stored else _panel(name, settings, source) for name in names
         },
         windows=list(
-            dict.fromkeys(_window(text, first_window) for text in request.windows or default_windows)
+            dict.fromkeys(_window(text, own.first_window) for text in request.windows or default_windows)
         ),
         estimators=[name for name in ESTIMATORS if name in ("erse", *(settings.estimators or everything))],
-        delta=defaults.DELTA if own.delta is None else own.delta,
-        max_gaps=defaults.MAX_GAPS if own.max_gaps is None else own.max_gaps,
+        delta=own.delta,
+        max_gaps=own.max_gaps,
         seed=request.seed,
         draws=request.draws,
         subset_size=request.subset_size,
         risk_free=lambda: panels.risk_free_rate(source),
-        spread=spread,
+        parallel_map=parallel_map,
         progress=progress,
         condition_numbers=request.name in ("stability", "paper"),
     )

@@ -4,18 +4,18 @@ import logging
 from dataclasses import dataclass, field
 from datetime import date
 
-from erse_engine import catalogue
-from erse_engine.definition import Definition
+from erse_engine.config import catalogue
+from erse_engine.config.parameters import Definition
+from erse_engine.config.read_options import ReadOptions
+from erse_engine.config.settings import Settings, UniverseSettings
 from erse_engine.errors import SettingsError
 from erse_engine.monitoring.notices import Notice
 from erse_engine.monitoring.revisions import Revision, compare
 from erse_engine.monitoring.staleness import stale_data
 from erse_engine.panel import Panel
-from erse_engine.parallel import Progress, Spread
+from erse_engine.parallel import ParallelMap, Progress
 from erse_engine.pipeline import ingest, monitor
 from erse_engine.pipeline.estimate import estimate_months
-from erse_engine.read_options import ReadOptions
-from erse_engine.settings import Settings, UniverseSettings
 from erse_engine.sources.fetch import Source
 from erse_engine.sources.reader import Reading
 from erse_engine.store import editions, vintages
@@ -42,7 +42,7 @@ class Context:
     settings: Settings
     source: Source
     through: date | None
-    spread: Spread
+    parallel_map: ParallelMap
     progress: Progress
     readings: dict[tuple[str, ReadOptions], Reading] = field(default_factory=dict)
     input_hashes: dict[str, str] = field(default_factory=dict)
@@ -92,7 +92,7 @@ def update_universe(
     if not continued or adoption != previous:
         vintages.adopt(session, edition, context.run_id, adoption, panel, revision)
     n_months = estimate_months(
-        session, edition, panel, through, context.run_id, context.spread, context.progress
+        session, edition, panel, through, context.run_id, context.parallel_map, context.progress
     )
 
     watch = monitor.Watch(session, universe, edition)

@@ -9,8 +9,8 @@ import numpy as np
 from scipy import sparse
 
 from erse_engine.arrays import Matrix, Vector
+from erse_engine.config.settings import MandateSettings
 from erse_engine.errors import ErseError
-from erse_engine.settings import MandateSettings
 
 # An interior-point solution stops this near to a bound, or to the holding that it means not to trade.
 DUST = 2e-8

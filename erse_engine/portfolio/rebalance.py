@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from erse_engine.arrays import Indices, Vector
+from erse_engine.config.settings import MandateSettings
 from erse_engine.estimators.form import LowRank
 from erse_engine.portfolio.constrained import NoSolution, minimum_variance
-from erse_engine.settings import MandateSettings
 
 
 @dataclass(frozen=True, eq=False)

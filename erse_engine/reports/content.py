@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 
+from erse_engine.config.settings import Thresholds
 from erse_engine.monitoring.facts import Facts, facts_by_month
 from erse_engine.monitoring.rules import RULES
 from erse_engine.reports import charts, positions
 from erse_engine.reports.ranking import Ranking, rank_estimators
-from erse_engine.settings import Thresholds
 from erse_engine.store import alerts, history, mandates, vintages
 from erse_engine.store.editions import Edition
 from erse_engine.store.replay import replay

@@ -4,9 +4,9 @@ from datetime import date
 from hashlib import sha256
 from pathlib import Path
 
+from erse_engine.config.settings import Thresholds
 from erse_engine.files import write_atomically
 from erse_engine.reports.rendering import render
-from erse_engine.settings import Thresholds
 from erse_engine.store import alerts, editions, history, mandates, runs, vintages
 from erse_engine.store.editions import Edition
 from erse_engine.store.session import Session

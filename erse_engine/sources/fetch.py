@@ -14,11 +14,11 @@ from urllib.request import url2pathname
 
 import httpx
 
+from erse_engine.config.home import Home
+from erse_engine.config.settings import Settings
 from erse_engine.errors import SourceError
 from erse_engine.files import write_atomically
-from erse_engine.home import Home
-from erse_engine.limits import MAX_DOWNLOAD_BYTES
-from erse_engine.settings import Settings
+from erse_engine.sources.limits import MAX_DOWNLOAD_BYTES
 from erse_engine.sources.reader import load_bytes
 from erse_engine.version import engine_version
 

@@ -10,9 +10,9 @@ from contextlib import ExitStack, contextmanager
 from importlib.resources import files
 from pathlib import Path
 
+from erse_engine.config.home import Home
 from erse_engine.errors import StoreError
 from erse_engine.files import replacing
-from erse_engine.home import Home
 from erse_engine.store.lock import run_lock
 from erse_engine.store.session import Session, transaction
 

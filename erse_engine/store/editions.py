@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from datetime import date
 
-from erse_engine.definition import Definition
+from erse_engine.config.parameters import Definition
 from erse_engine.errors import SettingsError, unknown_name
 from erse_engine.months import add_months
 from erse_engine.store.session import Session

@@ -9,8 +9,8 @@ from datetime import UTC, datetime
 
 from filelock import FileLock, Timeout
 
+from erse_engine.config.home import Home
 from erse_engine.errors import StoreError
-from erse_engine.home import Home
 
 log = logging.getLogger(__name__)
 

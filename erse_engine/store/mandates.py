@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from datetime import date
 
-from erse_engine.settings import MandateSettings
+from erse_engine.config.settings import MandateSettings
 from erse_engine.store.editions import Edition
 from erse_engine.store.session import Row, Session
 

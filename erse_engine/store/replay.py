@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from datetime import date
 
-from erse_engine.evaluation.walk_forward import Month, plan_for, walk_forward
+from erse_engine.evaluation.walk_forward import Month, recipe_for, walk_forward
 from erse_engine.panel import Panel
 from erse_engine.store import history, vintages
 from erse_engine.store.editions import Edition
@@ -14,5 +14,5 @@ def replay(session: Session, edition: Edition, as_of: date, estimators: Sequence
     vintage = next(iter(history.estimates_of_month(session, edition, as_of).values())).vintage
     panel = vintages.load_panel(session, edition.universe, vintage)
     row = panel.row(as_of)
-    (month,) = walk_forward(panel.returns, plan_for(edition.definition, estimators), range(row, row + 1))
+    (month,) = walk_forward(panel.returns, recipe_for(edition.definition, estimators), range(row, row + 1))
     return panel, month

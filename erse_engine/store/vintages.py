@@ -9,9 +9,9 @@ import numpy as np
 import pyarrow as pa
 from pydantic import BaseModel, TypeAdapter
 
+from erse_engine.config.read_options import ReadOptions
 from erse_engine.monitoring.revisions import Revision
 from erse_engine.panel import Panel
-from erse_engine.read_options import ReadOptions
 from erse_engine.store.editions import Edition
 from erse_engine.store.session import Row, Session
 

@@ -25,7 +25,7 @@ def data(lab: Lab) -> Result:
     series, charts = [], []
     for universe, window in lab.cases():
         panel, rows = lab.panels[universe], lab.rows(universe, window.n_months)
-        jobs = blocks_of(panel.returns, lab.plan(window, {"ew": Strategy("ew", 0)}), rows)
+        jobs = blocks_of(panel.returns, lab.recipe(window, {"ew": Strategy("ew", 0)}), rows)
         values = [
             row for block in lab.run(f"{universe} {window.label} data", _describe, jobs) for row in block
         ]
@@ -64,7 +64,7 @@ def _summary(panel: Panel) -> dict[str, object]:
 
 def _describe(job: Job) -> list[list[float]]:
     rows = []
-    for month in walk_forward(job.returns, job.plan, job.rows):
+    for month in walk_forward(job.returns, job.recipe, job.rows):
         if month.window is None or (found := diagnose(month.window)) is None:
             rows.append([np.nan] * len(_BY_MONTH))
             continue

@@ -7,15 +7,15 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
-from erse_engine import defaults
 from erse_engine.arrays import Matrix
+from erse_engine.config.parameters import DEFAULTS
 from erse_engine.errors import DataError
 from erse_engine.evaluation.backtest import Backtest, backtest
-from erse_engine.evaluation.walk_forward import Plan, Strategy
+from erse_engine.evaluation.walk_forward import Recipe, Strategy
 from erse_engine.panel import Panel
-from erse_engine.parallel import Progress, Spread
+from erse_engine.parallel import ParallelMap, Progress
 
-Outcome = TypeVar("Outcome")
+Result = TypeVar("Result")
 
 BLOCK_MONTHS = 60
 WEIGHT_QUANTILES = {"min": 0, "p01": 0.01, "p25": 0.25, "median": 0.5, "p75": 0.75, "p99": 0.99, "max": 1}
@@ -30,7 +30,7 @@ class WindowRule:
     @property
     def label(self) -> str:
         kind = "expanding" if self.expanding else "rolling"
-        return kind if self.n_months == defaults.WINDOW else f"{kind}-{self.n_months}"
+        return kind if self.n_months == DEFAULTS.n_months else f"{kind}-{self.n_months}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +47,7 @@ class Job:
     """The estimates as of `rows` of `returns`, which ends one month after them."""
 
     returns: Matrix
-    plan: Plan
+    recipe: Recipe
     rows: range
 
 
@@ -62,7 +62,7 @@ class Lab:
     draws: int
     subset_size: int
     risk_free: Callable[[], "pd.Series[float]"]
-    spread: Spread
+    parallel_map: ParallelMap
     progress: Progress
     # They cost more than the rest of a walk, so only the studies that show them ask for them.
     condition_numbers: bool = False
@@ -71,26 +71,26 @@ class Lab:
     def cases(self) -> Iterator[tuple[str, WindowRule]]:
         return ((universe, window) for window in self.windows for universe in self.panels)
 
-    def plan(self, window: WindowRule, strategies: Mapping[str, Strategy] | None = None) -> Plan:
+    def recipe(self, window: WindowRule, strategies: Mapping[str, Strategy] | None = None) -> Recipe:
         strategies = strategies or {name: Strategy(name, self.delta) for name in self.estimators}
-        return Plan(strategies, window.n_months, window.expanding, self.max_gaps, condition_numbers=False)
+        return Recipe(strategies, window.n_months, window.expanding, self.max_gaps, condition_numbers=False)
 
     def walk(self, universe: str, window: WindowRule) -> Walk:
         if (universe, window) not in self._walks:
-            panel, plan = (
+            panel, recipe = (
                 self.panels[universe],
-                replace(self.plan(window), condition_numbers=self.condition_numbers),
+                replace(self.recipe(window), condition_numbers=self.condition_numbers),
             )
             blocks = self.run(
                 f"{universe} {window.label}",
                 run_job,
-                blocks_of(panel.returns, plan, self.rows(universe, window.n_months)),
+                blocks_of(panel.returns, recipe, self.rows(universe, window.n_months)),
             )
             months = pd.DatetimeIndex(
                 [panel.month(row) for row in range(window.n_months, len(panel.returns))]
             )
             returns = pd.DataFrame(
-                np.vstack([block.returns for block in blocks]), months, list(plan.strategies)
+                np.vstack([block.returns for block in blocks]), months, list(recipe.strategies)
             )
             complete = returns.columns[returns.notna().all()]
             conditions = pd.DataFrame(
@@ -118,22 +118,22 @@ class Lab:
             )
         return range(months_before - 1, n_months - 1)
 
-    def run(self, label: str, function: Callable[[Job], Outcome], jobs: Sequence[Job]) -> list[Outcome]:
-        outcomes: list[Outcome] = []
+    def run(self, label: str, function: Callable[[Job], Result], jobs: Sequence[Job]) -> list[Result]:
+        outcomes: list[Result] = []
         self.progress(label, 0, len(jobs))
-        for outcome in self.spread(function, jobs):
+        for outcome in self.parallel_map(function, jobs):
             outcomes.append(outcome)
             self.progress(label, len(outcomes), len(jobs))
         return outcomes
 
 
-def blocks_of(returns: Matrix, plan: Plan, rows: range) -> list[Job]:
+def blocks_of(returns: Matrix, recipe: Recipe, rows: range) -> list[Job]:
     stops = {start: min(start + BLOCK_MONTHS, rows.stop) for start in rows[::BLOCK_MONTHS]}
-    return [Job(returns[: stop + 1], plan, range(start, stop)) for start, stop in stops.items()]
+    return [Job(returns[: stop + 1], recipe, range(start, stop)) for start, stop in stops.items()]
 
 
 def run_job(job: Job) -> Backtest:
-    return backtest(job.returns, job.plan, job.rows)
+    return backtest(job.returns, job.recipe, job.rows)
 
 
 def held_returns(job: Job) -> Matrix:

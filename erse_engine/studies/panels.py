@@ -3,15 +3,15 @@
 import numpy as np
 import pandas as pd
 
-from erse_engine import defaults
+from erse_engine.config.parameters import DEFAULTS
+from erse_engine.config.read_options import ReadOptions
+from erse_engine.config.universes import BUILT_IN, START
 from erse_engine.errors import DataError
 from erse_engine.months import month_end
 from erse_engine.panel import Panel
-from erse_engine.read_options import ReadOptions
 from erse_engine.sources.combine import combine
 from erse_engine.sources.fetch import Source
 from erse_engine.sources.reader import read_bytes
-from erse_engine.universes import BUILT_IN, START
 
 PAPER_END = month_end(2024, 6)
 FACTOR_FILE = "F-F_Research_Data_Factors"
@@ -25,7 +25,7 @@ def paper_panel(universe: str, source: Source) -> Panel:
 
 def clean_like_the_paper(panel: Panel) -> Panel:
     """Drop assets with more than 10 gaps in the whole span, and set other gaps to 0. This looks ahead."""
-    kept = np.flatnonzero(np.isnan(panel.returns).sum(axis=0) <= defaults.MAX_GAPS)
+    kept = np.flatnonzero(np.isnan(panel.returns).sum(axis=0) <= DEFAULTS.max_gaps)
     returns = np.nan_to_num(panel.returns.take(kept, axis=1))
     return Panel(panel.first_month, tuple(panel.assets[column] for column in kept), returns)
 

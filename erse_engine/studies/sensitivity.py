@@ -21,12 +21,12 @@ VARIANCE_LABEL = "Monthly variance, %²"
 
 
 def delta(lab: Lab) -> Result:
-    # Strategies of one plan share their window, and so its one decomposition.
+    # Strategies of one recipe share their window, and so its one decomposition.
     strategies = {str(value): Strategy("erse", value) for value in DELTAS}
     parts, charts = [], []
     for universe, window in lab.cases():
         jobs = blocks_of(
-            lab.panels[universe].returns, lab.plan(window, strategies), lab.rows(universe, window.n_months)
+            lab.panels[universe].returns, lab.recipe(window, strategies), lab.rows(universe, window.n_months)
         )
         found = variances(np.vstack(lab.run(f"{universe} {window.label} delta", held_returns, jobs)))
         parts.append(
@@ -81,7 +81,7 @@ def _variances_for_length(lab: Lab, universe: str, window: WindowRule) -> Matrix
     rows = lab.rows(universe, LENGTHS[-1])
     skipped = LENGTHS[-1] - window.n_months if window.expanding else 0
     returns = lab.panels[universe].returns[skipped:]
-    jobs = blocks_of(returns, lab.plan(window), range(rows.start - skipped, rows.stop - skipped))
+    jobs = blocks_of(returns, lab.recipe(window), range(rows.start - skipped, rows.stop - skipped))
     return variances(np.vstack(lab.run(f"{universe} {window.label} windows", held_returns, jobs)))
 
 
@@ -133,7 +133,7 @@ def _variances_of_draws(lab: Lab, universe: str, window: WindowRule) -> pd.DataF
         )
     columns = [np.sort(random.choice(n_assets, lab.subset_size, replace=False)) for _ in range(lab.draws)]
     jobs = [
-        Job(returns.take(drawn, axis=1), lab.plan(window), lab.rows(universe, window.n_months))
+        Job(returns.take(drawn, axis=1), lab.recipe(window), lab.rows(universe, window.n_months))
         for drawn in columns
     ]
     found = lab.run(f"{universe} {window.label} subsets", held_returns, jobs)

@@ -8,7 +8,7 @@ from math import sqrt
 from pathlib import Path
 from typing import Annotated
 
-from erse_engine.home import Home
+from erse_engine.config.home import Home
 
 from .. import terminal
 from . import flags
@@ -27,7 +27,7 @@ def demo(
     home: Annotated[Path | None, flags.option("--home", text="Folder for its files.", metavar="DIR")] = None,
 ) -> None:
     """Run the real flow on real returns, with no network, and show what comes out."""
-    from erse_engine.configuration import find_config
+    from erse_engine.config.loading import find_config
     from erse_engine.reports import targets
     from erse_engine.reports.ranking import rank_estimators
     from erse_engine.sources.demo import write_demo_returns

@@ -9,22 +9,18 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from erse_engine.home import Home
+from erse_engine.config.home import Home
 from erse_engine.months import parse_month
 
 from ..terminal import Format
 
 if TYPE_CHECKING:
-    from erse_engine.settings import Settings
+    from erse_engine.config.settings import Settings
     from erse_engine.store.session import Session
 
 
 def option(*names: str, text: str, metavar: str | None = None, panel: str | None = None) -> Any:
     return typer.Option(*names, help=text, metavar=metavar, rich_help_panel=panel, show_default=False)
-
-
-def _parameter(name: str, text: str, metavar: str) -> Any:
-    return option(name, text=text, metavar=metavar, panel="Fixed by the universe's name")
 
 
 HomeFlag = Annotated[Path | None, option("--home", text="Folder of the database and reports.", metavar="DIR")]
@@ -48,12 +44,6 @@ EstimatorFlag = Annotated[str | None, option("--estimator", "-e", text="Default:
 MandateFlag = Annotated[str | None, option("--mandate", "-m", text="A mandate of erse.toml.", metavar="NAME")]
 FormatFlag = Annotated[Format, typer.Option("--format", "-f", help="Form of the output.")]
 
-WindowFlag = Annotated[str | None, _parameter("--window", "Months in the window (120), or expanding.", "N")]
-EstimatorsFlag = Annotated[list[str] | None, _parameter("--estimator", "Repeat for more (all).", "NAME")]
-DeltaFlag = Annotated[float | None, _parameter("--delta", "ERSE's threshold, 0 to 1 (0.25).", "X")]
-LagFlag = Annotated[int | None, _parameter("--lag", "Months until weights can be traded (0).", "N")]
-StartFlag = Annotated[str | None, _parameter("--start", "First month of returns to use.", "YYYY-MM")]
-
 
 def month_or_none(text: str | None) -> date | None:
     return parse_month(text) if text else None
@@ -61,7 +51,7 @@ def month_or_none(text: str | None) -> date | None:
 
 def settings_for(home: Path | None, source: str | None = None, **flags: object) -> "Settings":
     """`home` and `source` go into the environment, for flows: Prefect would record them as parameters."""
-    from erse_engine.configuration import load_settings
+    from erse_engine.config.loading import load_settings
 
     if home:
         os.environ["ERSE_HOME"] = str(home.expanduser().absolute())

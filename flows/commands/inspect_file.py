@@ -1,11 +1,13 @@
 """`erse inspect`: how a file of returns is understood."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from . import file_flags
+from erse_engine.config.read_options import ReadOptions
+
+from .setting_flags import with_flags
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -14,33 +16,15 @@ _ASSETS_SHOWN = 6
 _MONTHS_AT_EACH_END = 3
 
 
+@with_flags(*ReadOptions.model_fields)
 def inspect(
+    given: dict[str, Any],
     file: Annotated[Path, typer.Argument(help="CSV, TSV, TXT, xlsx or Parquet, or a zip of one.")],
-    units: file_flags.UnitsFlag = None,
-    prices: file_flags.PricesFlag = False,
-    daily: file_flags.DailyFlag = False,
-    weighting: file_flags.WeightingFlag = None,
-    date_order: file_flags.DateOrderFlag = None,
-    decimal_mark: file_flags.DecimalMarkFlag = None,
-    encoding: file_flags.EncodingFlag = None,
-    sheet: file_flags.SheetFlag = None,
-    block: file_flags.BlockFlag = None,
 ) -> None:
     """Show how a file of returns is understood. Nothing is stored."""
     from erse_engine.sources.reader import read_file
 
-    options = file_flags.read_options(
-        units=units,
-        prices=prices,
-        daily=daily,
-        weighting=weighting,
-        date_order=date_order,
-        decimal_mark=decimal_mark,
-        encoding=encoding,
-        sheet=sheet,
-        block=block,
-    )
-    reading = read_file(file, options)
+    reading = read_file(file, ReadOptions(**given))
     returns = reading.returns
     facts = {
         "File": str(file),

@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from erse_engine.config.home import Home
 from erse_engine.errors import ErseError, SettingsError, unknown_name
-from erse_engine.home import Home
 
 from .. import terminal
 from . import flags
 
 if TYPE_CHECKING:
-    from erse_engine.settings import Settings
+    from erse_engine.config.settings import Settings
     from erse_engine.store.session import Row, Session
 
 _EXIT_CODES = {"ok": 0, "warning": 1, "critical": 2}

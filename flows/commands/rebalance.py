@@ -3,7 +3,7 @@
 import logging
 from math import sqrt
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -12,11 +12,12 @@ from erse_engine.monitoring.staleness import age_in_months
 from erse_engine.reports.tabular import json_text
 
 from .. import terminal
-from . import file_flags, flags
+from . import flags
+from .setting_flags import HoldingsAsFlag, with_flags
 
 if TYPE_CHECKING:
+    from erse_engine.config.settings import Settings
     from erse_engine.reports.targets import Portfolio
-    from erse_engine.settings import Settings
     from erse_engine.store.session import Session
 
 log = logging.getLogger("erse_engine")
@@ -64,7 +65,9 @@ def show_portfolio(portfolio: "Portfolio", most: int | None = None) -> None:
         terminal.say(f"and {len(held) - len(rows)} more")
 
 
+@with_flags("decimal_mark", "encoding", "sheet")
 def trades(
+    given: dict[str, Any],
     holdings: Annotated[
         Path, flags.option("--holdings", text="Assets with weights or amounts.", metavar="FILE")
     ],
@@ -83,19 +86,14 @@ def trades(
     ] = False,
     form: flags.FormatFlag = "table",
     home: flags.HomeFlag = None,
-    holdings_as: file_flags.HoldingsAsFlag = None,
-    decimal_mark: file_flags.DecimalMarkFlag = None,
-    encoding: file_flags.EncodingFlag = None,
-    sheet: file_flags.SheetFlag = None,
+    holdings_as: HoldingsAsFlag = None,
 ) -> None:
     """Turn current holdings into a trade list, with turnover, cost, and risk before and after."""
     from erse_engine.pipeline.trading import plan_trades
     from erse_engine.sources.reader import read_holdings
 
     settings = flags.settings_for(home)
-    held = read_holdings(
-        holdings, kind=holdings_as, decimal_mark=decimal_mark, encoding=encoding, sheet=sheet
-    )
+    held = read_holdings(holdings, kind=holdings_as, **given)
     with flags.database(settings) as session:
         portfolio = chosen_portfolio(session, settings, mandate, universe, estimator, month)
         _warn_of_critical_alerts(session, portfolio)

@@ -8,41 +8,25 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from erse_engine.config.home import Home
 from erse_engine.errors import SettingsError
-from erse_engine.home import Home
-from erse_engine.read_options import ReadOptions
 
 from .. import terminal
-from . import file_flags, flags
+from . import flags
+from .setting_flags import PARAMETERS, READING, with_flags
 
 if TYPE_CHECKING:
-    from erse_engine.settings import Settings
-
-_PARAMETERS = ("window", "estimators", "delta", "lag", "start", "weighting")
-_READING = tuple(name for name in ReadOptions.model_fields if name not in _PARAMETERS)
+    from erse_engine.config.settings import Settings
 
 
+@with_flags(*PARAMETERS, *READING)
 def run(
-    context: typer.Context,
+    given: dict[str, Any],
     universes: flags.UniversesFlag = None,
     returns: flags.ReturnsFlag = None,
     source: flags.SourceFlag = None,
     through: flags.ThroughFlag = None,
     home: flags.HomeFlag = None,
-    window: flags.WindowFlag = None,
-    estimators: flags.EstimatorsFlag = None,
-    delta: flags.DeltaFlag = None,
-    lag: flags.LagFlag = None,
-    start: flags.StartFlag = None,
-    weighting: file_flags.WeightingFlag = None,
-    units: file_flags.UnitsFlag = None,
-    prices: file_flags.PricesFlag = False,
-    daily: file_flags.DailyFlag = False,
-    date_order: file_flags.DateOrderFlag = None,
-    decimal_mark: file_flags.DecimalMarkFlag = None,
-    encoding: file_flags.EncodingFlag = None,
-    sheet: file_flags.SheetFlag = None,
-    block: file_flags.BlockFlag = None,
 ) -> None:
     """Fetch returns, estimate the new months, store them, alert and report.
 
@@ -51,7 +35,7 @@ def run(
     from erse_engine.pipeline.notify import reporting_failure
     from erse_engine.pipeline.preflight import check_run
 
-    names, overrides = universes_and_settings(universes, returns, context.params)
+    names, overrides = universes_and_settings(universes, returns, given)
     # Under cron nobody reads the error, so it must alert. At a terminal it must not.
     with nullcontext() if any(map(os.isatty, range(3))) else reporting_failure():
         settings = flags.settings_for(home, source, **overrides)
@@ -61,8 +45,9 @@ def run(
     show_result(settings, names)
 
 
+@with_flags(*PARAMETERS, *READING)
 def restate(
-    context: typer.Context,
+    given: dict[str, Any],
     universes: flags.UniversesFlag = None,
     mandates: Annotated[
         list[str] | None, flags.option("--mandate", "-m", text="Recompute only this mandate.", metavar="NAME")
@@ -74,20 +59,6 @@ def restate(
     ] = False,
     through: flags.ThroughFlag = None,
     home: flags.HomeFlag = None,
-    window: flags.WindowFlag = None,
-    estimators: flags.EstimatorsFlag = None,
-    delta: flags.DeltaFlag = None,
-    lag: flags.LagFlag = None,
-    start: flags.StartFlag = None,
-    weighting: file_flags.WeightingFlag = None,
-    units: file_flags.UnitsFlag = None,
-    prices: file_flags.PricesFlag = False,
-    daily: file_flags.DailyFlag = False,
-    date_order: file_flags.DateOrderFlag = None,
-    decimal_mark: file_flags.DecimalMarkFlag = None,
-    encoding: file_flags.EncodingFlag = None,
-    sheet: file_flags.SheetFlag = None,
-    block: file_flags.BlockFlag = None,
 ) -> None:
     """Recompute a history from the newest stored vintage and the present settings.
 
@@ -95,7 +66,7 @@ def restate(
     """
     from erse_engine.pipeline.preflight import check_restatement
 
-    names, overrides = universes_and_settings(universes, returns, context.params)
+    names, overrides = universes_and_settings(universes, returns, given)
     if not names and not mandates:
         raise SettingsError("Say what to restate, with --universe or --mandate.")
     settings = flags.settings_for(home, source, **overrides)
@@ -143,17 +114,11 @@ def universes_and_settings(
     universes: list[str] | None, returns: Path | None, given: dict[str, Any]
 ) -> tuple[list[str], dict[str, Any]]:
     """The universes that the flags name, and the settings that they give."""
-    from erse_engine.catalogue import name_for_file
+    from erse_engine.config.catalogue import name_for_file
 
-    def chosen(names: tuple[str, ...]) -> dict[str, Any]:
-        values = {name: given.get(name) for name in names}
-        return {
-            name: v for name, v in values.items() if v is not None and v is not False and v not in ((), [])
-        }
-
-    names, overrides, reading = list(universes or []), chosen(_PARAMETERS), chosen(_READING)
-    if "estimators" in overrides:
-        overrides["estimators"] = ",".join(overrides["estimators"])
+    names = list(universes or [])
+    overrides = {name: value for name, value in given.items() if name in PARAMETERS}
+    reading = {name: value for name, value in given.items() if name in READING}
     if returns:
         if len(names) > 1:
             raise SettingsError("--returns makes one universe, so give --universe once, as its name.")

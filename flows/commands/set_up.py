@@ -13,5 +13,5 @@ def init() -> None:
     path = Path("erse.toml").absolute()
     if path.exists():
         raise SettingsError(f"{path} exists already, and was left as it is.")
-    path.write_bytes(files("erse_engine").joinpath("erse.example.toml").read_bytes())
+    path.write_bytes(files("erse_engine.config").joinpath("erse.example.toml").read_bytes())
     terminal.say(f"Wrote {path}. Edit it, then try `erse run`.")

@@ -1,22 +1,24 @@
 """`erse study`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
+from erse_engine.config.home import Home
 from erse_engine.errors import unknown_name
-from erse_engine.home import Home
 
 from .. import terminal
-from . import file_flags, flags
+from . import flags
 from .run import exit_unless_completed, universes_and_settings
+from .setting_flags import READING, with_flags
 
 _NAMES = "data, variance, sharpe, stability, delta, subperiods, windows, subsets, or paper for all of them."
 
 
+@with_flags("delta", *READING)
 def study(
-    context: typer.Context,
+    given: dict[str, Any],
     name: Annotated[str, typer.Argument(help=_NAMES)],
     universes: flags.UniversesFlag = None,
     returns: flags.ReturnsFlag = None,
@@ -28,9 +30,6 @@ def study(
         list[str] | None,
         flags.option("--estimator", text="Compare erse with this only. Repeat for more.", metavar="NAME"),
     ] = None,
-    delta: Annotated[
-        float | None, flags.option("--delta", text="ERSE's threshold (0.25).", metavar="X")
-    ] = None,
     out: Annotated[
         Path | None, flags.option("--out", text="Folder for the CSV files and the page.", metavar="DIR")
     ] = None,
@@ -39,14 +38,6 @@ def study(
     assets: Annotated[int, typer.Option(min=1, help="Size of a subset.")] = 200,
     source: flags.SourceFlag = None,
     home: flags.HomeFlag = None,
-    units: file_flags.UnitsFlag = None,
-    prices: file_flags.PricesFlag = False,
-    daily: file_flags.DailyFlag = False,
-    date_order: file_flags.DateOrderFlag = None,
-    decimal_mark: file_flags.DecimalMarkFlag = None,
-    encoding: file_flags.EncodingFlag = None,
-    sheet: file_flags.SheetFlag = None,
-    block: file_flags.BlockFlag = None,
 ) -> None:
     """Run one of the paper's studies, on its ten universes or on yours."""
     from erse_engine.pipeline.study import StudyRequest
@@ -56,7 +47,9 @@ def study(
 
     if name not in STUDIES:
         raise unknown_name("study", name, STUDIES)
-    names, overrides = universes_and_settings(universes, returns, context.params)
+    if estimators:
+        given["estimators"] = ",".join(estimators)
+    names, overrides = universes_and_settings(universes, returns, given)
     settings = flags.settings_for(home, source, **overrides)
     request = StudyRequest(name, names, windows or [], seed, draws, assets)
     with prefect_server():

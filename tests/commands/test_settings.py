@@ -3,9 +3,10 @@ from pathlib import Path
 
 import pytest
 
-from erse_engine import SettingsError, catalogue
-from erse_engine.configuration import load_settings
-from erse_engine.settings import Thresholds
+from erse_engine import SettingsError
+from erse_engine.config import catalogue
+from erse_engine.config.loading import load_settings
+from erse_engine.config.settings import Thresholds
 
 
 def test_flags_beat_variables_which_beat_the_file(project, monkeypatch):

@@ -3,7 +3,7 @@ import pytest
 
 from erse_engine import estimate, read_returns
 from erse_engine.evaluation.backtest import backtest
-from erse_engine.evaluation.walk_forward import Plan, Strategy
+from erse_engine.evaluation.walk_forward import Recipe, Strategy
 
 METHOD = "erse-adaptive"
 
@@ -161,8 +161,8 @@ def test_variances_are_unbiased_for_steady_normal_returns():
 def held_from(returns, estimators, n_months, first_row):
     """Variance and mean turnover of each estimator, over the months from `first_row` on."""
     strategies = {name: Strategy(name, 0.25) for name in estimators}
-    plan = Plan(strategies, n_months, expanding=False, max_gaps=10, condition_numbers=False)
-    result = backtest(returns, plan, range(first_row - 1, len(returns) - 1))
+    recipe = Recipe(strategies, n_months, expanding=False, max_gaps=10, condition_numbers=False)
+    result = backtest(returns, recipe, range(first_row - 1, len(returns) - 1))
     return result.returns.var(axis=0), np.nanmean(result.turnover, axis=0)
 
 

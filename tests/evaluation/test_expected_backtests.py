@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from erse_engine.config.universes import BUILT_IN
 from erse_engine.evaluation.backtest import backtest
-from erse_engine.evaluation.walk_forward import Plan, Strategy
-from erse_engine.universes import BUILT_IN
+from erse_engine.evaluation.walk_forward import Recipe, Strategy
 
 SMALL = ("30IN", "49IN", "100SB", "100SI", "100SO")
 QUICK = [(universe, "rolling", universe in SMALL) for universe in BUILT_IN]
@@ -27,10 +27,10 @@ def test_variances_and_condition_numbers_are_the_expected_ones(
         "universe == @universe and window == @window"
     )
     panel = real_panel(universe)
-    plan = Plan(
+    recipe = Recipe(
         {name: Strategy(name, 0.25) for name in expected["estimator"]}, 120, window == "expanding", 10
     )
-    result = backtest(panel.returns, plan)
+    result = backtest(panel.returns, recipe)
 
     assert len(expected) >= 8
     for index, row in enumerate(expected.itertuples()):

@@ -2,9 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from erse_engine.config.universes import BUILT_IN
 from erse_engine.evaluation.ledger import Ledger
-from erse_engine.evaluation.walk_forward import Plan, Strategy, walk_forward
-from erse_engine.universes import BUILT_IN
+from erse_engine.evaluation.walk_forward import Recipe, Strategy, walk_forward
 from support.synthetic import market
 
 HALVES = np.array([0.5, 0.5])
@@ -63,8 +63,8 @@ def test_the_forecast_is_calibrated_by_past_errors_alone():
 def test_the_calibrated_forecast_of_erse_is_unbiased_on_real_data(real_panel, universe):
     returns = real_panel(universe).returns
     ledger, standardized = Ledger(returns, 0), []
-    plan = Plan({"erse": Strategy("erse", 0.25)}, 120, False, 10, condition_numbers=False)
-    for month in walk_forward(returns, plan, range(119, len(returns))):
+    recipe = Recipe({"erse": Strategy("erse", 0.25)}, 120, False, 10, condition_numbers=False)
+    for month in walk_forward(returns, recipe, range(119, len(returns))):
         if (realized := ledger.realize(month.row)) and realized.standardized_return is not None:
             standardized.append(realized.standardized_return)
         outcome = month.outcomes["erse"]

@@ -61,8 +61,8 @@ def test_a_cluster_gives_the_rows_of_a_local_run_even_when_a_worker_is_killed(cl
     _, errors = run.communicate(timeout=300)
     assert run.returncode == 0, errors
     assert_same_results(spread.results(), local.results())
-    loaded = client.run(lambda: {"duckdb", "erse_engine.pipeline.blocks"} & set(sys.modules))
-    assert set().union(*loaded.values()) == {"erse_engine.pipeline.blocks"}
+    loaded = client.run(lambda: {"duckdb", "erse_engine.pipeline.batches"} & set(sys.modules))
+    assert set().union(*loaded.values()) == {"erse_engine.pipeline.batches"}
 
     study = "study", "subsets", "-u", "u", "--assets", 4, "--draws", 3, "--estimator", "qis", "--out", "out"
     spread.command(*study, ERSE_DASK_ADDRESS=address)

@@ -3,10 +3,10 @@ import numpy as np
 import pytest
 
 from erse_engine import estimate
+from erse_engine.config.settings import MandateSettings
 from erse_engine.estimators.form import LowRank
 from erse_engine.portfolio.constrained import NoSolution, minimum_variance
 from erse_engine.portfolio.rebalance import rebalance, risk_contributions
-from erse_engine.settings import MandateSettings
 from support.synthetic import market
 
 CONSTRAINTS = [

@@ -12,8 +12,8 @@ import openpyxl
 import pandas as pd
 import pytest
 
+from erse_engine.config.read_options import ReadOptions
 from erse_engine.errors import DataError, SettingsError
-from erse_engine.read_options import ReadOptions
 from erse_engine.sources.reader import read_bytes, read_returns
 
 CLEAN = """\

@@ -3,7 +3,7 @@
 import typer
 from typer.testing import CliRunner
 
-from erse_engine.read_options import ReadOptions
+from erse_engine.config.read_options import ReadOptions
 from erse_flows.commands.inspect_file import inspect
 
 app = typer.Typer()

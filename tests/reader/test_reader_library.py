@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from erse_engine.config.read_options import ReadOptions
 from erse_engine.errors import DataError
-from erse_engine.read_options import ReadOptions
 from erse_engine.sources.reader import read_bytes, read_file, read_returns
 
 PREAMBLE = (

@@ -8,9 +8,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from erse_engine import limits
+from erse_engine.config.read_options import ReadOptions
 from erse_engine.errors import DataError
-from erse_engine.read_options import ReadOptions
+from erse_engine.sources import limits
 from erse_engine.sources.reader import load_bytes, read_bytes
 
 GOOD = "date,A,B\n2024-01,1.5,-2.5\n2024-02,-3.5,4.5\n2024-03,2.5,-1.5\n2024-04,-1.25,3.25\n"

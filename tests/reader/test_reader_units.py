@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from erse_engine.config.read_options import ReadOptions
 from erse_engine.errors import DataError
-from erse_engine.read_options import ReadOptions
 from erse_engine.sources.reader import read_bytes
 
 MONTHS = pd.date_range("2015-01-31", periods=60, freq="ME")

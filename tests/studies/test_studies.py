@@ -4,7 +4,7 @@ import pytest
 from scipy.stats import ttest_rel
 
 from erse_engine import SettingsError, estimate
-from erse_engine.configuration import load_settings
+from erse_engine.config.loading import load_settings
 from erse_engine.estimators import window
 from erse_engine.parallel import no_progress, on_threads
 from erse_engine.pipeline.study import StudyRequest, set_up

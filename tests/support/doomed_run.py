@@ -12,7 +12,7 @@ import threading
 
 from sqlalchemy import Engine, event
 
-from erse_engine.configuration import load_settings
+from erse_engine.config.loading import load_settings
 from erse_engine.pipeline.run import Request, open_run
 
 fatal, delay, moments = int(sys.argv[1]), float(sys.argv[2]), []

@@ -10,7 +10,7 @@ from unittest import mock
 import duckdb
 import pandas as pd
 
-from erse_engine.configuration import load_settings
+from erse_engine.config.loading import load_settings
 from erse_engine.months import parse_month
 from erse_engine.pipeline.run import Request, open_run
 from support.synthetic import library_zip

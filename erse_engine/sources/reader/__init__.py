@@ -1,6 +1,6 @@
 """Files of returns and holdings, as people really save them.
 
-bytes → sheets of text cells (`formats`) → one block of dated rows (`blocks`, `selection`) → a panel of
+bytes → sheets of text cells (`formats`) → one block of dated rows (`blocks`, `selection`) → dated
 numbers (`layouts`) → decimals (`units`) → consecutive months (`frequency`).
 """
 

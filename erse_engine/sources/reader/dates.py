@@ -8,9 +8,9 @@ from datetime import date, timedelta
 from functools import lru_cache
 from typing import Literal
 
+from erse_engine.config.read_options import DateOrder
 from erse_engine.errors import DataError
 from erse_engine.months import month_end
-from erse_engine.read_options import DateOrder
 from erse_engine.sources.reader.sheet import heading_words, quoted
 
 # "either" is a date such as 01/02/2024, whose `month` and `day` may have to change places.

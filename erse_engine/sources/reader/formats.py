@@ -6,9 +6,9 @@ import zipfile
 import zlib
 from pathlib import Path, PurePosixPath
 
-from erse_engine import limits
+from erse_engine.config.read_options import ReadOptions
 from erse_engine.errors import DataError
-from erse_engine.read_options import ReadOptions
+from erse_engine.sources import limits
 from erse_engine.sources.reader.decoding import decode
 from erse_engine.sources.reader.delimited import text_sheet
 from erse_engine.sources.reader.parquet import parquet_sheet

@@ -7,12 +7,12 @@ from statistics import median
 import numpy as np
 import pandas as pd
 
-from erse_engine import limits
+from erse_engine.config.read_options import ReadOptions
 from erse_engine.errors import DataError
 from erse_engine.months import add_months, month_end, months_between
-from erse_engine.read_options import ReadOptions
+from erse_engine.sources import limits
+from erse_engine.sources.reader.dated_values import DatedValues
 from erse_engine.sources.reader.numbers import Floats
-from erse_engine.sources.reader.panel import Panel
 
 # Exchanges have closed for twelve days (New York in 1933, China at New Year).
 _LONGEST_CLOSURE_DAYS = 14
@@ -33,8 +33,8 @@ def check_monthly(dates: list[date]) -> None:
         raise DataError(f"the rows are {kind} {rows}, which cannot be turned into calendar months.")
 
 
-def check_dates(panel: Panel, options: ReadOptions) -> None:
-    dates = panel.dates
+def check_dates(dated: DatedValues, options: ReadOptions) -> None:
+    dates = dated.dates
     distinct = sorted(set(dates))
     if not options.daily:
         check_monthly(distinct)
@@ -51,18 +51,18 @@ def check_dates(panel: Panel, options: ReadOptions) -> None:
         if earlier == later or (step == 0 and not options.daily):
             when = f"day {later}" if options.daily else f"month {later:%Y-%m}"
             raise DataError(
-                f"{panel.place(row)}: {when} is repeated from {panel.place(row - 1)}. Remove one."
+                f"{dated.place(row)}: {when} is repeated from {dated.place(row - 1)}. Remove one."
             )
         if step > 1:
             raise DataError(
-                f"{panel.place(row)}: month {add_months(earlier, 1):%Y-%m} is skipped, as {later:%Y-%m} "
+                f"{dated.place(row)}: month {add_months(earlier, 1):%Y-%m} is skipped, as {later:%Y-%m} "
                 f"follows {earlier:%Y-%m}. Add a row for each month, with empty values if they are unknown."
             )
 
 
-def to_months(panel: Panel, values: Floats, options: ReadOptions, notes: list[str]) -> pd.DataFrame:
+def to_months(dated: DatedValues, values: Floats, options: ReadOptions, notes: list[str]) -> pd.DataFrame:
     """Monthly returns from `values`, which are decimal returns or, with `options.prices`, prices."""
-    frame = pd.DataFrame(values, index=pd.DatetimeIndex(panel.dates), columns=panel.assets)
+    frame = pd.DataFrame(values, index=pd.DatetimeIndex(dated.dates), columns=dated.assets)
     monthly = _from_daily(frame, options, notes) if options.daily else _from_monthly(frame, options, notes)
     if options.prices:
         monthly = (monthly / monthly.shift() - 1).iloc[1:]
@@ -74,7 +74,7 @@ def to_months(panel: Panel, values: Floats, options: ReadOptions, notes: list[st
     if len(kept) < len(monthly):
         notes.append(f"Dropped {len(monthly) - len(kept)} month(s) without any value at the start or end.")
     months = pd.DatetimeIndex(kept.index, freq="ME", name="month").as_unit("us")
-    return pd.DataFrame(kept.to_numpy(), index=months, columns=panel.assets)
+    return pd.DataFrame(kept.to_numpy(), index=months, columns=dated.assets)
 
 
 def _usual_step(dates: list[date]) -> float:

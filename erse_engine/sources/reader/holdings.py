@@ -8,9 +8,9 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from erse_engine import limits
+from erse_engine.config.read_options import DecimalMark, HoldingsAs, ReadOptions
 from erse_engine.errors import DataError
-from erse_engine.read_options import DecimalMark, HoldingsAs, ReadOptions
+from erse_engine.sources import limits
 from erse_engine.sources.reader.formats import load_bytes, open_sheets
 from erse_engine.sources.reader.holdings_table import PositionTable, find_table
 from erse_engine.sources.reader.numbers import Floats, Numbers, parse_numbers, percent_to_decimal

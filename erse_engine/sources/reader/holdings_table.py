@@ -3,8 +3,8 @@
 import re
 from dataclasses import dataclass
 
+from erse_engine.config.read_options import HoldingsAs
 from erse_engine.errors import DataError
-from erse_engine.read_options import HoldingsAs
 from erse_engine.sources.reader.headings import AMOUNT, ASSET, QUANTITY, WEIGHT, find_column
 from erse_engine.sources.reader.numbers import is_missing, looks_like_number
 from erse_engine.sources.reader.sheet import Row, Sheet, cell_at, filled, heading_words, quoted, some_names

@@ -1,4 +1,4 @@
-"""A block, wide (a column for each asset) or long (date, asset, value), as a panel of numbers."""
+"""A block, wide (a column for each asset) or long (date, asset, value), as dated numbers."""
 
 import re
 from collections import Counter
@@ -11,15 +11,15 @@ from operator import itemgetter
 import numpy as np
 import pandas as pd
 
-from erse_engine import limits
+from erse_engine.config.read_options import ReadOptions
 from erse_engine.errors import DataError
-from erse_engine.read_options import ReadOptions
+from erse_engine.sources import limits
 from erse_engine.sources.reader.blocks import Block
+from erse_engine.sources.reader.dated_values import DatedValues
 from erse_engine.sources.reader.dates import is_date_heading, parse_dates
 from erse_engine.sources.reader.frequency import check_monthly
 from erse_engine.sources.reader.headings import ASSET, PRICE, RETURN, find_column
 from erse_engine.sources.reader.numbers import Numbers, is_missing, looks_like_number, parse_numbers
-from erse_engine.sources.reader.panel import Panel
 from erse_engine.sources.reader.sheet import Row, asset_name, cell_at, check_size, filled, quoted
 
 _COUNTER = re.compile(r"|#|index|row|no\.?|nr\.?|id|obs|unnamed: 0", re.IGNORECASE)
@@ -39,7 +39,7 @@ class _Table:
         return list(map(itemgetter(column), self.rows))
 
 
-def to_panel(block: Block, options: ReadOptions, notes: list[str]) -> Panel:
+def to_dated_values(block: Block, options: ReadOptions, notes: list[str]) -> DatedValues:
     table = _rectangle(block)
     dates = parse_dates(table.column(block.date_column), table.place, options.date_order, notes)
     columns = _value_columns(table, notes)
@@ -179,7 +179,7 @@ def _wide_names(table: _Table, columns: list[int]) -> list[str]:
 
 def _wide_panel(
     table: _Table, dates: list[date], columns: list[int], options: ReadOptions, notes: list[str]
-) -> Panel:
+) -> DatedValues:
     assets = _wide_names(table, columns)
     order = sorted(range(len(dates)), key=dates.__getitem__)
     if order != list(range(len(dates))):
@@ -199,12 +199,14 @@ def _wide_panel(
             cells += pick(table.rows[row])
     numbers = _numbers(table, cells, lambda index: place(*divmod(index, len(columns))), options, notes)
     shape = (len(dates), len(assets))
-    return Panel(dates, assets, numbers.values.reshape(shape), numbers.percent_signs.reshape(shape), place)
+    return DatedValues(
+        dates, assets, numbers.values.reshape(shape), numbers.percent_signs.reshape(shape), place
+    )
 
 
 def _long_panel(
     table: _Table, dates: list[date], asset: int, value: int, options: ReadOptions, notes: list[str]
-) -> Panel:
+) -> DatedValues:
     written = table.column(asset)
     name_of = {cell: asset_name(cell) for cell in dict.fromkeys(written)}
     for cell, name in name_of.items():
@@ -249,7 +251,7 @@ def _long_panel(
         quoted(table.header[c]) if table.header[c] else c + 1 for c in (asset, value)
     )
     notes.append(f"Long layout: assets in column {asset_heading}, values in column {value_heading}.")
-    return Panel(list(periods.values()), assets, values, signs, place)
+    return DatedValues(list(periods.values()), assets, values, signs, place)
 
 
 def _when(day: date, options: ReadOptions) -> str:

@@ -10,8 +10,8 @@ from decimal import Decimal
 import numpy as np
 from numpy.typing import NDArray
 
+from erse_engine.config.read_options import DecimalMark
 from erse_engine.errors import DataError
-from erse_engine.read_options import DecimalMark
 from erse_engine.sources.reader.sheet import StoredNumber, quoted
 
 Floats = NDArray[np.float64]

@@ -8,11 +8,11 @@ from pathlib import Path
 import pandas as pd
 from pydantic import ValidationError
 
+from erse_engine.config.read_options import DateOrder, DecimalMark, ReadOptions, Units, Weighting
 from erse_engine.errors import DataError, SettingsError
-from erse_engine.read_options import DateOrder, DecimalMark, ReadOptions, Units, Weighting
 from erse_engine.sources.reader.formats import load_bytes, open_sheets
 from erse_engine.sources.reader.frequency import check_dates, to_months
-from erse_engine.sources.reader.layouts import to_panel
+from erse_engine.sources.reader.layouts import to_dated_values
 from erse_engine.sources.reader.selection import choose_block, library_release
 from erse_engine.sources.reader.sheet import some_names
 from erse_engine.sources.reader.units import checked_prices, to_decimals, without_missing_codes
@@ -86,13 +86,13 @@ def read_returns(
 def _read(data: bytes, options: ReadOptions) -> Reading:
     notes: list[str] = []
     block = choose_block(open_sheets(data, options, notes), options, notes)
-    panel = to_panel(block, options, notes)
-    check_dates(panel, options)
-    panel = without_missing_codes(panel, notes)
+    dated = to_dated_values(block, options, notes)
+    check_dates(dated, options)
+    dated = without_missing_codes(dated, notes)
     values, units = (
-        (checked_prices(panel, options), "prices") if options.prices else to_decimals(panel, options, notes)
+        (checked_prices(dated, options), "prices") if options.prices else to_decimals(dated, options, notes)
     )
-    returns = to_months(panel, values, options, notes)
+    returns = to_months(dated, values, options, notes)
     missing = returns.isna()
     if empty_assets := list(returns.columns[missing.all(axis="index")]):
         notes.append(f"There is no return at all for {some_names(empty_assets)}.")

@@ -2,8 +2,8 @@
 
 import re
 
+from erse_engine.config.read_options import ReadOptions
 from erse_engine.errors import DataError
-from erse_engine.read_options import ReadOptions
 from erse_engine.sources.reader.blocks import Block, find_blocks
 from erse_engine.sources.reader.dates import date_form
 from erse_engine.sources.reader.sheet import Sheet, cell_at, filled, quoted, some_names

@@ -5,8 +5,8 @@ import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from erse_engine import limits
 from erse_engine.errors import DataError
+from erse_engine.sources import limits
 
 Row = Sequence[str]
 

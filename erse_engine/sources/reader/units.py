@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from erse_engine.config.read_options import ReadOptions, Units
 from erse_engine.errors import DataError
-from erse_engine.read_options import ReadOptions, Units
+from erse_engine.sources.reader.dated_values import DatedValues
 from erse_engine.sources.reader.numbers import Flags, Floats, percent_to_decimal
-from erse_engine.sources.reader.panel import Panel
 from erse_engine.sources.reader.sheet import some_names
 
 _MISSING_CODES = (-99.99, -999.0)
@@ -31,67 +31,67 @@ class _Sizes:
     cash: Flags
 
 
-def without_missing_codes(panel: Panel, notes: list[str]) -> Panel:
-    coded = np.isin(panel.values, _MISSING_CODES)
-    coded |= panel.percent_signs & np.isin(panel.values, (_DIVIDED_CODE, -9.99))
+def without_missing_codes(dated: DatedValues, notes: list[str]) -> DatedValues:
+    coded = np.isin(dated.values, _MISSING_CODES)
+    coded |= dated.percent_signs & np.isin(dated.values, (_DIVIDED_CODE, -9.99))
     if coded.any():
         notes.append(f"Read {coded.sum():,} value(s) of -99.99 or -999 as missing.")
-    values = np.where(coded, np.nan, panel.values)
+    values = np.where(coded, np.nan, dated.values)
     if np.isnan(values).all():
         raise DataError("it holds no values: every cell is empty or marked as missing.")
-    return replace(panel, values=values)
+    return replace(dated, values=values)
 
 
-def checked_prices(panel: Panel, options: ReadOptions) -> Floats:
+def checked_prices(dated: DatedValues, options: ReadOptions) -> Floats:
     if options.units is not None:
         raise DataError("prices have no --units. Leave out --units or --prices.")
-    if (wrong := (panel.values <= 0) | panel.percent_signs).any():
-        place, value = panel.first(wrong)
+    if (wrong := (dated.values <= 0) | dated.percent_signs).any():
+        place, value = dated.first(wrong)
         raise DataError(
             f"{place}: {value:g} is no price. Leave the cell empty or, if these are returns, drop --prices."
         )
-    if len(panel.dates) >= 24 and _look_gross(panel.values):
+    if len(dated.dates) >= 24 and _look_gross(dated.values):
         raise _gross_returns()
-    return panel.values
+    return dated.values
 
 
-def to_decimals(panel: Panel, options: ReadOptions, notes: list[str]) -> tuple[Floats, Units]:
-    signed = panel.percent_signs
-    divided_codes = np.abs(panel.values - _DIVIDED_CODE) < 1e-12
-    bare = np.where(signed | divided_codes | (panel.values == 0), np.nan, panel.values)
+def to_decimals(dated: DatedValues, options: ReadOptions, notes: list[str]) -> tuple[Floats, Units]:
+    signed = dated.percent_signs
+    divided_codes = np.abs(dated.values - _DIVIDED_CODE) < 1e-12
+    bare = np.where(signed | divided_codes | (dated.values == 0), np.nan, dated.values)
     units: Units
     if signed.any() and np.isnan(bare).all():
         units = "percent"
         notes.append("Units: percent, as the values have percent signs.")
     elif signed.any() and options.units is None:
-        place, value = panel.first(~np.isnan(bare))
+        place, value = dated.first(~np.isnan(bare))
         raise DataError(
             f"{place}: {value:g} has no percent sign, though other values have. Write all alike, "
             "or give the units of those without a sign with --units."
         )
     else:
-        units = _units_of_bare_numbers(panel, bare, options, notes)
+        units = _units_of_bare_numbers(dated, bare, options, notes)
     if units == "percent":
-        values = np.where(signed, panel.values, percent_to_decimal(panel.values))
+        values = np.where(signed, dated.values, percent_to_decimal(dated.values))
     else:
-        values = np.where(divided_codes, np.nan, panel.values)
+        values = np.where(divided_codes, np.nan, dated.values)
         if divided_codes.any():
             notes.append(f"Read {divided_codes.sum():,} value(s) of -0.9999 (-99.99%) as missing.")
     if (impossible := values < -1).any():
-        place, value = replace(panel, values=values).first(impossible)
+        place, value = replace(dated, values=values).first(impossible)
         advice = " or, if the file is in percent, pass --units percent" if units == "decimal" else ""
         raise DataError(f"{place}: a return of {100 * value:.6g}% is below -100%. Correct it{advice}.")
     if (values > 3).any():
-        place, value = replace(panel, values=values).first(values == np.nanmax(values))
+        place, value = replace(dated, values=values).first(values == np.nanmax(values))
         notes.append(f"Check the largest return, {value:+,.0%} at {place}.")
     return values, units
 
 
-def _units_of_bare_numbers(panel: Panel, bare: Floats, options: ReadOptions, notes: list[str]) -> Units:
+def _units_of_bare_numbers(dated: DatedValues, bare: Floats, options: ReadOptions, notes: list[str]) -> Units:
     sizes = _measure(bare, options.daily)
-    _refuse_prices(panel, bare, sizes, options.units)
-    found, reason = _detect(panel, sizes)
-    conflict = _mixed_columns(panel, sizes, found) or _change_in_time(panel, bare, sizes)
+    _refuse_prices(dated, bare, sizes, options.units)
+    found, reason = _detect(dated, sizes)
+    conflict = _mixed_columns(dated, sizes, found) or _change_in_time(dated, bare, sizes)
     if options.units is not None:
         notes.append(f"Units: {options.units}, as given.")
         if conflict or found not in (None, options.units):
@@ -105,7 +105,7 @@ def _units_of_bare_numbers(panel: Panel, bare: Floats, options: ReadOptions, not
         raise DataError(f"the units are unclear: {reason}. {_SAY_UNITS}")
     notes.append(f"Units: {found}, as {reason}.")
     if found == "percent" and (small := sizes.cash & (sizes.upper_quartile < 0.5)).any():
-        notes.append(f"Took the small, steady values of {_names(panel, small)} as cash returns in percent.")
+        notes.append(f"Took the small, steady values of {_names(dated, small)} as cash returns in percent.")
     return found
 
 
@@ -128,8 +128,8 @@ def _measure(bare: Floats, daily: bool) -> _Sizes:
     return _Sizes(count, median * scale, upper_quartile * scale, mean, (bare < -1).sum(axis=0), cash)
 
 
-def _names(panel: Panel, flags: Flags) -> str:
-    return some_names([panel.assets[column] for column in np.flatnonzero(flags)])
+def _names(dated: DatedValues, flags: Flags) -> str:
+    return some_names([dated.assets[column] for column in np.flatnonzero(flags)])
 
 
 def _percent_columns(sizes: _Sizes) -> Flags:
@@ -147,7 +147,7 @@ def _decimal_columns(sizes: _Sizes) -> Flags:
     return ~sizes.cash & (sizes.upper_quartile < 0.2)
 
 
-def _detect(panel: Panel, sizes: _Sizes) -> tuple[Units | None, str]:
+def _detect(dated: DatedValues, sizes: _Sizes) -> tuple[Units | None, str]:
     present = sizes.count > 0
     if not present.any():
         return None, "all values are zero"
@@ -166,7 +166,7 @@ def _detect(panel: Panel, sizes: _Sizes) -> tuple[Units | None, str]:
     return None, f"{typical}, which fits {fits}"
 
 
-def _mixed_columns(panel: Panel, sizes: _Sizes, found: Units | None) -> str | None:
+def _mixed_columns(dated: DatedValues, sizes: _Sizes, found: Units | None) -> str | None:
     # A few months of a new listing say little, unless the whole file is that short.
     enough = sizes.count >= min(12, sizes.count.max())
     percent = _percent_columns(sizes) & (enough | (sizes.below_minus_one > 0))
@@ -178,12 +178,12 @@ def _mixed_columns(panel: Panel, sizes: _Sizes, found: Units | None) -> str | No
     if not (percent.any() and decimal.any()):
         return None
     return (
-        f"the columns seem to be in different units, with {_names(panel, percent)} in percent "
-        f"and {_names(panel, decimal)} in decimals"
+        f"the columns seem to be in different units, with {_names(dated, percent)} in percent "
+        f"and {_names(dated, decimal)} in decimals"
     )
 
 
-def _change_in_time(panel: Panel, bare: Floats, sizes: _Sizes) -> str | None:
+def _change_in_time(dated: DatedValues, bare: Floats, sizes: _Sizes) -> str | None:
     """Rows added in the other unit are 100 times off, where a crash is about 10 times a calm month."""
     logs = np.log(np.abs(bare[:, ~sizes.cash]))
     if logs.size == 0 or len(logs) < 2:
@@ -197,12 +197,12 @@ def _change_in_time(panel: Panel, bare: Floats, sizes: _Sizes) -> str | None:
         return None
     row = int((suspect * np.abs(shift) * np.sqrt(before * after)).argmax())
     return (
-        f"the units seem to change at {panel.place(row + 1)} ({panel.dates[row + 1]:%Y-%m}), from where the "
+        f"the units seem to change at {dated.place(row + 1)} ({dated.dates[row + 1]:%Y-%m}), from where the "
         f"values are {np.exp(abs(shift[row])):.0f} times {'larger' if shift[row] > 0 else 'smaller'}"
     )
 
 
-def _refuse_prices(panel: Panel, bare: Floats, sizes: _Sizes, given: Units | None) -> None:
+def _refuse_prices(dated: DatedValues, bare: Floats, sizes: _Sizes, given: Units | None) -> None:
     never_negative = ~(bare < 0).any(axis=0)
     columns = np.flatnonzero(never_negative & (sizes.count >= min(12, max(2, sizes.count.max()))))
     if not len(columns):
@@ -218,7 +218,7 @@ def _refuse_prices(panel: Panel, bare: Floats, sizes: _Sizes, given: Units | Non
     steady = (step < 0.2) & ((level >= lowest) | near_one)
     prices = steady | ((level >= 5) & (sizes.count[columns] >= 12)) | (level >= 50)
     if prices.any():
-        names = some_names([panel.assets[column] for column in columns[prices]])
+        names = some_names([dated.assets[column] for column in columns[prices]])
         interest = ", and if they are interest in percent, --units percent" if level[prices].max() < 5 else ""
         raise DataError(
             f"the values of {names} look like prices: they are never negative and lie around "

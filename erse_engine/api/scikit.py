@@ -5,8 +5,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from erse_engine import defaults
-from erse_engine.api import MIN_MONTHS, estimate
+from erse_engine.api.fit import MIN_MONTHS, estimate
+from erse_engine.config.parameters import DEFAULTS
 
 try:
     from sklearn.covariance import EmpiricalCovariance
@@ -22,7 +22,7 @@ class ERSE(EmpiricalCovariance):  # type: ignore[misc]
     `estimate` it keeps every column, as scikit-learn expects, so a gap or a constant one is an error.
     """
 
-    def __init__(self, delta: float = defaults.DELTA, *, store_precision: bool = True) -> None:
+    def __init__(self, delta: float = DEFAULTS.delta, *, store_precision: bool = True) -> None:
         super().__init__(store_precision=store_precision)
         self.delta = delta
 

@@ -1,4 +1,4 @@
-"""A block of months, from returns to rows ready for the store. This is what a worker runs."""
+"""A batch of months, from returns to rows ready for the store. This is what a worker runs."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -10,23 +10,23 @@ import pyarrow as pa
 from numpy.lib.stride_tricks import sliding_window_view
 
 from erse_engine.arrays import Indices, Matrix, Vector
-from erse_engine.evaluation.walk_forward import Month, Outcome, Plan, walk_forward
+from erse_engine.evaluation.walk_forward import Month, Outcome, Recipe, walk_forward
 from erse_engine.monitoring.correlations import confidence_interval, diagnose
 from erse_engine.panel import Panel
 
-BLOCK_BYTES = 32 * 2**20
-MAX_BLOCK_MONTHS = 90
+BATCH_BYTES = 32 * 2**20
+MAX_BATCH_MONTHS = 90
 BASES_PER_MONTH = 3
 
 Record = dict[str, Any]
 
 
 @dataclass(frozen=True, eq=False)
-class BlockJob:
+class BatchJob:
     """`panel` holds just the months that the estimates as of its `rows` need."""
 
     panel: Panel
-    plan: Plan
+    recipe: Recipe
     rows: range
 
 
@@ -40,27 +40,27 @@ class MonthEstimates:
 
 
 @dataclass(frozen=True, eq=False)
-class Block:
+class Batch:
     """`tables` are the rows that need nothing from earlier months, by the name of their table."""
 
     months: list[MonthEstimates] = field(default_factory=list)
     tables: dict[str, Any] = field(default_factory=dict)
 
 
-def split(panel: Panel, plan: Plan, rows: range) -> Iterator[BlockJob]:
+def split(panel: Panel, recipe: Recipe, rows: range) -> Iterator[BatchJob]:
     n_assets = len(panel.assets)
-    rank = min(n_assets, rows.stop if plan.expanding else plan.n_months)
-    size = min(max(BLOCK_BYTES // (8 * n_assets * rank * BASES_PER_MONTH), 1), MAX_BLOCK_MONTHS)
+    rank = min(n_assets, rows.stop if recipe.expanding else recipe.n_months)
+    size = min(max(BATCH_BYTES // (8 * n_assets * rank * BASES_PER_MONTH), 1), MAX_BATCH_MONTHS)
     for start in rows[::size]:
-        first, stop = plan.first_row_needed(start), min(start + size, rows.stop)
+        first, stop = recipe.first_row_needed(start), min(start + size, rows.stop)
         needed = panel.between(panel.month(first), panel.month(stop - 1))
-        yield BlockJob(needed, plan, range(start - first, stop - first))
+        yield BatchJob(needed, recipe, range(start - first, stop - first))
 
 
-def compute(job: BlockJob) -> Block:
-    panel, block = job.panel, Block(tables={"diagnostics": [], "exclusions": [], "fills": []})
+def compute(job: BatchJob) -> Batch:
+    panel, batch = job.panel, Batch(tables={"diagnostics": [], "exclusions": [], "fills": []})
     weights, loadings = [], []
-    for month in walk_forward(panel.returns, job.plan, job.rows):
+    for month in walk_forward(panel.returns, job.recipe, job.rows):
         as_of, selection = panel.month(month.row), month.selection
         included, bases, outcomes = selection.included, {}, []
         for name, outcome in month.outcomes.items():
@@ -70,15 +70,15 @@ def compute(job: BlockJob) -> Block:
             if outcome.estimate:
                 bases[outcome.estimate.basis.name] = outcome.estimate.basis.loadings
         loadings += [_Rows(as_of, name, included, matrix) for name, matrix in bases.items()]
-        block.months.append(MonthEstimates(as_of, included, outcomes))
+        batch.months.append(MonthEstimates(as_of, included, outcomes))
 
-        n_months = month.row + 1 if job.plan.expanding else job.plan.n_months
-        block.tables["diagnostics"].append(_diagnostics_row(panel, month, n_months))
-        block.tables["exclusions"] += [
+        n_months = month.row + 1 if job.recipe.expanding else job.recipe.n_months
+        batch.tables["diagnostics"].append(_diagnostics_row(panel, month, n_months))
+        batch.tables["exclusions"] += [
             {"as_of": as_of, "asset": panel.assets[column], "reason": reason}
             for column, reason in selection.excluded.items()
         ]
-        block.tables["fills"] += [
+        batch.tables["fills"] += [
             {
                 "as_of": as_of,
                 "asset": panel.assets[c],
@@ -88,10 +88,10 @@ def compute(job: BlockJob) -> Block:
             for r, c in selection.filled
         ]
     if weights:
-        block.tables["weights"] = _weights_table(weights, panel.assets)
+        batch.tables["weights"] = _weights_table(weights, panel.assets)
     if loadings:
-        block.tables["loadings"] = _loadings_table(loadings, panel.assets)
-    return block
+        batch.tables["loadings"] = _loadings_table(loadings, panel.assets)
+    return batch
 
 
 def _estimate_row(name: str, as_of: date, n_assets: int, outcome: Outcome) -> Record:

@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from erse_engine import defaults
 from erse_engine.arrays import Matrix, Vector
+from erse_engine.config.parameters import DEFAULTS
 from erse_engine.errors import DataError, EstimatorUnavailable, SettingsError
 from erse_engine.estimators.registry import check_estimator_name
-from erse_engine.evaluation.walk_forward import Month, Plan, Strategy, walk_forward
+from erse_engine.evaluation.walk_forward import Month, Recipe, Strategy, walk_forward
 
 MIN_MONTHS = 2
 
@@ -94,10 +94,10 @@ def estimate(
 def estimate(
     returns: pd.DataFrame | ArrayLike,
     method: str = "erse",
-    delta: float = defaults.DELTA,
+    delta: float = DEFAULTS.delta,
     *,
     window: int | None = None,
-    max_gaps: int = defaults.MAX_GAPS,
+    max_gaps: int = DEFAULTS.max_gaps,
 ) -> Fit[Any, Any]:
     """Estimate the covariance of `returns` (months × assets, oldest first, in any unit).
 
@@ -127,8 +127,8 @@ def estimate(
             "These look like prices, not returns: all are positive and near the row before.", stacklevel=2
         )
 
-    plan = Plan({method: Strategy(method, delta)}, n_months, False, max_gaps, condition_numbers=False)
-    (month,) = walk_forward(values, plan, range(len(values) - 1, len(values)))
+    recipe = Recipe({method: Strategy(method, delta)}, n_months, False, max_gaps, condition_numbers=False)
+    (month,) = walk_forward(values, recipe, range(len(values) - 1, len(values)))
     fit: Fit[Any, Any] = Fit(method, month, columns)
     if fit.excluded and columns is None:
         raise DataError(

@@ -1,19 +1,17 @@
-"""Every setting, with its default and its bounds. `configuration` reads them."""
+"""Every setting, with its default and its bounds. `loading` reads them."""
 
 import re
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, SecretStr, model_validator
-from pydantic_settings import BaseSettings, NoDecode, PydanticBaseSettingsSource, SettingsConfigDict
+from pydantic import AfterValidator, Field, SecretStr, model_validator
+from pydantic_settings import NoDecode
 
-from erse_engine import defaults
+from erse_engine.config.parameters import Parameters, Section, split_on
+from erse_engine.config.read_options import ReadOptions
 from erse_engine.errors import SettingsError
-from erse_engine.months import parse_month
-from erse_engine.read_options import ReadOptions
 
 LIBRARY_URL = "https://mba.tuck.dartmouth.edu/pages/faculty/ken.french/ftp/"
-MIN_WINDOW = 4
 
 
 def check_name(name: str) -> str:
@@ -33,48 +31,10 @@ def _check_library_file(name: str) -> str:
     return name
 
 
-def check_window(window: object) -> int | Literal["expanding"]:
-    if window == "expanding":
-        return "expanding"
-    if window == "rolling":
-        return defaults.WINDOW
-    if not (str(window).isdecimal() and int(str(window)) >= MIN_WINDOW):
-        raise ValueError(f"give a number of months, at least {MIN_WINDOW}, or 'expanding'")
-    return int(str(window))
-
-
-def _split_on(separators: str) -> BeforeValidator:
-    def split(value: object) -> object:
-        return [part for part in re.split(separators, value) if part] if isinstance(value, str) else value
-
-    return BeforeValidator(split)
-
-
 Name = Annotated[str, AfterValidator(check_name)]
-MonthText = Annotated[str, BeforeValidator(lambda value: f"{parse_month(str(value)):%Y-%m}")]
-WindowSetting = Annotated[int | Literal["expanding"], BeforeValidator(check_window)]
 
 
-class Section(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
-
-
-class Parameters(Section):
-    """What a universe's name fixes. None means: as stored or, for a new universe, the default."""
-
-    window: WindowSetting | None = None
-    first_window: int | None = Field(default=None, ge=MIN_WINDOW)
-    delta: float | None = Field(default=None, ge=0, le=1)
-    max_gaps: int | None = Field(default=None, ge=0)
-    lag: int | None = Field(default=None, ge=0, le=12)
-    start: MonthText | None = None
-    estimators: Annotated[
-        Annotated[list[str], Field(min_length=1)] | None, NoDecode, _split_on(r"[\s,]+")
-    ] = None
-    weighting: Literal["value", "equal"] | None = None
-
-
-class UniverseSettings(Parameters, ReadOptions):  # type: ignore[misc]
+class UniverseSettings(Parameters, ReadOptions):
     """A table `[universes.NAME]`. A built-in universe needs none of `files`, `like` and `returns`."""
 
     files: list[Annotated[str, AfterValidator(_check_library_file)]] | None = Field(
@@ -141,15 +101,11 @@ class Thresholds(Section):
     revision: float = Field(default=0.02, gt=0)
 
 
-class Settings(BaseSettings, Parameters):
-    model_config = SettingsConfigDict(
-        env_prefix="ERSE_", env_nested_delimiter="__", env_ignore_empty=True, frozen=True, extra="forbid"
-    )
-
+class Settings(Parameters):
     home: Path = Path("erse-data")
     # These two can hold passwords.
     source: SecretStr = SecretStr(LIBRARY_URL)
-    notify: Annotated[list[SecretStr], NoDecode, _split_on(r"\s+")] = []
+    notify: Annotated[list[SecretStr], NoDecode, split_on(r"\s+")] = []
 
     fetch_timeout: float = Field(default=30, gt=0)
     lock_timeout: float = Field(default=1800, ge=0)
@@ -161,9 +117,12 @@ class Settings(BaseSettings, Parameters):
     universes: dict[Name, UniverseSettings] = {}
     mandates: dict[Name, MandateSettings] = {}
 
-    @classmethod
-    def settings_customise_sources(
-        cls, settings_cls: type[BaseSettings], init_settings: PydanticBaseSettingsSource, *_: Any, **__: Any
-    ) -> tuple[PydanticBaseSettingsSource, ...]:
-        # `load_settings` merges the sources itself: a flag must also beat a universe's own table.
-        return (init_settings,)
+    def as_recorded(self) -> dict[str, Any]:
+        """Without `notify`, and without the parameters that were not given, since those are as stored."""
+
+        def unset(parameters: Parameters) -> dict[str, Any]:
+            return dict.fromkeys(Parameters.model_fields.keys() - parameters.given.keys(), True)
+
+        tables = {name: unset(table) for name, table in self.universes.items()}
+        left_out: dict[str, Any] = unset(self) | {"notify": True, "universes": tables}
+        return self.model_dump(mode="json", exclude=left_out, exclude_none=True)

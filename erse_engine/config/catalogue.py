@@ -3,12 +3,11 @@
 from collections.abc import Collection, Sequence
 from pathlib import Path
 
-from erse_engine import defaults
-from erse_engine.definition import Definition
+from erse_engine.config.parameters import Definition
+from erse_engine.config.settings import Settings, UniverseSettings
+from erse_engine.config.universes import BUILT_IN, START
 from erse_engine.errors import SettingsError, unknown_name
 from erse_engine.estimators.registry import ESTIMATORS, check_estimator_name
-from erse_engine.settings import Parameters, Settings, UniverseSettings
-from erse_engine.universes import BUILT_IN, START
 
 
 def choose_universes(names: Sequence[str], settings: Settings, stored: Collection[str]) -> list[str]:
@@ -36,22 +35,14 @@ def define(universe: str, settings: Settings, stored: Definition | None = None) 
     built_in = not table.files and files is not None
     values: dict[str, object] = {
         "files": files,
-        "weighting": "value",
         "start": f"{START:%Y-%m}" if built_in else None,
-        "window": defaults.WINDOW,
-        "first_window": defaults.WINDOW,
-        "delta": defaults.DELTA,
-        "max_gaps": defaults.MAX_GAPS,
-        "lag": 0,
         "estimators": tuple(ESTIMATORS),
     }
     if stored:
         values |= stored.model_dump(exclude={"files"} if files or table.returns else None)
     elif not files and not table.returns:
         raise SettingsError(f"Universe {universe!r} needs one of files, like and returns in erse.toml.")
-    for source in (settings, table):
-        values |= source.model_dump(include=set(Parameters.model_fields), exclude_none=True)
-    definition = Definition.model_validate(values)
+    definition = Definition.model_validate(values | settings.given | table.given)
     wanted = set(map(check_estimator_name, definition.estimators))
     return definition.model_copy(update={"estimators": tuple(name for name in ESTIMATORS if name in wanted)})
 
@@ -96,7 +87,7 @@ def _check_references(settings: Settings, known: Sequence[str]) -> None:
         if mandate.universe not in known:
             raise unknown_name("universe", mandate.universe, known)
     for parameters in (settings, *settings.universes.values()):
-        for estimator in parameters.estimators or ():
+        for estimator in parameters.estimators:
             check_estimator_name(estimator)
     for mandate in settings.mandates.values():
         check_estimator_name(mandate.estimator)

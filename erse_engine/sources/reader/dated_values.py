@@ -13,7 +13,7 @@ class Place(Protocol):
 
 
 @dataclass(frozen=True)
-class Panel:
+class DatedValues:
     """`values` is dates × assets, oldest first. A value that had a percent sign is already a decimal."""
 
     dates: list[date]

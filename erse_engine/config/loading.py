@@ -9,11 +9,12 @@ from pathlib import Path
 from typing import Any
 
 from pydantic import BaseModel, SecretStr, ValidationError
-from pydantic_settings import EnvSettingsSource
+from pydantic_settings import BaseSettings, InitSettingsSource, PydanticBaseSettingsSource, SettingsConfigDict
 from pydantic_settings import SettingsError as UnreadableVariable
 
+from erse_engine.config.parameters import Parameters
+from erse_engine.config.settings import MandateSettings, Settings, Thresholds, UniverseSettings
 from erse_engine.errors import SettingsError, unknown_name
-from erse_engine.settings import MandateSettings, Parameters, Settings, Thresholds, UniverseSettings
 
 CONFIG_NAME = "erse.toml"
 
@@ -24,19 +25,51 @@ _SECTIONS: dict[str, type[BaseModel]] = {
 }
 
 
+class _ConfigFile(InitSettingsSource):
+    def __call__(self) -> dict[str, Any]:
+        config = find_config()
+        values = _read_config(config) if config else {}
+        # A flag or a variable also beats a universe's own table.
+        for table in _tables(values, "universes"):
+            for name in Parameters.model_fields.keys() & self.current_state.keys():
+                table.pop(name, None)
+        return {"home": (config.parent if config else Path.cwd()) / "erse-data"} | values
+
+
+class _FromAllSources(BaseSettings, Settings):
+    model_config = SettingsConfigDict(
+        env_prefix="ERSE_",
+        env_nested_delimiter="__",
+        env_ignore_empty=True,
+        frozen=True,
+        validate_default=False,
+    )
+
+    @classmethod
+    def settings_customise_sources(
+        cls,
+        settings_cls: type[BaseSettings],
+        init_settings: PydanticBaseSettingsSource,
+        env_settings: PydanticBaseSettingsSource,
+        *_: Any,
+        **__: Any,
+    ) -> tuple[PydanticBaseSettingsSource, ...]:
+        return init_settings, env_settings, _ConfigFile(settings_cls, {})
+
+
 def load_settings(flags: Mapping[str, Any] | None = None) -> Settings:
     """`flags` are settings by name, where None means not given."""
-    config = find_config()
-    from_file = _read_config(config) if config else {}
-    above_file = _merged(_read_environment(), {k: v for k, v in (flags or {}).items() if v is not None})
-    for table in _tables(from_file, "universes"):
-        for name in Parameters.model_fields.keys() & above_file.keys():
-            table.pop(name, None)
-    defaults = {"home": (config.parent if config else Path.cwd()) / "erse-data"}
+    _refuse_misspelt_variables()
+    given = {name: value for name, value in (flags or {}).items() if value is not None}
+    # BaseSettings would take such a name as an order, as to read a file or the command line.
+    if private := [name for name in given if name.startswith("_")]:
+        raise unknown_name("setting", private[0], Settings.model_fields)
     try:
-        settings = Settings(**_merged(defaults | from_file, above_file))
+        settings = _FromAllSources(**given)
     except ValidationError as error:
-        raise explain(error, config) from None
+        raise explain(error, find_config()) from None
+    except UnreadableVariable as error:
+        raise SettingsError(f"An ERSE_* variable cannot be read: {error}.") from None
     return settings.model_copy(update={"home": settings.home.expanduser().absolute()})
 
 
@@ -89,27 +122,15 @@ def _read_config(config: Path) -> dict[str, Any]:
     return values
 
 
-def _read_environment() -> dict[str, Any]:
+def _refuse_misspelt_variables() -> None:
     known = [f"ERSE_{name.upper()}" for name in (*Settings.model_fields, "config")]
     for variable in os.environ:
         name = variable.partition("__")[0]
         # Other programs may share the prefix, so only a near miss is an error.
         if name.startswith("ERSE_") and name not in known and get_close_matches(name, known, cutoff=0.88):
             raise unknown_name("variable", name, known)
-    try:
-        return EnvSettingsSource(Settings)()
-    except UnreadableVariable as error:
-        raise SettingsError(f"An ERSE_* variable cannot be read: {error}.") from None
 
 
 def _tables(values: dict[str, Any], section: str) -> list[dict[str, Any]]:
     tables = values.get(section)
     return [t for t in tables.values() if isinstance(t, dict)] if isinstance(tables, dict) else []
-
-
-def _merged(below: dict[str, Any], above: dict[str, Any]) -> dict[str, Any]:
-    merged = dict(below)
-    for name, value in above.items():
-        both_tables = isinstance(value, dict) and isinstance(below.get(name), dict)
-        merged[name] = _merged(below[name], value) if both_tables else value
-    return merged

@@ -1,0 +1,1 @@
+"""What users import. `erse_engine` hands these names on."""

@@ -1,0 +1,1 @@
+"""Settings, and what the name of a universe or a mandate stands for."""

@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 export UV_COMPILE_BYTECODE := 1
 
-.PHONY: demo test test-slow lint benchmark install
+.PHONY: demo test test-long test-slow lint benchmark install
 
 demo: .venv/.installed
 	@$(BIN)/erse demo
@@ -11,6 +11,9 @@ install: .venv/.installed
 
 test: .venv/.installed-dev
 	$(BIN)/pytest -n 2 --dist worksteal
+
+test-long: .venv/.installed-dev
+	$(BIN)/pytest -n 2 --dist worksteal -m long
 
 test-slow: .venv/.installed-dev
 	$(BIN)/pytest -n 2 -m slow

@@ -243,7 +243,7 @@ def main() -> None:
     data = parser.parse_args().data
     with tempfile.TemporaryDirectory() as raw_folder, threadpool_limits(1):
         source = Source(str(data / "library"), Path(raw_folder), timeout=0)
-        panels = {name: paper_panel(name, source) for name in BUILT_IN}
+        panels = {name: paper_panel(name, source.fetch) for name in BUILT_IN}
         mixed_panels(data)
         other_panels(data)
         paper_universes(panels)

@@ -27,7 +27,9 @@ SEVEN = ("erse", "lin1p", "lin2p", "linc", "lind", "linm", "qis")
 @cache
 def history(data: Path) -> pd.DataFrame:
     """650MD up to 2022-12. Its last 120 months are the window."""
-    panel = paper_panel("650MD", Source(str(data / "library"), Path(), 1)).between(None, date(2022, 12, 31))
+    panel = paper_panel("650MD", Source(str(data / "library"), Path(), 1).fetch).between(
+        None, date(2022, 12, 31)
+    )
     return pd.DataFrame(panel.returns, columns=list(panel.assets))
 
 

@@ -15,6 +15,7 @@ def main(request: dict, one_core: bool) -> None:
     from erse_engine.months import parse_month
     from erse_engine.parallel import on_threads
     from erse_engine.pipeline.run import Request, open_run
+    from tests.support.steps import carry_out_plainly
 
     names, through = request.pop("names"), request.pop("through", None)
     computing = 0.0
@@ -30,14 +31,12 @@ def main(request: dict, one_core: bool) -> None:
 
     start, parallel_map = time.perf_counter(), in_turn if one_core else on_threads
     with open_run(Settings(**request), Request(names, through and parse_month(through)), parallel_map) as run:
-        for universe in run.outcomes:
-            run.update(universe)
-        run.publish()
+        carry_out_plainly(run)
     if run.failures:
         sys.exit("\n".join(run.failures))
     # getrusage would report the parent's peak if that was higher.
     peak = int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0])
-    months = sum(outcome.new_months for outcome in run.outcomes.values())
+    months = sum(outcome.new_months for outcome in run.updates.values())
     print(
         json.dumps(
             {

@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
@@ -31,6 +30,9 @@ class Panel:
     def row(self, month: date) -> int:
         return months_between(self.first_month, month)
 
+    def rows(self, first: date, last: date) -> range:
+        return range(self.row(first), self.row(last) + 1)
+
     @cached_property
     def columns(self) -> dict[str, int]:
         return {asset: column for column, asset in enumerate(self.assets)}
@@ -46,9 +48,3 @@ class Panel:
         start = max(0, self.row(first)) if first else 0
         stop = max(0, self.row(last) + 1) if last else None
         return Panel(self.month(start), self.assets, self.returns[start:stop])
-
-    def including(self, assets: Iterable[str]) -> "Panel":
-        """With an empty column for each of `assets` that it lacks."""
-        missing = tuple(sorted(set(assets) - self.columns.keys()))
-        empty = np.full((len(self.returns), len(missing)), np.nan)
-        return Panel(self.first_month, self.assets + missing, np.hstack([self.returns, empty]))

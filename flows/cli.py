@@ -23,7 +23,7 @@ app = typer.Typer(
 
 _COMMANDS = {
     "Start": (demo.demo, set_up.init, inspect_file.inspect),
-    "Run": (run.run, run.serve, run.restate, study.study),
+    "Run": (run.run, run.serve, run.restate, run.retire, study.study),
     "Rebalance": (rebalance.weights, rebalance.trades),
     "Monitor": (monitor.status, monitor.alerts, monitor.report, monitor.verify),
     "Query": (query.sql, query.export),

@@ -1,28 +1,102 @@
-"""The monthly run and the restatement, as Prefect flows."""
+"""The monthly run and the restatement, as Prefect flows. Each step is a task, and a module of `pipeline`."""
 
 import logging
-import re
-from contextlib import ExitStack
-from typing import Any
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from typing import Any, ParamSpec, TypeVar
 
-from prefect import State, flow, get_run_logger, task
-from prefect.artifacts import create_markdown_artifact
+from prefect import State, Task, flow
 from prefect.cache_policies import NO_CACHE
-from prefect.events import emit_event
 from prefect.states import Completed, Failed
 
 from erse_engine.config.loading import load_settings
 from erse_engine.errors import ErseError, describe
 from erse_engine.months import parse_month
 from erse_engine.parallel import on_threads
+from erse_engine.pipeline.estimate import estimate as _estimate
+from erse_engine.pipeline.fetch import fetch as _fetch
+from erse_engine.pipeline.ingest import Intake
+from erse_engine.pipeline.ingest import ingest as _ingest
+from erse_engine.pipeline.monitor import monitor as _monitor
+from erse_engine.pipeline.notify import notify as _notify
 from erse_engine.pipeline.notify import reporting_failure
-from erse_engine.pipeline.run import Outcome, Request, Run, open_run
-from erse_engine.pipeline.update import Restatement
+from erse_engine.pipeline.plan import plan as _plan
+from erse_engine.pipeline.publish import publish as _publish
+from erse_engine.pipeline.publish import salvage
+from erse_engine.pipeline.rebalance import MandateFailed
+from erse_engine.pipeline.rebalance import rebalance as _rebalance
+from erse_engine.pipeline.run import UPDATE, Request, Restatement, Run, Update, open_run
+from erse_engine.sources.fetch import BACKOFF, TryAgain
 
-from . import terminal
+from . import announce, terminal
 from .cluster import on_dask
 
 log = logging.getLogger("erse_engine.flows")
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+
+def _step(function: Callable[P, R], run_name: str, **options: Any) -> Task[P, R]:
+    """The steps share an open transaction, so none can be cached or replayed."""
+    return Task(function, task_run_name=run_name, cache_policy=NO_CACHE, persist_result=False, **options)
+
+
+plan = _step(_plan, "{update.universe}: plan")
+fetch = _step(
+    _fetch,
+    "{file.universe}: fetch {file.label}",
+    retries=len(BACKOFF),
+    retry_delay_seconds=list(BACKOFF),
+    retry_condition_fn=lambda _task, _run, state: isinstance(state.data, TryAgain),
+)
+ingest = _step(_ingest, "{update.universe}: ingest")
+estimate = _step(_estimate, "{update.universe}: estimate")
+rebalance = _step(_rebalance, "{update.universe}: rebalance {name}")
+monitor = _step(_monitor, "{update.universe}: monitor")
+notify = _step(_notify, "notify")
+publish = _step(_publish, "publish")
+
+
+def carry_out(run: Run) -> None:
+    try:
+        for update in run.updates.values():
+            _update_universe(update)
+        notify(run)
+        has_more_news = publish(run)
+        if has_more_news:
+            notify(run)
+            publish(run)
+    except Exception as error:
+        salvage(run, error)
+        raise
+
+
+def _update_universe(update: Update) -> None:
+    """One transaction. If it fails, the mandates go on with the stored months, and so do the other universes."""
+    try:
+        with update.transaction():
+            intake = None
+            if planned := plan(update):
+                downloads = [fetch(update.run.source, file) for file in planned.files]
+                intake = ingest(update, planned, downloads)
+                estimate(update, intake)
+            _rebalance_and_monitor(update, intake)
+    except Exception as error:
+        update.fail(UPDATE, error)
+        with update.transaction():
+            _rebalance_and_monitor(update, None)
+    else:
+        log.info(
+            "%s: %s, through %s.", update.universe, announce.new_months(update), terminal.month(update.newest)
+        )
+
+
+def _rebalance_and_monitor(update: Update, intake: Intake | None) -> None:
+    for name in update.mandates if update.is_stored() else ():
+        with suppress(MandateFailed):
+            rebalance(update, name)
+    monitor(update, intake)
 
 
 @flow(name="erse-monthly", persist_result=False)
@@ -57,6 +131,7 @@ def _execute(
     mandates: list[str] | None = None,
 ) -> State[Any]:
     terminal.log_to_standard_error()
+    announce.log_to_prefect()
     try:
         with reporting_failure(), ExitStack() as stack:
             settings = load_settings(flags)
@@ -68,67 +143,11 @@ def _execute(
             )
             progress = stack.enter_context(terminal.progress_bar())
             run = stack.enter_context(open_run(settings, request, parallel_map, progress))
-            for universe in run.outcomes:
-                update.with_options(name=f"update {universe}")(
-                    lambda u=universe: run.update(u), return_state=True
-                )
-            publish(run.publish)
+            carry_out(run)
     except (ErseError, OSError) as error:
         log.error("%s", describe(error))
-        create_markdown_artifact(_escaped(f"The run failed. {describe(error)}"), key="erse-run")
+        announce.failure(error)
         return Failed(message=describe(error))
 
-    _announce(run)
+    announce.summary(run)
     return Failed(message="\n".join(run.failures)) if run.failures else Completed(message=f"Run {run.run_id}")
-
-
-# The steps are passed as functions: Prefect would search a Run's arrays for futures, and try to hash it.
-@task(cache_policy=NO_CACHE, persist_result=False)
-def update(step: Any) -> State[Any]:
-    outcome: Outcome = step()
-    if outcome.failures:
-        return Failed(message="\n".join(outcome.failures))
-    line = f"{outcome.universe}: {_new_months(outcome)}, through {terminal.month(outcome.newest)}."
-    log.info("%s", line)
-    get_run_logger().info("%s", line)
-    return Completed(message=line)
-
-
-@task(cache_policy=NO_CACHE, persist_result=False)
-def publish(step: Any) -> None:
-    step()
-
-
-def _announce(run: Run) -> None:
-    lines = [f"# Run {run.run_id}", "", "| Universe | Result | Newest month | Alerts |", "|---|---|---|---|"]
-    for outcome in run.outcomes.values():
-        news = ", ".join(f"{notice.episode.rule} {notice.event}" for notice in outcome.news)
-        result = " ".join(outcome.failures) or _new_months(outcome)
-        cells = outcome.universe, result, terminal.month(outcome.newest), news or "no change"
-        lines.append(f"| {' | '.join(map(_escaped, cells))} |")
-        for notice in outcome.news:
-            episode = notice.episode
-            emit_event(
-                f"erse.alert.{notice.event}",
-                resource={
-                    "prefect.resource.id": f"erse.universe.{notice.universe}",
-                    "erse.rule": episode.rule,
-                    "erse.severity": episode.announced,
-                },
-                payload={
-                    "subject": episode.subject,
-                    "opened_as_of": str(episode.opened_as_of),
-                    "message": episode.message,
-                },
-            )
-    if run.undelivered:
-        lines += ["", f"Messages that the next run will try again: {run.undelivered}."]
-    create_markdown_artifact("\n".join(lines), key="erse-run", description="Summary of the run")
-
-
-def _new_months(outcome: Outcome) -> str:
-    return {0: "no new month", 1: "1 new month"}.get(outcome.new_months, f"{outcome.new_months} new months")
-
-
-def _escaped(text: str) -> str:
-    return re.sub(r"[\\`*_\[\]<>|!&#~]", r"\\\g<0>", text.replace("\n", " "))

@@ -49,7 +49,7 @@ def prefect_server(folder: Path | None = None, port: int | None = None) -> Itera
             try:
                 yield url
             finally:
-                _flush_to_server()
+                flush_to_server()
 
 
 def _require_answer(url: str) -> None:
@@ -63,7 +63,7 @@ def _require_answer(url: str) -> None:
             )
 
 
-def _flush_to_server() -> None:
+def flush_to_server() -> None:
     """Prefect would do this at exit, when the server is gone, and print tracebacks."""
     from prefect.events.worker import EventsWorker
     from prefect.logging.handlers import APILogWorker

@@ -14,22 +14,27 @@ from erse_engine.pipeline.study import StudyRequest, set_up
 from erse_engine.studies import results
 from erse_engine.studies.registry import STUDIES
 
-from . import terminal
+from . import announce, terminal
 from .cluster import on_dask
+from .monthly import fetch
 
 
 @flow(name="erse-study", persist_result=False)
 def run_study(request: StudyRequest, settings: dict[str, Any], out: Path) -> Any:
     """Write the study's files to `out`, and give the text that sums it up."""
+    announce.log_to_prefect()
     try:
         loaded = load_settings(settings)
         workers = on_dask(loaded.dask_address) if loaded.dask_address else on_processes()
         with workers as parallel_map, terminal.progress_bar() as progress:
-            lab = set_up(loaded, request, parallel_map, progress)
+            lab = set_up(loaded, request, fetch, parallel_map, progress)
             found = STUDIES[request.name](lab)
         spans = (f"{name} {p.first_month:%Y-%m} to {p.last_month:%Y-%m}" for name, p in lab.panels.items())
         page = results.write(
-            request.name, found, f"{', '.join(spans)}. δ = {lab.delta:g}, seed {lab.seed}.", out
+            request.name,
+            found,
+            f"{', '.join(spans)}. δ = {lab.delta:g}, lag {lab.lag}, seed {lab.seed}.",
+            out,
         )
     except (ErseError, OSError) as error:
         logging.getLogger("erse_engine").error("%s", describe(error))

@@ -29,7 +29,7 @@ class _StandardError(logging.Handler):
 
 def log_to_standard_error() -> None:
     logger = logging.getLogger("erse_engine")
-    if not logger.handlers:
+    if not any(isinstance(handler, _StandardError) for handler in logger.handlers):
         logger.addHandler(_StandardError())
         logger.setLevel(logging.INFO)
         logger.propagate = False

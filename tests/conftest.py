@@ -3,6 +3,7 @@ import os
 import sys
 from functools import cache
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from unittest import mock
 
 import pytest
@@ -11,11 +12,26 @@ from threadpoolctl import threadpool_limits
 
 pytest.register_assert_rewrite("support")
 
+# None of the developer's settings, and no telemetry. Prefect reads these when it is imported.
+_prefect_home = TemporaryDirectory(prefix="erse-tests-")
+for _name in [name for name in os.environ if name.startswith(("ERSE_", "PREFECT_"))]:
+    del os.environ[_name]
+os.environ.update(
+    PREFECT_HOME=_prefect_home.name,
+    PREFECT_SERVER_ANALYTICS_ENABLED="false",
+    PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY="false",
+    DO_NOT_TRACK="1",
+    OPENBLAS_NUM_THREADS="1",
+)
+
+from prefect.settings import temporary_settings  # noqa: E402
+
 from erse_engine.sources.fetch import Source  # noqa: E402
 from erse_engine.studies.panels import paper_panel  # noqa: E402
 from erse_flows import cli  # noqa: E402
-from erse_flows.server import own_server  # noqa: E402
+from erse_flows.server import flush_to_server  # noqa: E402
 from support.project import Project  # noqa: E402
+from support.servers import shared_prefect_server  # noqa: E402
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
@@ -26,18 +42,7 @@ settings.load_profile("seeded")
 
 
 @pytest.fixture(scope="session", autouse=True)
-def _sealed_off(tmp_path_factory):
-    """None of the developer's settings, and no telemetry."""
-    folder = tmp_path_factory.mktemp("outside")
-    for name in [name for name in os.environ if name.startswith(("ERSE_", "PREFECT_"))]:
-        del os.environ[name]
-    os.environ.update(
-        PREFECT_HOME=str(folder / "prefect"),
-        PREFECT_SERVER_ANALYTICS_ENABLED="false",
-        PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY="false",
-        DO_NOT_TRACK="1",
-        OPENBLAS_NUM_THREADS="1",
-    )
+def _one_thread():
     with threadpool_limits(1):
         yield
 
@@ -65,7 +70,7 @@ def shared():
 def real_panel(shared, tmp_path_factory):
     """A function from a universe's name to its panel, with the paper's span and cleaning."""
     source = Source(str(shared / "data" / "library"), tmp_path_factory.mktemp("raw"), 30)
-    return cache(lambda universe: paper_panel(universe, source))
+    return cache(lambda universe: paper_panel(universe, source.fetch))
 
 
 @pytest.fixture
@@ -75,7 +80,7 @@ def project(tmp_path):
 
 @pytest.fixture
 def erse(capsys, monkeypatch):
-    """Runs a command that needs no Prefect in this process, and gives what it wrote to both streams."""
+    """Runs a command in this process, and gives what it wrote to both streams. Flows need `prefect_api`."""
 
     def run(*arguments, code=0):
         capsys.readouterr()
@@ -90,13 +95,16 @@ def erse(capsys, monkeypatch):
 
 
 @pytest.fixture(scope="session")
-def _prefect_server(tmp_path_factory):
-    with own_server(tmp_path_factory.mktemp("prefect-server"), None) as url:
+def _prefect_server(tmp_path_factory, worker_id):
+    base = tmp_path_factory.getbasetemp()
+    with shared_prefect_server(base if worker_id == "master" else base.parent, worker_id) as url:
         yield url
 
 
 @pytest.fixture
 def prefect_api(_prefect_server, _own_folder_and_environment):
-    """A real Prefect server, configured for the commands that the test starts."""
+    """A real Prefect server, configured for this process and the commands that it starts."""
     os.environ["PREFECT_API_URL"] = _prefect_server
-    return _prefect_server
+    with temporary_settings({"PREFECT_API_URL": _prefect_server}):
+        yield _prefect_server
+        flush_to_server()

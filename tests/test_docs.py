@@ -11,7 +11,7 @@ from erse_engine.config.read_options import ReadOptions
 from erse_engine.config.settings import MandateSettings, Settings, Thresholds
 from erse_engine.estimators.registry import ESTIMATORS
 from erse_engine.monitoring.rules import RULE_NAMES
-from erse_engine.pipeline.update import Restatement
+from erse_engine.pipeline.run import Restatement
 from erse_engine.studies.registry import STUDIES
 from erse_flows.cli import app
 from support.synthetic import frame

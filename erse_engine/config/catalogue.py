@@ -10,8 +10,13 @@ from erse_engine.errors import SettingsError, unknown_name
 from erse_engine.estimators.registry import ESTIMATORS, check_estimator_name
 
 
-def choose_universes(names: Sequence[str], settings: Settings, stored: Collection[str]) -> list[str]:
-    """`all` is the built-in universes and those of erse.toml. No names means those stored or configured."""
+def choose_universes(
+    names: Sequence[str], settings: Settings, stored: Collection[str], retired: Collection[str] = ()
+) -> list[str]:
+    """`all` is the built-in universes and those of erse.toml. No names means those stored or configured.
+
+    A `retired` universe is chosen only by its own name.
+    """
     known = list(dict.fromkeys([*BUILT_IN, *settings.universes, *stored]))
     _check_references(settings, known)
     wanted = names or [*stored, *settings.universes, *(m.universe for m in settings.mandates.values())]
@@ -25,7 +30,7 @@ def choose_universes(names: Sequence[str], settings: Settings, stored: Collectio
             f"Name a universe with --universe ({', '.join(BUILT_IN)} or all), or give your own returns "
             "with --returns FILE."
         )
-    return list(dict.fromkeys(chosen))
+    return [name for name in dict.fromkeys(chosen) if name in names or name not in retired]
 
 
 def define(universe: str, settings: Settings, stored: Definition | None = None) -> Definition:
@@ -43,19 +48,22 @@ def define(universe: str, settings: Settings, stored: Definition | None = None) 
     elif not files and not table.returns:
         raise SettingsError(f"Universe {universe!r} needs one of files, like and returns in erse.toml.")
     definition = Definition.model_validate(values | settings.given | table.given)
-    wanted = set(map(check_estimator_name, definition.estimators))
+    return with_estimators(definition, ())
+
+
+def with_estimators(definition: Definition, more: Sequence[str]) -> Definition:
+    """With its own estimators and `more`, in the order of the registry."""
+    wanted = set(map(check_estimator_name, [*definition.estimators, *more]))
     return definition.model_copy(update={"estimators": tuple(name for name in ESTIMATORS if name in wanted)})
 
 
 def require_same(universe: str, stored: Definition, wanted: Definition) -> None:
-    """Asking for some of the stored estimators is no conflict: the run keeps all of them up to date."""
+    """Other estimators are no conflict: a run keeps the stored ones up to date, and adds the rest."""
     differences = [
         f"{name} = {_shown(value)}, not {_shown(getattr(wanted, name))}"
         for name, value in stored
         if name != "estimators" and value != getattr(wanted, name)
     ]
-    if missing := [name for name in wanted.estimators if name not in stored.estimators]:
-        differences.append(f"no {', '.join(missing)}")
     if differences:
         raise SettingsError(
             f"The name {universe} is stored with {'; '.join(differences)}. Results of other settings never mix with "

@@ -1,7 +1,9 @@
 """One portfolio through time: what was decided each month, and how it turned out."""
 
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from math import sqrt
+from typing import Generic, TypeVar
 
 import numpy as np
 
@@ -10,6 +12,19 @@ from erse_engine.evaluation.forecast import bias_statistic, calibration_factor
 from erse_engine.portfolio.drift import drifted, portfolio_return, turnover
 
 TRAILING_MONTHS = 36
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """A policy's answer for one month. Without `weights` nothing is held."""
+
+    weights: Vector | None
+    predicted_variance: float | None = None
+
+
+ChoiceT = TypeVar("ChoiceT", bound=Choice)
+# From a row, and the holdings that it would be traded from, to the weights as of that row.
+Policy = Callable[[int, Vector | None], ChoiceT]
 
 
 @dataclass(frozen=True)
@@ -22,9 +37,9 @@ class Forecast:
 class Decision:
     """What is known about a month's weights when they are set."""
 
-    calibrated_variance: float | None
-    gross_exposure: float
-    turnover: float | None
+    calibrated_variance: float | None = None
+    gross_exposure: float | None = None
+    turnover: float | None = None
 
 
 @dataclass(frozen=True)
@@ -41,11 +56,21 @@ class Realization:
     unpriced_weight: float
 
 
+@dataclass(frozen=True, eq=False)
+class Step(Generic[ChoiceT]):
+    """One row: how earlier weights did in it, and what was chosen as of it."""
+
+    row: int
+    realization: Realization | None
+    holdings: Vector | None
+    choice: ChoiceT
+    decision: Decision
+
+
 class Ledger:
     """Weights as of row t are held in row t + 1 + lag of `returns` (months × assets, NaN in the gaps).
 
-    For each row in turn, call `realize` and then `decide`. Neither reads a later row. To resume a
-    stored history, fill `forecasts` and the latest `weights`, and `record` each realized return.
+    To resume a stored history, fill `forecasts` and the latest `weights`, and `record` each realized return.
     """
 
     def __init__(self, returns: Matrix, lag: int) -> None:
@@ -56,6 +81,13 @@ class Ledger:
         self._squared_errors: list[float] = []
         self._standardized: list[float] = []
 
+    def carry(self, rows: Iterable[int], policy: Policy[ChoiceT]) -> Iterator[Step[ChoiceT]]:
+        """Go through consecutive `rows`, from where the ledger stands. No step reads a later row."""
+        for row in rows:
+            realization, holdings = self._realize(row), self.holdings(row)
+            choice = policy(row, holdings)
+            yield Step(row, realization, holdings, choice, self._decide(row, choice, holdings))
+
     def holdings(self, row: int) -> Vector | None:
         """The portfolio that the weights as of `row` will be traded from, as far as is known then."""
         previous = self.weights.get(row - 1)
@@ -63,14 +95,28 @@ class Ledger:
             return previous
         return drifted(previous, self._returns[row])
 
-    def decide(self, row: int, weights: Vector, predicted_variance: float | None) -> Decision:
-        factor = calibration_factor(self._squared_errors)
-        calibrated = predicted_variance * factor if predicted_variance and factor else None
-        self.weights[row] = weights
-        self.forecasts[row] = Forecast(predicted_variance, calibrated)
-        return Decision(calibrated, float(np.abs(weights).sum()), turnover(self.holdings(row), weights))
+    def record(self, as_of_row: int, realized_return: float) -> float | None:
+        """Take a realized return into the history, and give it in calibrated volatilities."""
+        self._realized[as_of_row] = realized_return
+        forecast = self.forecasts.get(as_of_row, Forecast(None, None))
+        if forecast.predicted_variance:
+            self._squared_errors.append(realized_return**2 / forecast.predicted_variance)
+        if not forecast.calibrated_variance:
+            return None
+        self._standardized.append(realized_return / sqrt(forecast.calibrated_variance))
+        return self._standardized[-1]
 
-    def realize(self, row: int) -> Realization | None:
+    def _decide(self, row: int, choice: Choice, holdings: Vector | None) -> Decision:
+        weights, predicted = choice.weights, choice.predicted_variance
+        if weights is None:
+            return Decision()
+        factor = calibration_factor(self._squared_errors)
+        calibrated = predicted * factor if predicted and factor else None
+        self.weights[row] = weights
+        self.forecasts[row] = Forecast(predicted, calibrated)
+        return Decision(calibrated, float(np.abs(weights).sum()), turnover(holdings, weights))
+
+    def _realize(self, row: int) -> Realization | None:
         as_of_row = row - 1 - self._lag
         weights, previous = self.weights.get(as_of_row), self.weights.pop(as_of_row - 1, None)
         if weights is None:
@@ -90,14 +136,3 @@ class Ledger:
             unpriced.tolist(),
             float(np.abs(weights[unpriced]).sum()),
         )
-
-    def record(self, as_of_row: int, realized_return: float) -> float | None:
-        """Take a realized return into the history, and give it in calibrated volatilities."""
-        self._realized[as_of_row] = realized_return
-        forecast = self.forecasts[as_of_row]
-        if forecast.predicted_variance:
-            self._squared_errors.append(realized_return**2 / forecast.predicted_variance)
-        if not forecast.calibrated_variance:
-            return None
-        self._standardized.append(realized_return / sqrt(forecast.calibrated_variance))
-        return self._standardized[-1]

@@ -29,6 +29,7 @@ class Recipe:
     expanding: bool
     max_gaps: int
     condition_numbers: bool = True
+    lag: int = 0
 
     def first_row_needed(self, row: int) -> int:
         """The earliest row that the estimates as of `row` read."""
@@ -58,7 +59,8 @@ class Month:
 
 def recipe_for(definition: Definition, estimators: Sequence[str] = ()) -> Recipe:
     strategies = {name: Strategy(name, definition.delta) for name in estimators or definition.estimators}
-    return Recipe(strategies, definition.n_months, definition.window == "expanding", definition.max_gaps)
+    expanding = definition.window == "expanding"
+    return Recipe(strategies, definition.n_months, expanding, definition.max_gaps, lag=definition.lag)
 
 
 def walk_forward(returns: Matrix, recipe: Recipe, rows: range) -> Iterator[Month]:

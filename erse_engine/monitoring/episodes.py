@@ -66,9 +66,9 @@ class Episodes:
             announced=_worse(episode.announced, now),
         )
 
-    def forget_unannounced(self, told: Iterable[Episode]) -> None:
-        """After working through history: people hear of the present, and know only what they were `told`."""
-        heard = {(episode.rule, episode.subject): episode.announced for episode in told}
+    def forget_unannounced(self, announced: Iterable[Episode]) -> None:
+        """After working through history: people hear of the present, and know only what was `announced`."""
+        heard = {(episode.rule, episode.subject): episode.announced for episode in announced}
         for key, episode in self._open.items():
             self._open[key] = replace(episode, announced=_worse(heard.get(key), episode.current_severity))
 

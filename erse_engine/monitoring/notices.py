@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from erse_engine.monitoring.episodes import Episode
+from erse_engine.monitoring.episodes import OPERATIONAL_RULES, Episode
 
 
 @dataclass(frozen=True)
@@ -37,9 +37,12 @@ def notices(
         return episode.rule, episode.subject, None if backfill else episode.opened_as_of
 
     known = {identity(episode): episode for episode in before}
+    carried = {(e.rule, e.subject, e.opened_as_of) for e in before if e.rule in OPERATIONAL_RULES}
     found = []
     for episode in after:
-        if episode.resolved_as_of and backfill:
+        # Only an operational episode is carried through a backfill, and so can be seen to end.
+        was_open = (episode.rule, episode.subject, episode.opened_as_of) in carried
+        if episode.resolved_as_of and backfill and not was_open:
             continue
         earlier = known.pop(identity(episode), None)
         if episode.resolved_as_of:

@@ -3,12 +3,12 @@
 from collections.abc import Callable, Mapping
 from math import sqrt
 from statistics import fmean, median
-from typing import Any
 
 from erse_engine.config.settings import Thresholds
 from erse_engine.monitoring.episodes import OPERATIONAL_RULES, Finding
 from erse_engine.monitoring.facts import Facts
 from erse_engine.monitoring.revisions import some
+from erse_engine.records import Pair
 
 BASELINE_MONTHS = 12
 RISK_MONTHS = 12
@@ -68,31 +68,32 @@ def leverage_jump(facts: Facts, thresholds: Thresholds, _open: frozenset[str]) -
 
 
 def risk_above_forecast(facts: Facts, thresholds: Thresholds, _open: frozenset[str]) -> dict[str, Finding]:
-    recent = [row.standardized_return for row in facts.performance[-RISK_MONTHS:]]
-    if len(recent) < RISK_MONTHS or None in recent:
+    recent = [z for row in facts.performance[-RISK_MONTHS:] if (z := row.standardized_return) is not None]
+    if len(recent) < RISK_MONTHS:
         return {}
     ratio = sqrt(fmean(z * z for z in recent))
     if ratio <= thresholds.risk_ratio:
         return {}
     last = facts.performance[-1]
     message = (
-        f"In the {RISK_MONTHS} months to {last.held_month:%Y-%m} the volatility of {last.estimator}'s weights "
+        f"In the {RISK_MONTHS} months to {last.held_month:%Y-%m} the volatility of {facts.lead}'s weights "
         f"was {ratio:.2f} times the calibrated forecast."
     )
-    return {
-        last.estimator: Finding("critical" if ratio > 1.5 * thresholds.risk_ratio else "warning", message)
-    }
+    return {facts.lead: Finding("critical" if ratio > 1.5 * thresholds.risk_ratio else "warning", message)}
 
 
 def estimator_unavailable(
     facts: Facts, _thresholds: Thresholds, is_open: frozenset[str]
 ) -> dict[str, Finding]:
     """A benchmark that has never worked, such as `sample` on a large universe, is no news."""
-    lead = facts.estimates[-1].estimator
-    watched = {lead, *is_open, *(row.estimator for row in facts.previous_statuses if row.status == "ok")}
+    watched = {
+        facts.lead,
+        *is_open,
+        *(row.estimator for row in facts.previous_statuses if row.status == "ok"),
+    }
     return {
         row.estimator: Finding(
-            "critical" if row.estimator == lead else "warning",
+            "critical" if row.estimator == facts.lead else "warning",
             f"{row.estimator} has no estimate for {row.as_of:%Y-%m}: {row.reason}.",
         )
         for row in facts.statuses
@@ -102,7 +103,7 @@ def estimator_unavailable(
 
 def assets_excluded(facts: Facts, _thresholds: Thresholds, _open: frozenset[str]) -> dict[str, Finding]:
     """An excluded asset is sold, which is right for a delisting and wrong for a return that is merely late."""
-    if not facts.departures or not facts.previous_statuses:
+    if not facts.departures:
         return {}
     month = f"{facts.diagnostics.as_of:%Y-%m}"
     assets = some([f"{row.asset} ({row.reason})" for row in facts.departures])
@@ -136,7 +137,7 @@ def _jump(facts: Facts, column: str, factor: float, style: str) -> dict[str, Fin
     return {latest.estimator: Finding("warning", message)}
 
 
-def _pair(pair: Mapping[str, Any]) -> str:
+def _pair(pair: Pair) -> str:
     return f"{pair['asset_i']} and {pair['asset_j']} at {pair['correlation']:.3f}"
 
 

@@ -1,1 +1,1 @@
-"""The steps of a run: ingest, estimate, realize, monitor, publish."""
+"""The steps of a run, a module for each, and the work behind the other commands. `flows/monthly.py` has their order."""

@@ -1,150 +1,158 @@
-"""Step 1: read a universe's files, and judge them against the stored vintage."""
+"""The step `ingest`: read the files, tell which asset each column is, and store them as a vintage."""
 
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
-from pathlib import Path
 
-from erse_engine.config.parameters import Definition
-from erse_engine.config.read_options import ReadOptions
-from erse_engine.config.settings import UniverseSettings
-from erse_engine.errors import DataError, SettingsError
-from erse_engine.monitoring.revisions import Revision, some
-from erse_engine.months import parse_month
+from erse_engine.monitoring.revisions import Revision, compare
 from erse_engine.panel import Panel
-from erse_engine.sources.combine import combine
-from erse_engine.sources.fetch import Download, Source
-from erse_engine.sources.reader import Reading, load_bytes, read_bytes
-from erse_engine.store.vintages import InputFile
+from erse_engine.pipeline import reading, refusals
+from erse_engine.pipeline.plan import Plan
+from erse_engine.pipeline.run import Update
+from erse_engine.roster import Roster
+from erse_engine.sources.combine import join
+from erse_engine.sources.fetch import Download
+from erse_engine.sources.identity import identify
+from erse_engine.store import editions, returns, vintages
+from erse_engine.store.editions import Edition
+from erse_engine.store.vintages import InputFile, Timeline, Vintage
 
 log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
-class Input:
-    """`name` is the library's name for the file, or the path of a user's own."""
+@dataclass(frozen=True, eq=False)
+class Returns:
+    """A universe's returns as they are now. `revision` is what they change in the stored ones."""
 
-    name: str
-    download: Download
-    options: ReadOptions
-
-    def is_same_as(self, stored: InputFile) -> bool:
-        return (self.name, self.download.sha256, self.options) == (stored.name, stored.sha256, stored.options)
+    panel: Panel
+    roster: Roster
+    files: list[InputFile]
+    revision: Revision | None = None
 
 
-def gather(
-    definition: Definition,
-    table: UniverseSettings,
-    source: Source,
-    stored: Sequence[InputFile],
-    *,
-    fresh: bool,
-) -> list[Input]:
-    """The universe's files: as they are now if `fresh` or the user's own, else as kept from the stored vintage."""
-    kept = {} if fresh else {file.name: source.kept(file.file_name, file.sha256) for file in stored}
-    given = table.model_dump(include=table.model_fields_set & set(ReadOptions.model_fields) - {"weighting"})
-    if definition.files:
-        if given:
-            raise SettingsError(f"{', '.join(given)} can only be set for a file of your own returns.")
-        options = ReadOptions(units="percent", weighting=definition.weighting)
-        return [Input(name, kept.get(name) or source.fetch(name), options) for name in definition.files]
+@dataclass(frozen=True, eq=False)
+class Intake:
+    """The `edition` as it was before this run's months, which go up to `through`."""
 
-    # A remembered path comes with its remembered options. A named file starts from none, since what
-    # was true of the last one need not be true of it.
-    path = table.returns.expanduser().absolute() if table.returns else Path(stored[0].name)
-    remembered = {} if table.returns else stored[0].options.model_dump()
-    options = ReadOptions.model_validate(remembered | given | {"weighting": definition.weighting})
-    # Whoever restates after correcting a file means the corrected one.
-    copy = None if path.exists() else kept.get(str(path))
-    return [Input(str(path), copy or Download(path.name, load_bytes(path)), options)]
+    plan: Plan
+    edition: Edition
+    returns: Returns
+    through: date
 
 
-def read(
-    inputs: Sequence[Input], definition: Definition, cache: dict[tuple[str, ReadOptions], Reading]
-) -> tuple[Panel, list[InputFile]]:
-    """`cache` lets universes that share a file share its reading."""
-    frames, records = {}, []
-    for file in inputs:
-        key = file.download.sha256, file.options
-        if key not in cache:
-            cache[key] = read_bytes(file.download.data, file.download.name, file.options)
-        returns, notes = cache[key].returns, cache[key].notes
-        ended = returns.index < f"{date.today():%Y-%m}-01"
-        if not ended.any():
-            raise DataError(f"{file.download.name}: none of its months has ended. Check the dates.")
-        if not ended.all():
-            cut = f"{returns.index[~ended][0]:%Y-%m}"
-            notes = (*notes, f"Check its end: it is left out from {cut} on, since that month has not ended.")
-            returns = returns[ended]
-        frames[file.name] = returns
-        records.append(
-            InputFile(
-                name=file.name,
-                file_name=file.download.name,
-                sha256=file.download.sha256,
-                release=cache[key].release,
-                first_month=returns.index[0].date(),
-                last_month=returns.index[-1].date(),
-                options=file.options,
-                notes=notes,
-            )
+def ingest(update: Update, plan: Plan, downloads: list[Download]) -> Intake:
+    session, run = update.session, update.run
+    run.input_hashes |= {file.name: got.sha256 for file, got in zip(plan.files, downloads, strict=True)}
+    stored = Timeline(session, plan.stored) if plan.stored else None
+    found = _returns(update, plan, downloads, stored)
+    through = _through(run.request.through, plan, found, stored.latest if stored else None)
+    reading.require_months(update.universe, found.panel.between(None, through), plan.definition)
+    for download in downloads:
+        run.source.keep(download)
+
+    if plan.continued:
+        edition = editions.redefine(session, plan.continued, plan.definition)
+    else:
+        edition = editions.begin(
+            session, update.universe, plan.definition, found.panel.first_month, run.run_id
         )
-    return combine(frames, parse_month(definition.start) if definition.start else None), records
+    intake = Intake(plan, edition, found, through)
+    _store(update, intake, stored.latest if stored else None)
+    return intake
 
 
-def log_notes(definition: Definition, files: Sequence[InputFile]) -> None:
-    """Say how a user's own file was understood. The library's files hold no surprises."""
-    for note in files[0].notes if definition.files is None else ():
-        log.log(
-            logging.WARNING if note.startswith("Check") else logging.INFO, "%s: %s", files[0].file_name, note
-        )
+def _returns(update: Update, plan: Plan, downloads: Sequence[Download], stored: Timeline | None) -> Returns:
+    session, universe = update.session, update.universe
+    if stored and (not plan.files or (plan.continued and _unchanged(plan, downloads, stored.latest))):
+        panel = returns.of_vintage(session, universe, stored.latest.name).between(plan.start, None)
+        return Returns(panel, stored.latest.roster, stored.latest.files)
+
+    hashes = [] if plan.forced else [download.sha256 for download in downloads]
+    first_read = {sha256: vintages.first_read(session, universe, sha256) for sha256 in hashes}
+    panel, files = reading.read(plan.files, downloads, plan.definition, update.run.readings, first_read)
+    reading.log_notes(plan.definition, files)
+    if stored is None:
+        return Returns(panel, Roster().followed_by(panel.assets, {}), files)
+    return _after_stored(update, plan, stored, panel.between(plan.start, None), files)
 
 
-def require_months(universe: str, panel: Panel, definition: Definition) -> None:
-    if len(panel.returns) < definition.n_months:
-        span = f" ({panel.first_month:%Y-%m} to {panel.last_month:%Y-%m})" if len(panel.returns) else ""
-        flag = "first_window" if definition.window == "expanding" else "--window"
-        raise DataError(
-            f"Too few months: {universe} has {len(panel.returns)}{span}, and the first estimate needs "
-            f"{definition.n_months}. Give more history, or a shorter {flag}."
-        )
+def _unchanged(plan: Plan, downloads: Sequence[Download], latest: Vintage) -> bool:
+    now = [(file.name, file.options, got.sha256) for file, got in zip(plan.files, downloads, strict=True)]
+    then = [(file.name, file.options, file.sha256) for file in latest.files]
+    return now == then and not any(map(reading.was_cut, latest.files))
 
 
-def refuse_older(
-    universe: str, old: Sequence[InputFile], new: Sequence[InputFile], first_month: date
-) -> None:
-    by_name = {file.name: file for file in old}
-    for file in new:
-        stored = old[0] if len(old) == len(new) == 1 else by_name.get(file.name)
-        if stored is None:
-            continue
-        if file.release and stored.release and file.release < stored.release:
-            fault = f"is release {file.release}, older than the stored {stored.release}"
-        elif file.last_month < stored.last_month:
-            fault = (
-                f"is shorter: it ends in {file.last_month:%Y-%m}, the stored one in {stored.last_month:%Y-%m}"
-            )
-        elif file.first_month > first_month:
-            fault = f"is shorter: it begins in {file.first_month:%Y-%m}, the stored returns in {first_month:%Y-%m}"
-        else:
-            continue
-        raise _refusal(universe, f"{file.file_name} {fault}")
+def _after_stored(
+    update: Update, plan: Plan, stored: Timeline, panel: Panel, files: list[InputFile]
+) -> Returns:
+    """Hold new files against the stored returns, and join them to those if they begin later."""
+    session, universe, latest = update.session, update.universe, stored.latest
+    known = returns.last_known(session, stored)
+    matches = identify(known, latest.roster, panel, same_series=plan.same_series)
+    roster = latest.roster.followed_by(panel.assets, matches)
+    old = returns.of_vintage(session, universe, latest.name)
+    rosters = [*vintages.rosters(session, universe).values(), roster]
+    first_month = max(old.first_month, plan.start or date.min)
+    begins_later = panel.first_month > first_month
+    guarded = not plan.forced and stored.edition.definition.files == plan.definition.files
+
+    if guarded:
+        refusals.older(universe, latest.files, files)
+    if guarded and begins_later:
+        refusals.unjoinable(universe, files, (first_month, old.last_month), same_series=plan.same_series)
+    # Stored files that are restated with other options, such as units, are meant to give other numbers.
+    if guarded and plan.same_series and (begins_later or not _restates_same_files(plan, files, latest)):
+        refusals.other_data(universe, compare(old, panel, rosters))
+    revision = compare(old.between(None, latest.through), panel, rosters) if plan.same_series else None
+
+    if guarded and begins_later:
+        log.info("%s: the months before %s are the stored ones.", universe, f"{panel.first_month:%Y-%m}")
+        roster = roster.keeping(latest.roster.columns)
+        panel = join(known, roster, panel, first_month)
+    elif begins_later:
+        log.warning("%s: the stored months before %s are left out.", universe, f"{panel.first_month:%Y-%m}")
+    is_news = (panel.vintage, roster) != (latest.name, latest.roster)
+    return Returns(panel, roster, files, revision if is_news else None)
 
 
-def refuse_other_data(universe: str, old: Panel, revision: Revision) -> None:
-    if len(revision.vanished) > len(old.assets) / 2:
-        raise _refusal(
-            universe, f"Most of the stored assets are not in the new file ({some(revision.vanished)})"
-        )
-    if len(revision.replaced) > len(revision.assets) / 2:
-        raise _refusal(
-            universe, "The past returns are nothing like the stored ones: other data, or other units"
-        )
+def _restates_same_files(plan: Plan, files: Sequence[InputFile], latest: Vintage) -> bool:
+    return not plan.continued and [file.sha256 for file in files] == [file.sha256 for file in latest.files]
 
 
-def _refusal(universe: str, fault: str) -> DataError:
-    return DataError(
-        f"{fault}. It is refused. If it is right, `erse restate --universe {universe} --force` starts "
-        "again from it."
+def _through(asked: date | None, plan: Plan, found: Returns, latest: Vintage | None) -> date:
+    """A restatement from stored files covers the months that it supersedes."""
+    if latest and _restates_same_files(plan, found.files, latest):
+        asked = asked or latest.through
+    through = min(asked or date.max, found.panel.last_month)
+    return max(through, latest.through) if latest and plan.continued else through
+
+
+def _store(update: Update, intake: Intake, latest: Vintage | None) -> None:
+    session, universe, run_id = update.session, update.universe, update.run.run_id
+    found, panel, continued = intake.returns, intake.returns.panel, intake.plan.continued
+    now = panel.vintage, found.files, intake.through
+    if continued and latest and now == (latest.name, latest.files, latest.through):
+        return
+    returns.add(session, universe, panel)
+    if latest is None or found.roster != latest.roster:
+        vintages.add_roster(session, universe, run_id, found.roster)
+    vintages.add(
+        session,
+        intake.edition,
+        run_id,
+        name=panel.vintage,
+        files=found.files,
+        last_month=panel.last_month,
+        through=intake.through,
+        revision=found.revision,
     )
+    if continued and found.revision and found.revision.count:
+        log.info(
+            "%s: past returns revised: %d, by up to %.2f points. Published months keep the old ones; "
+            "`erse restate --universe %s` recomputes them.",
+            universe,
+            found.revision.count,
+            100 * found.revision.largest,
+            universe,
+        )

@@ -1,76 +1,166 @@
-"""Step 4: run the alert rules, store the episodes, and queue a message about what changed."""
+"""The step `monitor`: apply the alert rules, store the episodes, and queue one message about what changed."""
 
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from datetime import date
+from itertools import takewhile
 
-from erse_engine.config.settings import Thresholds
-from erse_engine.monitoring.episodes import OPERATIONAL_RULES, Episodes
+from erse_engine.evaluation.selection import select
+from erse_engine.evaluation.walk_forward import recipe_for
+from erse_engine.monitoring.episodes import OPERATIONAL_RULES, Episodes, Finding
 from erse_engine.monitoring.facts import facts_by_month
-from erse_engine.monitoring.notices import Notice, compose, notices
-from erse_engine.monitoring.revisions import Revision, columns_changed, material_revision
+from erse_engine.monitoring.notices import compose, notices
+from erse_engine.monitoring.revisions import columns_changed, material_revision
 from erse_engine.monitoring.rules import RULES
+from erse_engine.monitoring.staleness import stale_data
 from erse_engine.months import add_months
-from erse_engine.panel import Panel
-from erse_engine.store import alerts, history
+from erse_engine.pipeline.ingest import Intake
+from erse_engine.pipeline.reading import unfinished_month
+from erse_engine.pipeline.rebalance import no_targets
+from erse_engine.pipeline.run import REPORT, UPDATE, Update, mandate_subject
+from erse_engine.records import MandateMonth
+from erse_engine.store import alerts, editions, history, mandates, outbox
 from erse_engine.store.editions import Edition
-from erse_engine.store.session import Session
+from erse_engine.store.mandates import MandateEdition
+from erse_engine.store.vintages import Timeline
 
 
-class Watch:
-    """A universe's episodes within one transaction. `edition` is None for operational alerts alone."""
-
-    def __init__(self, session: Session, universe: str, edition: Edition | None = None) -> None:
-        self._session, self._universe = session, universe
-        self._number = edition.number if edition else None
-        self._backfill = edition is not None and edition.newest is None
-        # What people have been told about. After a restatement, that is the previous edition's.
-        told = edition.number - 1 if edition and self._backfill else self._number
-        self._before = alerts.open_episodes(session, universe, told)
-        self._carried = [e for e in self._before if not self._backfill or e.rule in OPERATIONAL_RULES]
-        self.episodes = Episodes(self._carried)
-
-    def save(self, run_id: int) -> list[Notice]:
-        if self._backfill:
-            self.episodes.forget_unannounced(self._before)
-        after = self.episodes.all()
-        if after != self._carried:
-            alerts.replace_open(self._session, self._universe, self._number, after)
-        news = notices(self._universe, self._before, after, backfill=self._backfill)
-        if news:
-            alerts.enqueue(self._session, run_id, self._universe, compose(news))
-        return news
+def monitor(update: Update, intake: Intake | None) -> None:
+    """There is no `intake` if the universe's update failed, or was not asked for."""
+    edition = editions.current(update.session).get(update.universe)
+    update.newest = edition.newest if edition else None
+    with _episodes(update, edition, backfill=bool(intake and not intake.plan.continued)) as episodes:
+        if intake or UPDATE in update.failures:
+            _observe_failure(update, episodes, UPDATE)
+        # Retiring closed whatever was open, so a universe that comes back has its newest month judged again.
+        if edition and (n_months := max(update.new_months, update.resumed)):
+            _judge_months(update, episodes, edition, add_months(edition.next_month, -n_months))
+        if intake:
+            _judge_vintage(update, episodes, intake)
+        if edition:
+            _judge_mandates(update, episodes, edition.stored_month(None))
 
 
-def judge_months(session: Session, edition: Edition, episodes: Episodes, thresholds: Thresholds) -> None:
-    """Apply every rule to each stored month after `edition.newest`, with only what was known then."""
-    diagnostics = history.diagnostics(
-        session, edition, add_months(edition.newest, 1) if edition.newest else date.min
+def monitor_report(update: Update) -> None:
+    """Pages are written last, so whether that worked is known only after the rest has been judged."""
+    with _episodes(update, editions.named(update.session, update.universe), backfill=False) as episodes:
+        _observe_failure(update, episodes, REPORT)
+
+
+@contextmanager
+def _episodes(update: Update, edition: Edition | None, *, backfill: bool) -> Iterator[Episodes]:
+    """A `backfill` works through a new edition's history, and people know of the previous edition's episodes."""
+    session, universe, number = update.session, update.universe, edition.number if edition else 0
+    announced = alerts.open_episodes(session, universe, number - 1 if backfill else number)
+    carried = [episode for episode in announced if not backfill or episode.rule in OPERATIONAL_RULES]
+    episodes = Episodes(carried)
+    yield episodes
+    if backfill:
+        episodes.forget_unannounced(announced)
+    if episodes.all() != carried:
+        alerts.replace_open(session, universe, number, episodes.all())
+    if news := notices(universe, announced, episodes.all(), backfill=backfill):
+        outbox.enqueue(session, update.run.run_id, universe, compose(news))
+        update.news += news
+
+
+def _observe_failure(update: Update, episodes: Episodes, subject: str) -> None:
+    episodes.observe(
+        "failed_run", update.newest or add_months(date.today(), 0), _failure(update, subject), subject
     )
-    estimates, performance = history.estimates(session, edition), history.performance(session, edition)
-    departures = history.departures(session, edition)
-    for facts in facts_by_month(diagnostics, estimates, performance, departures, edition.definition.lead):
+
+
+def _failure(update: Update, subject: str) -> Finding | None:
+    return Finding("critical", update.failures[subject]) if subject in update.failures else None
+
+
+def _judge_months(update: Update, episodes: Episodes, edition: Edition, first: date) -> None:
+    """Apply every rule to each month from `first`, with only what was known then."""
+    session, thresholds = update.session, update.run.settings.alerts
+    for facts in facts_by_month(
+        history.diagnostics(session, edition, first),
+        history.estimates(session, edition),
+        history.performance(session, edition, only=[edition.definition.lead]),
+        history.departures(session, Timeline(session, edition), first, edition.stored_month(None)),
+        edition.definition.lead,
+    ):
         for name, rule in RULES.items():
             findings = rule(facts, thresholds, episodes.open_subjects(name))
             episodes.observe_all(name, facts.diagnostics.as_of, findings)
 
 
-def judge_revision(
-    edition: Edition,
-    panel: Panel,
-    through: date,
-    revision: Revision | None,
-    episodes: Episodes,
-    thresholds: Thresholds,
-) -> None:
-    """These alerts stay open until a new month comes without one."""
-    definition = edition.definition
-    first_row = 0 if definition.window == "expanding" else panel.row(through) + 1 - definition.n_months
-    findings = {
+def _judge_vintage(update: Update, episodes: Episodes, intake: Intake) -> None:
+    thresholds, through, panel = update.run.settings.alerts, intake.through, intake.returns.panel
+    for rule, finding in _vintage_findings(intake, thresholds.revision).items():
+        # These last until a new month comes, whatever further vintages bring.
+        if update.new_months:
+            episodes.observe_all(rule, through, {})
+        if finding and (finding.severity == "critical" or panel.vintage not in episodes.open_subjects(rule)):
+            episodes.observe(rule, through, finding, panel.vintage)
+    # A run that stops at a month on request says nothing about how fresh the data is.
+    if update.run.request.through is None and through == panel.last_month:
+        unfinished = unfinished_month(intake.returns.files)
+        stale = Finding("warning", unfinished) if unfinished else stale_data(through, thresholds.stale_months)
+        episodes.observe("stale_data", through, stale)
+
+
+def _vintage_findings(intake: Intake, threshold: float) -> dict[str, Finding | None]:
+    revision, panel, definition = intake.returns.revision, intake.returns.panel, intake.edition.definition
+    if revision is None:
+        return {"material_revision": None, "columns_changed": None}
+    first_affected = panel.row(min(intake.edition.next_month, intake.through))
+    first_read = panel.month(recipe_for(definition).first_row_needed(first_affected))
+    so_far = panel.between(None, intake.through).returns
+    n_months = len(so_far) if definition.window == "expanding" else definition.n_months
+    left_out = [panel.assets[column] for column in select(so_far, n_months, definition.max_gaps)[0].excluded]
+    return {
         # After a restatement no published month is left behind by the revision.
-        "material_revision": material_revision(revision, first_row, thresholds.revision)
-        if revision and edition.newest
+        "material_revision": material_revision(revision, first_read, threshold)
+        if intake.plan.continued
         else None,
-        "columns_changed": columns_changed(revision) if revision else None,
+        "columns_changed": columns_changed(revision, left_out),
     }
-    for rule, finding in findings.items():
-        if finding or through != edition.newest:
-            episodes.observe_all(rule, through, {panel.vintage: finding} if finding else {})
+
+
+def _judge_mandates(update: Update, episodes: Episodes, newest: date) -> None:
+    stored = mandates.current(update.session)
+    for name in update.mandates:
+        if name in stored and stored[name].settings.universe == update.universe:
+            _judge_mandate(update, episodes, stored[name])
+        _observe_failure(update, episodes, mandate_subject(name))
+    # A mandate's alerts end when it leaves the settings.
+    for name in sorted(episodes.open_subjects("mandate_fallback") - update.mandates.keys()):
+        episodes.observe("mandate_fallback", newest, None, name)
+    in_use = {UPDATE, REPORT, *map(mandate_subject, update.mandates)}
+    for subject in sorted(episodes.open_subjects("failed_run") - in_use):
+        episodes.observe("failed_run", newest, None, subject)
+
+
+def _judge_mandate(update: Update, episodes: Episodes, mandate: MandateEdition) -> None:
+    """Each month that this run solved, but of a whole history only what has lasted until now."""
+    name, run_id = mandate.mandate, update.run.run_id
+    months = mandates.months(update.session, mandate)
+    months = [month for month in months if month.run_id == run_id] or months[-1:]
+    fallbacks = [(month.as_of, _fallback(month)) for month in months if not month.reason]
+    failures = [
+        (month.as_of, Finding("critical", f"Mandate {name}: {no_targets(month)}") if month.reason else None)
+        for month in months
+        if month.run_id == run_id
+    ]
+    for rule, subject, findings in (
+        ("mandate_fallback", name, fallbacks),
+        ("failed_run", mandate_subject(name), failures),
+    ):
+        for as_of, finding in _lasting(findings) if mandate.run_id == run_id else findings:
+            episodes.observe(rule, as_of, finding, subject)
+
+
+def _fallback(month: MandateMonth) -> Finding | None:
+    message = f"The targets of {month.as_of:%Y-%m} use {month.estimator}, because {month.fallback_reason}."
+    return Finding("warning", message) if month.fallback_reason else None
+
+
+def _lasting(findings: Sequence[tuple[date, Finding | None]]) -> Sequence[tuple[date, Finding | None]]:
+    """The unbroken findings at the end or, if there are none, the last month."""
+    count = len(list(takewhile(lambda month: month[1] is not None, reversed(findings))))
+    return findings[-max(count, 1) :]

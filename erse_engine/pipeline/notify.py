@@ -1,4 +1,4 @@
-"""Delivering the outbox through Apprise."""
+"""The step `notify`: deliver the outbox through Apprise."""
 
 import hashlib
 import logging
@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import chain
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pydantic import SecretStr
 
@@ -15,8 +15,11 @@ from erse_engine.config.home import Home
 from erse_engine.config.loading import notify_addresses
 from erse_engine.errors import describe
 from erse_engine.monitoring.notices import Message
-from erse_engine.store import alerts, runs
+from erse_engine.store import outbox, runs
 from erse_engine.store.session import transaction
+
+if TYPE_CHECKING:
+    from erse_engine.pipeline.run import Run
 
 log = logging.getLogger(__name__)
 
@@ -70,17 +73,22 @@ def targets(addresses: Sequence[SecretStr]) -> list[Target]:
     return found
 
 
-def deliver(home: Home, addresses: Sequence[SecretStr]) -> int:
+def notify(run: "Run") -> None:
+    run.undelivered = _deliver(run.home, run.settings.notify)
+
+
+def _deliver(home: Home, addresses: Sequence[SecretStr]) -> int:
     """Send each pending message to the targets that lack it, and give the number that stay pending."""
     with transaction(home.private) as session:
-        pending = alerts.pending(session)
+        pending = outbox.pending(session)
         # A run by hand may lack the addresses that the scheduled one has, and must leave its messages to that.
         if not addresses and runs.has_notified_lately(session):
             return len(pending)
     all_targets = targets(addresses) if pending else []
     failed: set[str] = set()
     undelivered = 0
-    for message_id, message, reached in pending:
+    for waiting in pending:
+        message_id, message, reached = waiting.message_id, waiting.message, waiting.reached
         for target in all_targets:
             # After one failure a target gets nothing more in this run, which keeps its messages in order.
             if target.label in reached or target.label in failed:
@@ -88,10 +96,10 @@ def deliver(home: Home, addresses: Sequence[SecretStr]) -> int:
             delivered = target.send(message)
             (reached if delivered else failed).add(target.label)
             with transaction(home.private) as session:
-                alerts.record_attempt(session, message_id, target.label, delivered)
+                outbox.record_attempt(session, message_id, target.label, delivered)
         if all(target.label in reached for target in all_targets):
             with transaction(home.private) as session:
-                alerts.close(session, message_id)
+                outbox.close(session, message_id)
         else:
             undelivered += 1
     return undelivered

@@ -5,21 +5,23 @@ from contextlib import suppress
 
 from erse_engine.config import catalogue
 from erse_engine.config.home import Home
+from erse_engine.config.parameters import Definition
 from erse_engine.config.settings import Settings
-from erse_engine.errors import StoreError, unknown_name
-from erse_engine.pipeline import ingest
+from erse_engine.errors import StoreError
+from erse_engine.pipeline import fetch, reading
+from erse_engine.pipeline.run import Request
 from erse_engine.sources.fetch import Source
-from erse_engine.store import editions
-from erse_engine.store.database import reading
+from erse_engine.store import database, editions, retirements
 from erse_engine.store.editions import Edition
 
 
 def check_run(settings: Settings, names: Sequence[str], *, typed: bool) -> None:
     """Only `typed` flags are held against the stored universes. A conflict in erse.toml is for the run to alert."""
-    stored = _stored(Home(settings.home))
-    if stored is None:
+    found = _stored(Home(settings.home))
+    if found is None:
         return
-    for universe in catalogue.choose_universes(names, settings, stored):
+    stored, retired = found
+    for universe in catalogue.choose_universes(names, settings, stored, retired):
         if not typed:
             continue
         known = stored[universe].definition if universe in stored else None
@@ -27,25 +29,25 @@ def check_run(settings: Settings, names: Sequence[str], *, typed: bool) -> None:
         if known:
             catalogue.require_same(universe, known, definition)
         elif definition.files is None:
-            source = Source.of(settings)
-            inputs = ingest.gather(definition, settings.universes[universe], source, [], fresh=True)
-            ingest.require_months(universe, ingest.read(inputs, definition, {})[0], definition)
+            _check_own_file(settings, universe, definition)
 
 
-def check_restatement(settings: Settings, names: Sequence[str], mandates: Sequence[str]) -> None:
-    with reading(Home(settings.home)) as session:
-        catalogue.choose_universes(names, settings, editions.current(session))
-        for name in set(names) - {"all"}:
+def check_restatement(settings: Settings, request: Request) -> None:
+    with database.reading(Home(settings.home)) as session:
+        for name in request.chosen(session, settings):
             editions.named(session, name)
-    for name in mandates:
-        if name not in settings.mandates:
-            raise unknown_name("mandate", name, settings.mandates)
 
 
-def _stored(home: Home) -> dict[str, Edition] | None:
-    """None if it cannot be told now. The run itself will then find out, or say why not."""
+def _check_own_file(settings: Settings, universe: str, definition: Definition) -> None:
+    files = fetch.files_of(universe, definition, settings.universes[universe])
+    downloads = [fetch.fetch(Source.of(settings), file) for file in files]
+    reading.require_months(universe, reading.read(files, downloads, definition, {}, {})[0], definition)
+
+
+def _stored(home: Home) -> tuple[dict[str, Edition], set[str]] | None:
+    """The editions and the retired universes, or None if they cannot be told now. The run will then find out."""
     if not home.published.exists() and not home.private.exists():
-        return {}
-    with suppress(StoreError), reading(home) as session:
-        return editions.current(session)
+        return {}, set()
+    with suppress(StoreError), database.reading(home, upgrading=False) as session:
+        return editions.current(session), retirements.retired(session)
     return None

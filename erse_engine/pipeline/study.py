@@ -1,23 +1,31 @@
 """Setting a study up from the settings. It reads the files afresh, and stores nothing."""
 
-from collections.abc import Sequence
+import logging
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 from erse_engine.config import catalogue
 from erse_engine.config.home import Home
 from erse_engine.config.parameters import Definition, Parameters, check_window
+from erse_engine.config.read_options import ReadOptions
 from erse_engine.config.settings import Settings, UniverseSettings
 from erse_engine.config.universes import BUILT_IN
 from erse_engine.errors import SettingsError
 from erse_engine.estimators.registry import ESTIMATORS
 from erse_engine.panel import Panel
 from erse_engine.parallel import ParallelMap, Progress
-from erse_engine.pipeline import ingest
-from erse_engine.sources.fetch import Source
-from erse_engine.store import editions, vintages
-from erse_engine.store.database import reading
+from erse_engine.pipeline import reading
+from erse_engine.pipeline.fetch import WantedFile, files_of
+from erse_engine.sources.fetch import Download, Source
+from erse_engine.store import database, editions, returns
+from erse_engine.store.vintages import Timeline
 from erse_engine.studies import panels
 from erse_engine.studies.lab import Lab, WindowRule
+
+log = logging.getLogger(__name__)
+
+Fetch = Callable[[Source, WantedFile], Download]
 
 
 @dataclass(frozen=True)
@@ -30,8 +38,22 @@ class StudyRequest:
     subset_size: int = 200
 
 
-def set_up(settings: Settings, request: StudyRequest, parallel_map: ParallelMap, progress: Progress) -> Lab:
+def set_up(
+    settings: Settings, request: StudyRequest, fetch: Fetch, parallel_map: ParallelMap, progress: Progress
+) -> Lab:
     home, source = Home(settings.home), Source.of(settings)
+
+    def from_library(name: str) -> Download:
+        return fetch(source, WantedFile(request.name, name, ReadOptions()))
+
+    def panel_of(universe: str) -> Panel:
+        """The paper's span and cleaning for its ten universes. Any other is whole, and cleaned window by window."""
+        if universe in stored:
+            return stored[universe][0]
+        if universe in BUILT_IN:
+            return panels.paper_panel(universe, from_library)
+        return _read_panel(universe, settings, partial(fetch, source))
+
     asked = request.universes or (["650MD"] if request.name == "subsets" else list(BUILT_IN))
     stored: dict[str, tuple[Panel, Definition]] = {}
     only_stored = set(asked) - {"all", *BUILT_IN, *settings.universes}
@@ -44,47 +66,55 @@ def set_up(settings: Settings, request: StudyRequest, parallel_map: ParallelMap,
     own: Parameters = settings
     if len(names) == 1:
         own = catalogue.define(names[0], settings, stored[names[0]][1] if names[0] in stored else None)
+    _warn_of_own_parameters(names, settings, own)
     default_windows = ["expanding", "rolling"] if request.name == "paper" else [str(own.window)]
     return Lab(
-        panels={
-            name: stored[name][0] if name in stored else _panel(name, settings, source) for name in names
-        },
+        panels={name: panel_of(name) for name in names},
         windows=list(
             dict.fromkeys(_window(text, own.first_window) for text in request.windows or default_windows)
         ),
         estimators=[name for name in ESTIMATORS if name in ("erse", *(settings.estimators or everything))],
         delta=own.delta,
         max_gaps=own.max_gaps,
+        lag=own.lag,
         seed=request.seed,
         draws=request.draws,
         subset_size=request.subset_size,
-        risk_free=lambda: panels.risk_free_rate(source),
+        risk_free=lambda: panels.risk_free_rate(from_library),
         parallel_map=parallel_map,
         progress=progress,
         condition_numbers=request.name in ("stability", "paper"),
     )
 
 
-def _panel(universe: str, settings: Settings, source: Source) -> Panel:
-    """The paper's span and cleaning for its ten universes. Any other is whole, and cleaned window by window."""
-    if universe in BUILT_IN:
-        return panels.paper_panel(universe, source)
+def _warn_of_own_parameters(names: Sequence[str], settings: Settings, shared: Parameters) -> None:
+    for name in names:
+        given = settings.universes.get(name, UniverseSettings()).given
+        for key in ("delta", "max_gaps", "lag"):
+            if given.get(key, value := getattr(shared, key)) != value:
+                log.warning(
+                    "%s has %s = %s, but in a study of several all use %s.", name, key, given[key], value
+                )
+
+
+def _read_panel(universe: str, settings: Settings, fetch: Callable[[WantedFile], Download]) -> Panel:
     definition = catalogue.define(universe, settings)
-    inputs = ingest.gather(
-        definition, settings.universes.get(universe, UniverseSettings()), source, [], fresh=True
-    )
-    panel, files = ingest.read(inputs, definition, {})
-    ingest.log_notes(definition, files)
+    wanted = files_of(universe, definition, settings.universes.get(universe, UniverseSettings()))
+    panel, files = reading.read(wanted, [fetch(file) for file in wanted], definition, {}, {})
+    reading.log_notes(definition, files)
     return panel
 
 
 def _stored_panels(home: Home, names: set[str]) -> dict[str, tuple[Panel, Definition]]:
     """For universes that only the database knows, having come from `erse run --returns`."""
-    with reading(home) as session:
+    with database.reading(home) as session:
         return {
-            name: (vintages.load_panel(session, name, adoption.vintage), edition.definition)
+            name: (
+                returns.of_vintage(session, name, Timeline(session, edition).latest.name),
+                edition.definition,
+            )
             for name, edition in editions.current(session).items()
-            if name in names and (adoption := vintages.latest(session, name))
+            if name in names
         }
 
 

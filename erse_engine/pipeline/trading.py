@@ -1,18 +1,22 @@
 """A user's holdings against stored targets."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 
+from erse_engine.errors import DataError
 from erse_engine.portfolio import trades
 from erse_engine.portfolio.trades import Trade
 from erse_engine.reports.targets import Portfolio
+from erse_engine.roster import Roster
 from erse_engine.sources.reader import Holdings
 from erse_engine.store import covariances, editions, history
 from erse_engine.store.session import Session
+from erse_engine.store.vintages import Timeline
 
 
 @dataclass(frozen=True)
-class TradePlan:
+class TradeList:
     """`turnover` and `cost` are shares of the portfolio. `value` is known if the holdings were amounts.
 
     The two variances are plain monthly forecasts from the same matrix. Only the targets have a calibrated
@@ -29,13 +33,19 @@ class TradePlan:
     warnings: list[str]
 
 
-def plan_trades(
+def list_trades(
     session: Session, portfolio: Portfolio, holdings: Holdings, cost_bps: float | None, *, sell_unknown: bool
-) -> TradePlan:
+) -> TradeList:
     edition, as_of = editions.named(session, portfolio.universe), portfolio.as_of
     mandate = portfolio.mandate.settings if portfolio.mandate else None
-    positions = {str(asset): float(size) for asset, size in holdings.positions.items()}
-    known = {*portfolio.weights, *history.exclusions(session, edition, as_of)}
+    timeline = Timeline(session, edition)
+    then, today = timeline.of(as_of).roster, timeline.latest.roster
+    targets = {today.names[portfolio.assets[name]]: weight for name, weight in portfolio.weights.items()}
+    positions = _under_todays_names(
+        {str(a): float(size) for a, size in holdings.positions.items()}, then, today
+    )
+    excluded = history.exclusions(session, edition, as_of, as_of)
+    known = {*targets, *(today.names[then.ids[row.asset]] for row in excluded)}
     warnings = []
     # Cash is what the other positions leave over. It adds to the value, and is not traded.
     cash = [name for name in positions if re.match(r"cash\b", name, re.IGNORECASE) and name not in known]
@@ -50,7 +60,7 @@ def plan_trades(
             f"{invested:.2%} is invested. The other {1 - invested:.2%} is cash, which the trades use up."
         )
 
-    trade_list = trades.trade_list(current, portfolio.weights)
+    trade_list = trades.trade_list(current, targets)
     turnover = sum(abs(trade.change) for trade in trade_list)
     if mandate and mandate.max_turnover is not None and turnover > mandate.max_turnover + 1e-6:
         warnings.append(
@@ -63,12 +73,11 @@ def plan_trades(
     for estimator in filter(None, candidates):
         stored = covariances.load(session, edition, estimator, as_of, as_of)[as_of]
         if stored.covariance:
-            before, after = (
-                trades.variance_of(w, stored.assets, stored.covariance) for w in (current, portfolio.weights)
-            )
+            assets = [today.names[then.ids[name]] for name in stored.assets]
+            before, after = (trades.variance_of(w, assets, stored.covariance) for w in (current, targets))
             break
     rate = (mandate.cost_bps if mandate else 0.0) if cost_bps is None else cost_bps
-    return TradePlan(
+    return TradeList(
         trade_list,
         value,
         turnover,
@@ -78,3 +87,14 @@ def plan_trades(
         portfolio.calibrated_variance,
         warnings,
     )
+
+
+def _under_todays_names(positions: Mapping[str, float], then: Roster, today: Roster) -> dict[str, float]:
+    """A name means the asset that has it today or, if none has, the one that had it in the targets' month."""
+    renamed: dict[str, float] = {}
+    for name, size in positions.items():
+        label = today.names[then.ids[name]] if name in then.ids and name not in today.ids else name
+        if label in renamed:
+            raise DataError(f"The holdings have {label} twice, once under its former name. Keep one row.")
+        renamed[label] = size
+    return renamed

@@ -1,91 +1,144 @@
-"""Recomputing a stored month from its stored inputs."""
+"""Computing again all that was published for a month, from the stored inputs, and comparing."""
 
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
+from erse_engine.arrays import Vector
 from erse_engine.estimators.form import LowRank
-from erse_engine.evaluation.walk_forward import Month, Outcome
-from erse_engine.panel import Panel
-from erse_engine.portfolio.drift import portfolio_return
-from erse_engine.store import covariances, history, vintages
+from erse_engine.evaluation.ledger import Choice
+from erse_engine.evaluation.track import Track, performance, resume
+from erse_engine.evaluation.walk_forward import Outcome, recipe_for, walk_forward
+from erse_engine.months import add_months
+from erse_engine.pipeline import batches
+from erse_engine.pipeline.mandated import MandatedPortfolio
+from erse_engine.pipeline.unconstrained import UnconstrainedPortfolios
+from erse_engine.records import EstimatorMonth, Performance
+from erse_engine.reports import targets
+from erse_engine.store import covariances, history, mandates, returns, tracks, vintages
 from erse_engine.store.editions import Edition
-from erse_engine.store.replay import replay
-from erse_engine.store.session import Row, Session
+from erse_engine.store.mandates import MandateEdition
+from erse_engine.store.session import Session
+from erse_engine.store.vintages import Timeline
 
 # Another machine's BLAS moves the last digits, and ill-conditioning magnifies that.
 TOLERANCE = 1e-8
 TOLERANCE_PER_CONDITION = 1e-14
+LARGEST_TOLERANCE = 1e-2
+# Ten times the accuracy of the solver for limits on turnover and exposure.
+MANDATE_TOLERANCE = 1e-6
+# A figure that can be near 0 is compared as if it were at least this large.
+SCALES = {
+    "realized_return": 0.01,
+    "cost": 0.01,
+    "turnover": 1,
+    "standardized_return": 1,
+    "unpriced_weight": 1,
+}
+SCALES |= dict.fromkeys(
+    ("min_correlation", "mean_correlation", "min_correlation_low", "min_correlation_high"), 1
+)
+# Wording may change between releases, and pairs that tie may come in any order.
+NOT_COMPARED = {"run_id", "reason", "note", "fallback_reason", "lowest_pairs", "most_involved"}
+
+# The name of a quantity and its relative difference. Causes come before what follows from them.
+Differences = Iterator[tuple[str, float]]
 
 
 @dataclass(frozen=True)
 class Check:
-    """`difference` is the largest relative one, found in `quantity`."""
+    """Of an estimator or a mandate. `quantity` is the first that differs, or else the one that agrees least."""
 
-    estimator: str
+    subject: str
     quantity: str
     difference: float
     agrees: bool
 
 
-def verify(session: Session, edition: Edition, as_of: date) -> list[Check]:
-    stored = history.estimates_of_month(session, edition, as_of)
-    panel, month = replay(session, edition, as_of, edition.definition.estimators)
-    intact = panel.vintage == next(iter(stored.values())).vintage
-    weights = history.weights(session, edition, as_of, as_of)
-    realized = {row.estimator: row for row in history.performance(session, edition) if row.as_of == as_of}
-    # All estimators of a month are realized on the same vintage.
-    held_in = {
-        vintage: vintages.load_panel(session, edition.universe, vintage)
-        for vintage in {row.vintage for row in realized.values()}
-    }
-    checks = []
-    for name, outcome in month.outcomes.items():
-        row, by_asset = stored.get(name), weights.get((name, as_of), {})
-        if not intact or row is None or (row.status == "ok") != (outcome.weights is not None):
-            differences = {"status" if intact else "returns": np.inf}
-        elif outcome.weights is None:
-            differences = {"status": 0.0}
-        elif list(by_asset) != _assets(panel, month):
-            differences = {"assets": np.inf}
-        else:
-            differences = _differences(session, edition, row, outcome, np.array(list(by_asset.values())))
-            if name in realized:
-                differences["realized_return"] = _realized_difference(
-                    held_in[realized[name].vintage],
-                    vintages.renames(session, edition, row.run_id),
-                    realized[name],
-                    by_asset,
-                )
-        quantity = max(differences, key=lambda key: np.nan_to_num(differences[key], nan=np.inf))
-        tolerance = TOLERANCE + TOLERANCE_PER_CONDITION * (
-            outcome.estimate.condition_number if outcome.estimate else 0
-        )
-        checks.append(
-            Check(name, quantity, differences[quantity], differences[quantity] <= min(tolerance, 1e-2))
-        )
+def verify(session: Session, edition: Edition, as_of: date, targets_folder: Path) -> list[Check]:
+    timeline = Timeline(session, edition)
+    checks = list(_check_estimators(session, timeline, as_of))
+    for mandate in mandates.current(session).values():
+        if mandate.rests_on(edition) and mandates.months(session, mandate, as_of):
+            differences = _mandate_differences(session, timeline, mandate, as_of, targets_folder)
+            checks.append(_check(f"mandate:{mandate.mandate}", differences, MANDATE_TOLERANCE))
     return checks
 
 
-def _assets(panel: Panel, month: Month) -> list[str]:
-    return [panel.assets[column] for column in month.selection.included]
+def _check(subject: str, differences: Differences, tolerance: float) -> Check:
+    largest = ("status", 0.0)
+    try:
+        for quantity, difference in differences:
+            if not difference <= tolerance:
+                return Check(subject, quantity, difference, False)
+            largest = max(largest, (quantity, difference), key=lambda pair: pair[1])
+    except (LookupError, ValueError):
+        # Rows are missing, or name assets that the universe never had.
+        return Check(subject, "rows", np.inf, False)
+    return Check(subject, *largest, True)
 
 
-def _differences(
-    session: Session, edition: Edition, row: Row, outcome: Outcome, weights: np.ndarray
-) -> dict[str, float]:
-    differences = {"weights": _relative(weights, outcome.weights)}
-    if estimate := outcome.estimate:
-        covariance = covariances.load(session, edition, row.estimator, row.as_of, row.as_of)[
-            row.as_of
-        ].covariance
-        differences |= {
-            "condition_number": _relative(row.condition_number, estimate.condition_number),
-            "predicted_variance": _relative(row.predicted_variance, estimate.predicted_variance),
-            "covariance": _covariance_difference(covariance, estimate.form) if covariance else np.inf,
-        }
-    return differences
+def _check_estimators(session: Session, timeline: Timeline, as_of: date) -> Iterator[Check]:
+    edition, vintage = timeline.edition, timeline.of(as_of)
+    panel, recipe = (
+        returns.of_vintage(session, edition.universe, vintage.name),
+        recipe_for(edition.definition),
+    )
+    job = batches.BatchJob(panel, recipe, panel.rows(as_of, as_of))
+    (month,) = walk_forward(panel.returns, recipe, job.rows)
+    batch, names = batches.gather(job, [month]), [panel.assets[c] for c in month.selection.included]
+
+    def in_window() -> Differences:
+        yield "returns", _unequal(panel.vintage, vintage.name)
+        yield from _fields(history.diagnostics(session, edition, as_of, as_of)[0], batch.diagnostics[0])
+        yield (
+            "exclusions",
+            _unequal(set(history.exclusions(session, edition, as_of, as_of)), set(batch.exclusions)),
+        )
+        yield (
+            "fills",
+            _unequal(set(history.fills(session, edition, as_of, as_of, "window")), set(batch.fills)),
+        )
+
+    @cache
+    def carried() -> tuple[dict[str, EstimatorMonth], dict[str, Track]]:
+        estimators = edition.definition.estimators
+        decided = (
+            UnconstrainedPortfolios(session, timeline, estimators, as_of, as_of, 0)
+            .carry(batch, vintage)
+            .decided
+        )
+        stored = tracks.of_estimators(session, timeline, estimators, as_of, _held_months(timeline, as_of)[-1])
+        return {row.estimator: row for row in decided}, stored
+
+    def of_estimator(name: str, outcome: Outcome) -> Differences:
+        yield from in_window()
+        yield from _estimate_differences(session, edition, as_of, name, names, outcome)
+        decided, stored = carried()
+        yield from _fields(history.estimates_of_month(session, edition, as_of)[name], decided[name])
+        yield from _performance_differences(session, timeline, stored[name], as_of, None)
+
+    for name, outcome in month.outcomes.items():
+        allowance = TOLERANCE_PER_CONDITION * outcome.estimate.condition_number if outcome.estimate else 0
+        yield _check(name, of_estimator(name, outcome), min(TOLERANCE + allowance, LARGEST_TOLERANCE))
+
+
+def _estimate_differences(
+    session: Session, edition: Edition, as_of: date, estimator: str, assets: list[str], outcome: Outcome
+) -> Differences:
+    weights = history.weights(session, edition, as_of, as_of, [estimator])[estimator].get(as_of, {})
+    yield "status", _unequal(bool(weights), outcome.weights is not None)
+    if outcome.weights is not None:
+        yield "assets", _unequal(list(weights), assets)
+        yield "weights", _relative(np.array(list(weights.values())), outcome.weights)
+    if outcome.estimate:
+        stored = covariances.load(session, edition, estimator, as_of, as_of)[as_of].covariance
+        yield "covariance", _covariance_difference(stored, outcome.estimate.form) if stored else np.inf
 
 
 def _covariance_difference(stored: LowRank, computed: LowRank) -> float:
@@ -94,16 +147,84 @@ def _covariance_difference(stored: LowRank, computed: LowRank) -> float:
     return max(_relative(stored.times(probe), computed.times(probe)) for probe in probes)
 
 
-def _realized_difference(
-    panel: Panel, names: dict[str, str], realized: Row, weights: dict[str, float]
-) -> float:
-    assets = [asset if asset in panel.columns else names.get(asset, asset) for asset in weights]
-    panel = panel.including(assets)
-    returns = panel.returns[panel.row(realized.held_month), [panel.columns[asset] for asset in assets]]
-    computed = portfolio_return(np.array(list(weights.values())), returns)
-    return float(abs(realized.realized_return - computed) / max(abs(computed), 0.01))
+def _mandate_differences(
+    session: Session, timeline: Timeline, mandate: MandateEdition, as_of: date, targets_folder: Path
+) -> Differences:
+    (solved,) = MandatedPortfolio(session, timeline, mandate, as_of, as_of).carry(0)
+    (decided,) = mandates.months(session, mandate, as_of, as_of)
+    yield "status", _unequal(decided.status, solved.decided.status)
+
+    stored = mandates.targets(session, mandate, as_of, as_of)
+    rosters = vintages.rosters(session, timeline.edition.universe).values()
+    misnamed = [t for t in stored if all(roster.ids.get(t.asset) != t.asset_id for roster in rosters)]
+    yield "assets", _unequal((misnamed, len({t.asset for t in stored})), ([], len(stored)))
+    for quantity in ("weight", "trade", "risk_contribution"):
+        then, now = (
+            {t.asset_id: getattr(t, quantity) or 0.0 for t in rows} for rows in (stored, solved.targets)
+        )
+        yield f"{quantity}s", _largest_gap(then, now)
+    yield from _fields(decided, solved.decided)
+
+    track = tracks.of_mandate(session, timeline, mandate, as_of, _held_months(timeline, as_of)[-1])
+    yield from _performance_differences(session, timeline, track, as_of, mandate.settings.cost_bps)
+    if as_of == timeline.latest.through:
+        yield "target_files", _unequal(targets.files_agree(session, mandate.mandate, targets_folder), True)
 
 
-def _relative(stored: object, computed: object) -> float:
-    stored_values, computed_values = np.asarray(stored, dtype=float), np.asarray(computed, dtype=float)
-    return float(np.abs(stored_values - computed_values).max() / np.abs(computed_values).max())
+def _held_months(timeline: Timeline, as_of: date) -> Sequence[date]:
+    """The month itself, and the one in which its weights were held, once that is known."""
+    later = add_months(as_of, 1 + timeline.edition.definition.lag)
+    return [as_of, later] if later <= timeline.latest.through else [as_of]
+
+
+def _performance_differences(
+    session: Session, timeline: Timeline, track: Track, as_of: date, cost_bps: float | None
+) -> Differences:
+    stored = {month.held_month: month for month in track.realized}
+    for month in _held_months(timeline, as_of):
+        if month > track.decided[-1].as_of:
+            continue
+        computed = _realized(session, timeline, track, month, cost_bps or 0.0)
+        yield "performance", _unequal(month in stored, computed is not None)
+        if computed and cost_bps is None and _drifted_on_revised_returns(timeline, month):
+            computed = computed._replace(turnover=stored[month].turnover)
+        yield from _fields(stored[month], computed) if computed else ()
+
+
+def _realized(
+    session: Session, timeline: Timeline, track: Track, month: date, cost_bps: float
+) -> Performance | None:
+    published = returns.as_published(session, timeline, month, month)
+    ledger = resume(published, timeline.edition.definition.lag, track, month)
+    (step,) = ledger.carry(published.rows(month, month), lambda _row, _holdings: Choice(None))
+    held = step.realization
+    return performance(published, step.row, held, timeline.of(month).name, cost_bps) if held else None
+
+
+def _drifted_on_revised_returns(timeline: Timeline, month: date) -> bool:
+    """Release 0.1.0 worked out an estimator's realized turnover from the new vintage, not the published one."""
+    vintage = timeline.of(month)
+    return vintage.engine_version == "0.1.0" and vintage is not timeline.of(add_months(month, -1))
+
+
+def _fields(stored: NamedTuple, computed: NamedTuple) -> Differences:
+    for name, then, now in zip(stored._fields, stored, computed, strict=True):
+        if name in NOT_COMPARED:
+            continue
+        if isinstance(then, float) and isinstance(now, float):
+            yield name, abs(then - now) / (max(abs(now), SCALES.get(name, 0)) or 1)
+        else:
+            yield name, _unequal(then, now)
+
+
+def _largest_gap(then: Mapping[int, float], now: Mapping[int, float]) -> float:
+    gaps = [abs(then.get(asset, 0.0) - now.get(asset, 0.0)) for asset in then.keys() | now.keys()]
+    return float(np.max(gaps, initial=0.0))
+
+
+def _unequal(stored: object, computed: object) -> float:
+    return 0.0 if stored == computed else np.inf
+
+
+def _relative(stored: Vector, computed: Vector) -> float:
+    return float(np.abs(stored - computed).max() / np.abs(computed).max())

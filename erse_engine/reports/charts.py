@@ -12,8 +12,8 @@ from erse_engine.estimators.erse import deviation_degrees, shrink_eigenvalues
 from erse_engine.estimators.window import Window
 from erse_engine.evaluation.forecast import BIAS_BAND, BIAS_MONTHS
 from erse_engine.evaluation.ledger import TRAILING_MONTHS
+from erse_engine.records import Diagnostics, EstimatorMonth, Performance
 from erse_engine.reports.drawing import BLUE, GREY, INK, PALE, VERMILION, Chart, chart, style_of, year_of
-from erse_engine.store.session import Row
 
 HEAT_MAP_CELLS = 220
 HEAT_MAP_NAMES = 50
@@ -21,7 +21,7 @@ BREACH_SHADES = {"warning": "#f7dfcc", "critical": "#eaaf80"}
 CONDITIONS_SHOWN = ("erse", "erse-adaptive", "linc", "qis", "sample")
 
 
-def correlations(diagnostics: Sequence[Row]) -> Chart:
+def correlations(diagnostics: Sequence[Diagnostics]) -> Chart:
     with chart("Correlations over time", "Sample correlation") as drawn:
         years = _years(diagnostics)
         drawn.line("mean", years, _column(diagnostics, "mean_correlation"), GREY)
@@ -85,7 +85,9 @@ def heat_map(window: Window, assets: Sequence[str]) -> Chart:
     return drawn
 
 
-def forecast(estimator: str, estimates: Sequence[Row], performance: Sequence[Row]) -> Chart:
+def forecast(
+    estimator: str, estimates: Sequence[EstimatorMonth], performance: Sequence[Performance]
+) -> Chart:
     colour, _ = style_of(estimator)
     with chart(f"Forecast and realized volatility of {estimator}", "Volatility, % a year") as drawn:
         realized = _annual_percent(performance, "realized_variance")
@@ -110,7 +112,7 @@ def forecast(estimator: str, estimates: Sequence[Row], performance: Sequence[Row
     return drawn
 
 
-def bias(estimator: str, performance: Sequence[Row]) -> Chart:
+def bias(estimator: str, performance: Sequence[Performance]) -> Chart:
     with chart("Bias of the calibrated forecast", "Realized ÷ forecast") as drawn:
         values = _column(performance, "bias_statistic")
         drawn.line(
@@ -126,7 +128,7 @@ def bias(estimator: str, performance: Sequence[Row]) -> Chart:
     return drawn
 
 
-def condition_numbers(estimates: Mapping[str, Sequence[Row]]) -> Chart | None:
+def condition_numbers(estimates: Mapping[str, Sequence[EstimatorMonth]]) -> Chart | None:
     usable = [name for name, rows in estimates.items() if any(row.condition_number for row in rows)]
     names = [name for name in CONDITIONS_SHOWN if name in usable] or usable
     if not names:
@@ -178,13 +180,13 @@ def _lowest_in_cells(standardized: Matrix, step: int) -> Matrix:
     return np.minimum.reduceat(np.array(rows), starts, axis=1)
 
 
-def _years(rows: Sequence[Row], column: str = "as_of") -> list[float]:
+def _years(rows: Sequence[object], column: str = "as_of") -> list[float]:
     return [year_of(getattr(row, column)) for row in rows]
 
 
-def _column(rows: Sequence[Row], column: str) -> Matrix:
+def _column(rows: Sequence[object], column: str) -> Matrix:
     return np.array([getattr(row, column) for row in rows], dtype=float)
 
 
-def _annual_percent(rows: Sequence[Row], column: str) -> Matrix:
+def _annual_percent(rows: Sequence[object], column: str) -> Matrix:
     return 100 * np.sqrt(12 * _column(rows, column))

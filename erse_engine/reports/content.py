@@ -1,18 +1,23 @@
 """Everything that a universe's page shows. For an earlier month, that is only what was known then."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 
 from erse_engine.config.settings import Thresholds
+from erse_engine.evaluation.walk_forward import recipe_for, walk_forward
 from erse_engine.monitoring.facts import Facts, facts_by_month
 from erse_engine.monitoring.rules import RULES
-from erse_engine.reports import charts, positions
+from erse_engine.portfolio import bounds
+from erse_engine.records import Diagnostics, EstimatorMonth, Performance
+from erse_engine.reports import charts, positions, restatements
 from erse_engine.reports.ranking import Ranking, rank_estimators
-from erse_engine.store import alerts, history, mandates, vintages
+from erse_engine.store import alerts, history, retirements, returns
+from erse_engine.store.alerts import Alert
 from erse_engine.store.editions import Edition
-from erse_engine.store.replay import replay
-from erse_engine.store.session import Row, Session
+from erse_engine.store.mandates import MandateEdition
+from erse_engine.store.session import Session
+from erse_engine.store.vintages import Timeline
 
 VINTAGES_SHOWN = 6
 
@@ -26,35 +31,45 @@ class OpenAlert:
     message: str
 
 
-def gather(session: Session, edition: Edition, as_of: date, thresholds: Thresholds) -> dict[str, object]:
-    definition, lead = edition.definition, edition.definition.lead
+def gather(
+    session: Session,
+    edition: Edition,
+    mandates: Sequence[MandateEdition],
+    as_of: date,
+    thresholds: Thresholds,
+) -> dict[str, object]:
+    definition, lead, timeline = edition.definition, edition.definition.lead, Timeline(session, edition)
     diagnostics = history.diagnostics(session, edition, last=as_of)
-    estimates, performance = (
-        history.estimates(session, edition, as_of),
-        history.performance(session, edition, as_of),
-    )
-    (facts,) = facts_by_month(
-        diagnostics[-1:], estimates, performance, history.departures(session, edition), lead
-    )
-    panel, month = replay(session, edition, as_of, [lead])
+    estimates = history.estimates(session, edition, last=as_of)
+    performance = history.performance(session, edition, as_of)
+    departures = history.departures(session, timeline, as_of, as_of)
+    (facts,) = facts_by_month(diagnostics[-1:], estimates, performance, departures, lead)
+    used = timeline.of(as_of)
+    panel = returns.of_vintage(session, edition.universe, used.name)
+    (month,) = walk_forward(panel.returns, recipe_for(definition, [lead]), panel.rows(as_of, as_of))
     window, assets = month.window, [panel.assets[column] for column in month.selection.included]
 
-    own_mandates = [m for m in mandates.current(session).values() if m.settings.universe == edition.universe]
-    portfolios = [found for m in own_mandates if (found := positions.of_mandate(session, m, as_of))]
-    portfolios.append(positions.unconstrained(session, edition, panel, facts.estimates, facts.performance))
+    portfolios = [found for m in mandates if (found := positions.of_mandate(session, m, as_of))]
+    portfolios.append(positions.unconstrained(session, timeline, facts.estimates, facts.performance))
 
-    episodes = [e for e in alerts.episodes(session, [edition.universe]) if e.opened_as_of <= as_of]
+    episodes = [e for e in alerts.of_edition(session, edition) if e.opened_as_of <= as_of]
     is_newest = as_of == edition.newest
-    adoptions = [
-        a for a in vintages.adoptions(session, edition) if is_newest or a.run_id <= facts.estimates[-1].run_id
-    ]
-    used = next(a for a in reversed(adoptions) if a.run_id <= facts.estimates[-1].run_id)
+    known = [vintage for vintage in timeline.vintages if is_newest or vintage.run_id <= used.run_id]
+    remarks = restatements.remarks(session, edition, mandates, as_of)
+    if edition.universe in retirements.retired(session):
+        remarks.append(f"{edition.universe} is retired: it gets no more updates or alerts.")
+    for mandate in mandates if is_newest else ():
+        remarks += [
+            f"Mandate {mandate.mandate}: {s}" for s in bounds.surprises(mandate.assets, known[-1].roster)
+        ]
     ranking = rank_estimators(estimates, performance)
     has_pairs = window is not None and window.n_assets > 1
     has_forecast = any(row.predicted_variance for row in facts.estimates)
     return {
         "edition": edition,
         "definition": definition,
+        "mandates": mandates,
+        "remarks": remarks,
         "as_of": as_of,
         "is_newest": is_newest,
         "month": diagnostics[-1],
@@ -76,19 +91,19 @@ def gather(session: Session, edition: Edition, as_of: date, thresholds: Threshol
             "bias": charts.bias(lead, facts.performance)
             if any(r.bias_statistic for r in facts.performance)
             else None,
-            "conditions": charts.condition_numbers(history.by_estimator(estimates)),
+            "conditions": charts.condition_numbers(estimates),
             "spectrum": charts.spectrum(window, definition.delta) if window and has_pairs else [],
         },
         "used": used,
-        "files": vintages.input_files(used),
-        "revisions": [a for a in reversed(adoptions) if a.revised_returns is not None][:VINTAGES_SHOWN],
-        "excluded": history.exclusions(session, edition, as_of),
-        "n_fills": history.count_fills(session, edition, as_of),
+        "files": used.files,
+        "revisions": [a for a in reversed(known) if a.revised_returns is not None][:VINTAGES_SHOWN],
+        "excluded": {row.asset: row.reason for row in history.exclusions(session, edition, as_of, as_of)},
+        "n_fills": len(history.fills(session, edition, as_of, as_of, "window")),
         "thresholds": thresholds,
     }
 
 
-def _open_then(episodes: Sequence[Row], facts: Facts, thresholds: Thresholds) -> list[OpenAlert]:
+def _open_then(episodes: Sequence[Alert], facts: Facts, thresholds: Thresholds) -> list[OpenAlert]:
     """An episode's stored message is from its last month, so the rule words it again for this one."""
     found = []
     for episode in episodes:
@@ -108,20 +123,20 @@ def _open_then(episodes: Sequence[Row], facts: Facts, thresholds: Thresholds) ->
 def _by_breach(
     lead: str,
     ranking: Ranking,
-    diagnostics: Sequence[Row],
-    estimates: Sequence[Row],
-    performance: Sequence[Row],
+    diagnostics: Sequence[Diagnostics],
+    estimates: Mapping[str, Sequence[EstimatorMonth]],
+    performance: Mapping[str, Sequence[Performance]],
 ) -> dict[str, object] | None:
     """The lead against the best benchmark, by whether the window that set the weights broke the assumption."""
     ranked = [entry.estimator for entry in ranking.entries if entry.variance is not None]
     benchmark = next((name for name in ranked if name != lead and not name.startswith("erse")), None)
     if benchmark is None or lead not in ranked:
         return None
-    pair = [[row for row in rows if row.estimator in (lead, benchmark)] for rows in (estimates, performance)]
+    pair = {name: estimates[name] for name in (lead, benchmark)}
     rows = []
     for label, breached in (("Assumption held", False), ("Assumption broken", True)):
         part = rank_estimators(
-            pair[0], pair[1], only={row.as_of for row in diagnostics if bool(row.severity) == breached}
+            pair, performance, only={row.as_of for row in diagnostics if bool(row.severity) == breached}
         )
         variances = {entry.estimator: entry.variance for entry in part.entries}
         rows.append((label, len(part.months), variances[lead], variances[benchmark]))

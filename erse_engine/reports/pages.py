@@ -1,15 +1,19 @@
 """Writing the HTML report: a self-contained page for each universe, and an index."""
 
+from collections.abc import Sequence
 from datetime import date
 from hashlib import sha256
 from pathlib import Path
 
 from erse_engine.config.settings import Thresholds
 from erse_engine.files import write_atomically
+from erse_engine.reports import restatements
 from erse_engine.reports.rendering import render
-from erse_engine.store import alerts, editions, history, mandates, runs, vintages
+from erse_engine.store import alerts, history, mandates, overview, retirements
 from erse_engine.store.editions import Edition
+from erse_engine.store.mandates import MandateEdition
 from erse_engine.store.session import Session
+from erse_engine.store.vintages import Timeline
 from erse_engine.version import engine_version
 
 
@@ -17,15 +21,22 @@ def write_page(
     session: Session, edition: Edition, month: date | None, thresholds: Thresholds, folder: Path
 ) -> Path:
     """The page of the newest month, or of `month` under a name of its own."""
-    # Loaded here because Matplotlib takes longer than the rest of a run with nothing new.
-    from erse_engine.reports.content import gather
-
     # No universe's name can hold an @, so these never overwrite another's page.
     path = folder / (f"{edition.universe}@{month:%Y-%m}.html" if month else f"{edition.universe}.html")
-    content = gather(session, edition, edition.stored_month(month), thresholds)
-    state = _state(session, edition, thresholds)
-    write_atomically(path, render("universe.html", state=state, **content))
-    return path
+    return _write(
+        session, edition, _mandates(session, edition), edition.stored_month(month), thresholds, path
+    )
+
+
+def write_first_page(
+    session: Session, edition: Edition, month: date | None, thresholds: Thresholds, folder: Path
+) -> Path:
+    """A month of any edition, with each mandate's targets as they were first published on that edition."""
+    as_of = edition.stored_month(month)
+    path = folder / f"{edition.universe}@{as_of:%Y-%m}@edition-{edition.number}.html"
+    return _write(
+        session, edition, restatements.first_published(session, edition, as_of), as_of, thresholds, path
+    )
 
 
 def refresh_page(session: Session, edition: Edition, thresholds: Thresholds, folder: Path) -> None:
@@ -39,28 +50,52 @@ def refresh_page(session: Session, edition: Edition, thresholds: Thresholds, fol
 
 
 def write_index(session: Session, folder: Path) -> Path:
-    stored, rows = editions.current(session), []
-    for row in runs.overview(session):
-        edition = stored.get(row.universe)
-        lead = diagnostics = None
-        if edition:
-            lead = history.estimates_of_month(session, edition, row.as_of)[edition.definition.lead]
-            (diagnostics,) = history.diagnostics(session, edition, row.as_of)
-        rows.append((row, lead, diagnostics, (folder / f"{row.universe}.html").is_file()))
+    rows = []
+    for standing in overview.standings(session):
+        lead = None
+        if edition := standing.edition:
+            lead = history.estimates_of_month(session, edition, edition.stored_month(None))[
+                edition.definition.lead
+            ]
+        rows.append((standing, lead, (folder / f"{standing.universe}.html").is_file()))
     path = folder / "index.html"
-    open_alerts = alerts.episodes(session, only_open=True)
-    write_atomically(path, render("index.html", rows=rows, open_alerts=open_alerts))
+    write_atomically(
+        path, render("index.html", rows=rows, open_alerts=alerts.current(session, only_open=True))
+    )
     return path
 
 
+def _write(
+    session: Session,
+    edition: Edition,
+    shown: Sequence[MandateEdition],
+    as_of: date,
+    thresholds: Thresholds,
+    path: Path,
+) -> Path:
+    # Loaded here because Matplotlib takes longer than the rest of a run with nothing new.
+    from erse_engine.reports.content import gather
+
+    content = gather(session, edition, shown, as_of, thresholds)
+    write_atomically(path, render("universe.html", state=_state(session, edition, thresholds), **content))
+    return path
+
+
+def _mandates(session: Session, edition: Edition) -> list[MandateEdition]:
+    return [mandate for mandate in mandates.current(session).values() if mandate.rests_on(edition)]
+
+
 def _state(session: Session, edition: Edition, thresholds: Thresholds) -> str:
-    own = [m for m in mandates.current(session).values() if m.settings.universe == edition.universe]
     parts = (
         engine_version(),
         edition,
         thresholds,
-        vintages.adoptions(session, edition)[-1].started_at,
-        [tuple(row) for row in alerts.episodes(session, [edition.universe], only_open=True)],
-        [(mandate, len(mandates.months(session, mandate))) for mandate in own],
+        Timeline(session, edition).latest.read_at,
+        edition.universe in retirements.retired(session),
+        alerts.current(session, [edition.universe], only_open=True),
+        [
+            (mandate.key, mandate.run_id, len(mandates.months(session, mandate)))
+            for mandate in _mandates(session, edition)
+        ],
     )
     return sha256(repr(parts).encode()).hexdigest()[:24]

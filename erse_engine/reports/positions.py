@@ -5,17 +5,14 @@ from dataclasses import dataclass
 from datetime import date
 from statistics import fmean, variance
 
-import numpy as np
-
-from erse_engine.months import add_months
-from erse_engine.panel import Panel
-from erse_engine.portfolio.drift import drifted
+from erse_engine.evaluation.track import resume
+from erse_engine.records import EstimatorMonth, MandateMonth, Performance
 from erse_engine.reports import targets
 from erse_engine.reports.targets import Portfolio
-from erse_engine.store import history, mandates, vintages
-from erse_engine.store.editions import Edition
+from erse_engine.store import mandates, returns, tracks
 from erse_engine.store.mandates import MandateEdition
-from erse_engine.store.session import Row, Session
+from erse_engine.store.session import Session
+from erse_engine.store.vintages import Timeline
 
 LARGEST = 10
 # Smaller ones would be shown as 0.00%.
@@ -30,8 +27,8 @@ class Positions:
     portfolio: Portfolio | None
     reason: str | None
     trades: Mapping[str, float | None]
-    decided: Sequence[Row]
-    realized: Sequence[Row]
+    decided: Sequence[EstimatorMonth | MandateMonth]
+    realized: Sequence[Performance]
 
     @property
     def largest(self) -> dict[str, list[tuple[str, float]]]:
@@ -48,11 +45,11 @@ class Positions:
         return sum(weight != 0 for weight in self.portfolio.weights.values()) if self.portfolio else 0
 
     @property
-    def previous(self) -> Row | None:
+    def previous(self) -> EstimatorMonth | MandateMonth | None:
         return self.decided[-2] if len(self.decided) > 1 else None
 
     @property
-    def latest(self) -> Row | None:
+    def latest(self) -> Performance | None:
         """The realization of the report's own month."""
         return (
             self.realized[-1]
@@ -63,7 +60,7 @@ class Positions:
     @property
     def record(self) -> dict[str, float] | None:
         """A mandate's mean yearly return and cost, and its monthly variance net of costs."""
-        if len(self.realized) < 2 or not hasattr(self.realized[0], "cost"):
+        if len(self.realized) < 2 or not isinstance(self.decided[-1], MandateMonth):
             return None
         net = [row.realized_return - row.cost for row in self.realized]
         return {
@@ -74,40 +71,34 @@ class Positions:
 
 
 def of_mandate(session: Session, mandate: MandateEdition, as_of: date) -> Positions | None:
-    decided = mandates.months(session, mandate, as_of)
+    decided = mandates.months(session, mandate, last=as_of)
     if not decided or decided[-1].as_of != as_of:
         return None
     portfolio = None if decided[-1].reason else targets.of_mandate(session, mandate, as_of)
-    trades = {row.asset: row.trade for row in mandates.weights(session, mandate, as_of)}
+    trades = {row.asset: row.trade for row in mandates.targets(session, mandate, as_of, as_of)}
     realized = mandates.performance(session, mandate, as_of)
     return Positions(f"Mandate {mandate.mandate}", portfolio, decided[-1].reason, trades, decided, realized)
 
 
 def unconstrained(
-    session: Session, edition: Edition, panel: Panel, decided: Sequence[Row], realized: Sequence[Row]
+    session: Session, timeline: Timeline, decided: Sequence[EstimatorMonth], realized: Sequence[Performance]
 ) -> Positions:
-    month, lead = decided[-1], edition.definition.lead
-    portfolio = None if month.reason else targets.unconstrained(session, edition, lead, month.as_of)
-    before = add_months(month.as_of, -1)
-    previous = history.weights(session, edition, before, before).get((lead, before))
-    trades = {}
-    if portfolio and previous:
-        names = vintages.renames(session, edition, decided[-2].run_id)
-        since = {old: new for old, new in names.items() if old not in panel.columns}
-        trades = _trades(edition, panel, vintages.renamed(previous, since), portfolio)
+    month, lead = decided[-1], timeline.edition.definition.lead
+    portfolio = None if month.reason else targets.unconstrained(session, timeline.edition, lead, month.as_of)
+    trades = _trades(session, timeline, month.as_of)
     return Positions(f"Unconstrained {lead} weights", portfolio, month.reason, trades, decided, realized)
 
 
-def _trades(
-    edition: Edition, panel: Panel, previous: Mapping[str, float], portfolio: Portfolio
-) -> dict[str, float]:
-    panel = panel.including(previous)
-    old, new = (
-        np.array([weights.get(asset, 0.0) for asset in panel.assets])
-        for weights in (previous, portfolio.weights)
-    )
-    holdings = old if edition.definition.lag else drifted(old, panel.returns[panel.row(portfolio.as_of)])
-    return {} if holdings is None else dict(zip(panel.assets, (new - holdings).tolist(), strict=True))
+def _trades(session: Session, timeline: Timeline, as_of: date) -> dict[str, float]:
+    """The lead estimator's, which are not stored, from the holdings that its ledger had."""
+    definition = timeline.edition.definition
+    published = returns.as_published(session, timeline, as_of, as_of)
+    track = tracks.of_estimators(session, timeline, [definition.lead], as_of, as_of)[definition.lead]
+    holdings = resume(published, definition.lag, track, as_of).holdings(published.row(as_of))
+    weights = track.vector(as_of, len(published.assets))
+    if holdings is None or weights is None:
+        return {}
+    return dict(zip(timeline.of(as_of).roster.names, (weights - holdings).tolist(), strict=False))
 
 
 def _largest(values: Mapping[str, float | None]) -> list[tuple[str, float]]:

@@ -1,14 +1,13 @@
 """Estimators by the variance that their weights went on to have."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from statistics import fmean
 
 import numpy as np
 
-from erse_engine.store.history import by_estimator
-from erse_engine.store.session import Row
+from erse_engine.records import EstimatorMonth, Performance
 
 
 @dataclass(frozen=True)
@@ -33,14 +32,20 @@ class Ranking:
 
 
 def rank_estimators(
-    estimates: Sequence[Row], performance: Sequence[Row], only: Collection[date] | None = None
+    estimates: Mapping[str, Sequence[EstimatorMonth]],
+    performance: Mapping[str, Sequence[Performance]],
+    only: Collection[date] | None = None,
 ) -> Ranking:
     """An estimator that sat out some months is not ranked: those months' risk would be missing from its figure."""
-    realized = by_estimator(row for row in performance if only is None or row.as_of in only)
-    with_covariance = [rows for name, rows in realized.items() if name != "ew"] or list(realized.values())
+    realized = {
+        name: [row for row in performance[name] if only is None or row.as_of in only] for name in estimates
+    }
+    with_covariance = [rows for name, rows in realized.items() if rows and name != "ew"] or list(
+        realized.values()
+    )
     months = {row.as_of for row in max(with_covariance, key=len, default=[])}
     entries = []
-    for name, rows in by_estimator(estimates).items():
+    for name, rows in estimates.items():
         held = [row for row in realized[name] if row.as_of in months]
         complete = len(held) == len(months) > 1
         entries.append(

@@ -1,5 +1,6 @@
 """Templates, and the ways in which they write numbers."""
 
+import re
 from collections.abc import Callable
 from datetime import date
 from functools import cache
@@ -7,6 +8,7 @@ from math import sqrt
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup, escape
 
 from erse_engine.version import engine_version
 
@@ -29,6 +31,7 @@ def _environment() -> Environment:
     environment.globals["version"] = engine_version()
     environment.filters |= {
         "month": _month,
+        "with_code": _with_code,
         "volatility": _or_missing(
             lambda monthly_variance, digits=1: f"{sqrt(12 * monthly_variance):.{digits}%}"
         ),
@@ -39,6 +42,11 @@ def _environment() -> Environment:
         ),
     }
     return environment
+
+
+def _with_code(text: str) -> Markup:
+    """Text in which a command stands between backticks."""
+    return Markup(re.sub(r"`([^`]*)`", r"<code>\1</code>", escape(text)))
 
 
 def _month(month: date | None) -> str:

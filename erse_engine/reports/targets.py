@@ -7,16 +7,21 @@ from pathlib import Path
 from erse_engine.errors import ErseError, SettingsError
 from erse_engine.files import write_atomically
 from erse_engine.months import add_months
+from erse_engine.records import MandateMonth
 from erse_engine.reports.tabular import csv_bytes, json_text
 from erse_engine.store import history, mandates
 from erse_engine.store.editions import Edition
 from erse_engine.store.mandates import MandateEdition
-from erse_engine.store.session import Row, Session
+from erse_engine.store.session import Session
+from erse_engine.store.vintages import Timeline
 
 
 @dataclass(frozen=True)
 class Portfolio:
-    """A mandate's targets or, without a `mandate`, an estimator's unconstrained weights."""
+    """A mandate's targets or, without a `mandate`, an estimator's unconstrained weights.
+
+    The assets have the names that the month was published with, and `assets` has the number of each.
+    """
 
     universe: str
     mandate: MandateEdition | None
@@ -30,6 +35,7 @@ class Portfolio:
     note: str | None
     weights: dict[str, float]
     risk_contributions: dict[str, float | None]
+    assets: dict[str, int]
 
     @property
     def name(self) -> str:
@@ -68,7 +74,7 @@ def unconstrained(session: Session, edition: Edition, estimator: str | None, mon
     row = history.estimates_of_month(session, edition, as_of)[estimator]
     if row.status != "ok":
         raise ErseError(f"{estimator} has no weights for {edition.universe} in {as_of:%Y-%m}: {row.reason}.")
-    weights = history.weights(session, edition, as_of, as_of)[estimator, as_of]
+    weights = history.weights(session, edition, as_of, as_of, [estimator])[estimator][as_of]
     # Σw is constant across assets at the minimum, so each one's share of the variance is its weight.
     shares: dict[str, float | None] = dict(weights) if row.predicted_variance else dict.fromkeys(weights)
     held_month = add_months(as_of, 1 + edition.definition.lag)
@@ -85,6 +91,7 @@ def unconstrained(session: Session, edition: Edition, estimator: str | None, mon
         None,
         weights,
         shares,
+        Timeline(session, edition).of(as_of).roster.ids,
     )
 
 
@@ -103,20 +110,34 @@ def of_mandate(session: Session, mandate: MandateEdition, month: date | None) ->
 
 def refresh_files(session: Session, name: str, folder: Path) -> None:
     """Write the mandate's newest targets. Superseded ones are withdrawn, since their month would look current."""
+    for path, content in _files(session, name, folder).items():
+        if content is None:
+            path.unlink(missing_ok=True)
+        else:
+            write_atomically(path, content)
+
+
+def files_agree(session: Session, name: str, folder: Path) -> bool:
+    """A file that is not there, as in a restored backup, misleads nobody."""
+    files = _files(session, name, folder).items()
+    return all(not path.exists() or path.read_bytes() == content for path, content in files)
+
+
+def _files(session: Session, name: str, folder: Path) -> dict[Path, bytes | None]:
     csv_file, json_file = folder / f"{name}.csv", folder / f"{name}.json"
     mandate = mandates.current(session).get(name)
     solved = [row for row in mandates.months(session, mandate) if row.status == "ok"] if mandate else []
-    if mandate and solved:
-        portfolio = _from_row(session, mandate, solved[-1])
-        write_atomically(csv_file, csv_bytes(*portfolio.table()))
-        write_atomically(json_file, f"{json_text(portfolio.document())}\n".encode())
-    else:
-        csv_file.unlink(missing_ok=True)
-        json_file.unlink(missing_ok=True)
+    if not (mandate and solved):
+        return {csv_file: None, json_file: None}
+    portfolio = _from_row(session, mandate, solved[-1])
+    return {
+        csv_file: csv_bytes(*portfolio.table()),
+        json_file: f"{json_text(portfolio.document())}\n".encode(),
+    }
 
 
-def _from_row(session: Session, mandate: MandateEdition, month: Row) -> Portfolio:
-    rows = mandates.weights(session, mandate, month.as_of)
+def _from_row(session: Session, mandate: MandateEdition, month: MandateMonth) -> Portfolio:
+    rows = mandates.targets(session, mandate, month.as_of, month.as_of)
     return Portfolio(
         mandate.settings.universe,
         mandate,
@@ -130,4 +151,5 @@ def _from_row(session: Session, mandate: MandateEdition, month: Row) -> Portfoli
         month.note,
         {row.asset: row.weight for row in rows},
         {row.asset: row.risk_contribution for row in rows},
+        {row.asset: row.asset_id for row in rows},
     )

@@ -4,6 +4,7 @@ import hashlib
 import json
 import logging
 import re
+from collections import Counter
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -44,6 +45,10 @@ class Download:
         return hashlib.sha256(self.data).hexdigest()
 
 
+class TryAgain(SourceError):
+    """A fault that may pass. The caller asks again after the next pause of `BACKOFF`."""
+
+
 class _Transient(Exception):
     def __init__(self, cause: str, retry_after: float = 0.0) -> None:
         super().__init__(cause)
@@ -68,15 +73,20 @@ class Source:
         self._address, self._raw_folder, self._timeout = address, raw_folder, timeout
         self._shown = without_secrets(address)
         self._fetched: dict[str, Download | SourceError] = {}
+        self._attempts: Counter[str] = Counter()
+        self._not_before = 0.0
 
     @classmethod
     def of(cls, settings: Settings) -> Self:
         return cls(settings.source.get_secret_value(), Home(settings.home).raw, settings.fetch_timeout)
 
     def fetch(self, library_file: str) -> Download:
+        """Make one attempt, unless the file has already come or failed for good."""
         if library_file not in self._fetched:
             try:
                 self._fetched[library_file] = self._fetch(library_file)
+            except TryAgain:
+                raise
             except SourceError as error:
                 self._fetched[library_file] = error
         result = self._fetched[library_file]
@@ -99,23 +109,27 @@ class Source:
     def _fetch(self, library_file: str) -> Download:
         scheme = self._address.partition("://")[0].lower() if "://" in self._address else ""
         if scheme in ("http", "https"):
-            return self._download_with_retries(f"{library_file}_CSV.zip")
+            return self._attempt(f"{library_file}_CSV.zip")
         if scheme not in ("", "file"):
             raise SourceError(f"The source {self._shown} is neither an http(s) address nor a folder.")
         folder = url2pathname(urlsplit(self._address).path) if scheme else self._address
         return _from_folder(Path(folder).expanduser(), library_file)
 
-    def _download_with_retries(self, name: str) -> Download:
-        pauses = list(BACKOFF)
-        while True:
-            try:
-                return self._download(name)
-            except _Transient as error:
-                if not pauses:
-                    raise self._failure(name, f"{error}, in {len(BACKOFF) + 1} attempts") from None
-                pause = max(pauses.pop(0), error.retry_after)
-                log.info("%s: %s; trying again in %.0f s.", name, error, pause)
-                sleep(pause)
+    def _attempt(self, name: str) -> Download:
+        if (wait := self._not_before - monotonic()) > 0:
+            sleep(wait)
+        self._attempts[name] += 1
+        try:
+            return self._download(name)
+        except _Transient as error:
+            attempts = self._attempts[name]
+            if attempts > len(BACKOFF):
+                raise self._failure(name, f"{error}, in {attempts} attempts") from None
+            self._not_before = monotonic() + error.retry_after
+            log.info(
+                "%s: %s; trying again in %.0f s.", name, error, max(BACKOFF[attempts - 1], error.retry_after)
+            )
+            raise TryAgain(f"{name}: {error}") from None
 
     def _download(self, name: str) -> Download:
         previous, conditions = self._previous(name)

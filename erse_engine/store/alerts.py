@@ -1,66 +1,65 @@
-"""Alert episodes, and the outbox of messages about them."""
+"""Alert episodes."""
 
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, fields
+from datetime import date
+from typing import NamedTuple
+
+from sqlalchemy import ColumnElement, Select, or_, select
 
 from erse_engine.monitoring.episodes import OPERATIONAL_RULES, Episode
-from erse_engine.monitoring.notices import Message
-from erse_engine.store.runs import now
-from erse_engine.store.session import Row, Session
-
-_OPEN = "universe = :universe AND (edition = :edition OR edition IS NULL) AND resolved_as_of IS NULL"
+from erse_engine.store.editions import Edition
+from erse_engine.store.session import Session, columns_of
+from erse_engine.store.tables import alerts, editions
 
 
-def open_episodes(session: Session, universe: str, edition: int | None) -> list[Episode]:
-    rows = session.rows(
-        f"SELECT * EXCLUDE (universe, edition) FROM internal.alerts WHERE {_OPEN} ORDER BY rule, subject",
-        universe=universe,
-        edition=edition or 0,
-    )
-    return [Episode(**row._asdict()) for row in rows]
+class Alert(NamedTuple):
+    """A row of the view `alerts`."""
+
+    universe: str
+    rule: str
+    subject: str
+    severity: str
+    current_severity: str | None
+    opened_as_of: date
+    resolved_as_of: date | None
+    message: str
 
 
-def replace_open(session: Session, universe: str, edition: int | None, episodes: Sequence[Episode]) -> None:
+def open_episodes(session: Session, universe: str, edition: int) -> list[Episode]:
+    query = select(*(alerts.c[field.name] for field in fields(Episode))).where(_is_open(universe, edition))
+    return [Episode(*row) for row in session.rows(query.order_by(alerts.c.rule, alerts.c.subject))]
+
+
+def replace_open(session: Session, universe: str, edition: int, episodes: Sequence[Episode]) -> None:
     """`episodes` are the ones that were open, as they are now, and any that have begun since."""
-    session.execute(f"DELETE FROM internal.alerts WHERE {_OPEN}", universe=universe, edition=edition)
+    session.execute(alerts.delete().where(_is_open(universe, edition)))
     rows = [asdict(e) | {"edition": None if e.rule in OPERATIONAL_RULES else edition} for e in episodes]
-    session.insert("alerts", rows, universe=universe)
+    session.insert(alerts, rows, universe=universe)
 
 
-def episodes(session: Session, universes: Sequence[str] = (), *, only_open: bool = False) -> list[Row]:
+def current(session: Session, universes: Sequence[str] = (), *, only_open: bool = False) -> list[Alert]:
     """Of these universes or of all, newest first, with the open ones and among them the critical on top."""
-    rows = session.rows(
-        "SELECT * FROM alerts ORDER BY current_severity NULLS LAST, opened_as_of DESC, universe, rule, subject"
+    its_edition = (editions.c.universe == alerts.c.universe) & (editions.c.edition == alerts.c.edition)
+    query = _ordered().outerjoin(editions, its_edition).where(editions.c.superseded_run_id.is_(None))
+    if only_open:
+        query = query.where(alerts.c.resolved_as_of.is_(None))
+    return [alert for alert in session.records(Alert, query) if not universes or alert.universe in universes]
+
+
+def of_edition(session: Session, edition: Edition) -> list[Alert]:
+    if not edition.superseded_run_id:
+        return current(session, [edition.universe])
+    return session.records(Alert, _ordered().filter_by(**edition.key))
+
+
+def _ordered() -> Select[tuple[object, ...]]:
+    row = alerts.c
+    return select(*columns_of(Alert, alerts)).order_by(
+        row.current_severity.nulls_last(), row.opened_as_of.desc(), row.universe, row.rule, row.subject
     )
-    wanted = [row for row in rows if not universes or row.universe in universes]
-    return [row for row in wanted if not (only_open and row.resolved_as_of)]
 
 
-def enqueue(session: Session, run_id: int, universe: str, message: Message) -> None:
-    message_id = session.value("SELECT coalesce(max(message_id), 0) + 1 FROM internal.outbox")
-    session.insert(
-        "outbox", [asdict(message)], message_id=message_id, run_id=run_id, universe=universe, pending=True
-    )
-
-
-def pending(session: Session) -> list[tuple[int, Message, set[str]]]:
-    """Each undelivered message with its number and the targets that already have it, oldest first."""
-    rows = session.rows(
-        """SELECT message_id, tone, title, body, list(target) FILTER (delivered) AS reached
-           FROM internal.outbox LEFT JOIN internal.deliveries USING (message_id)
-           WHERE pending GROUP BY ALL ORDER BY message_id"""
-    )
-    return [(r.message_id, Message(r.tone, r.title, r.body), set(r.reached or ())) for r in rows]
-
-
-def count_pending(session: Session) -> int:
-    return int(session.value("SELECT count(*) FROM internal.outbox WHERE pending"))
-
-
-def record_attempt(session: Session, message_id: int, target: str, delivered: bool) -> None:
-    row = {"message_id": message_id, "target": target, "attempted_at": now(), "delivered": delivered}
-    session.insert("deliveries", [row])
-
-
-def close(session: Session, message_id: int) -> None:
-    session.execute("UPDATE internal.outbox SET pending = false WHERE message_id = :id", id=message_id)
+def _is_open(universe: str, edition: int) -> ColumnElement[bool]:
+    of_edition = or_(alerts.c.edition == edition, alerts.c.edition.is_(None))
+    return (alerts.c.universe == universe) & of_edition & alerts.c.resolved_as_of.is_(None)

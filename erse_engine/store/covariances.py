@@ -1,15 +1,18 @@
-"""Stored estimates, read back in their low-rank form."""
+"""Estimates into the store, and back out of it in their low-rank form."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
+from sqlalchemy import Subquery, Table, select
 
 from erse_engine.estimators.form import LowRank
+from erse_engine.records import EstimatorMonth
+from erse_engine.store import tables
 from erse_engine.store.editions import Edition
-from erse_engine.store.session import Session
-
-_MONTHS = "universe = $universe AND edition = $edition AND as_of BETWEEN $first AND $last"
+from erse_engine.store.packing import Packed
+from erse_engine.store.session import Session, matching
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,39 +22,48 @@ class StoredEstimate:
     assets: list[str]
     covariance: LowRank | None
     reason: str | None
-    run_id: int
+
+
+def add(session: Session, edition: Edition, months: Sequence[EstimatorMonth], packed: Packed) -> None:
+    rows = [month._asdict() | packed.forms[month.estimator, month.as_of] for month in months]
+    session.insert(tables.estimates, rows, **edition.key)
+    session.insert(tables.weights, packed.weights, **edition.key)
+    session.insert(tables.loadings, packed.loadings, **edition.key)
 
 
 def load(
     session: Session, edition: Edition, estimator: str, first: date, last: date
 ) -> dict[date, StoredEstimate]:
-    span = {"estimator": estimator, "first": first, "last": last, **edition.key}
-    months = session.table(
-        f"""SELECT as_of, reason, n_assets, basis, factors, spike_weight, run_id FROM internal.estimates
-            WHERE {_MONTHS} AND estimator = $estimator ORDER BY as_of""",
-        **span,
-    ).to_pylist()
-    rows = session.table(
-        f"""SELECT asset, diagonal, spike, loadings
-            FROM (SELECT * FROM internal.weights WHERE {_MONTHS} AND estimator = $estimator)
-            JOIN (SELECT as_of, basis FROM internal.estimates WHERE {_MONTHS} AND estimator = $estimator) USING (as_of)
-            LEFT JOIN (SELECT * FROM internal.loadings WHERE {_MONTHS}) USING (as_of, basis, asset)
-            ORDER BY as_of, position""",
-        **span,
+    def part(table: Table, **key: str) -> Subquery:
+        in_span = table.c.as_of.between(first, last)
+        return select(table).where(matching(table, edition.key | key), in_span).subquery()
+
+    estimates, weights = (
+        part(tables.estimates, estimator=estimator),
+        part(tables.weights, estimator=estimator),
+    )
+    loadings = part(tables.loadings)
+    month, weight, loading = estimates.c, weights.c, loadings.c
+    months = select(month.as_of, month.reason, month.n_assets, month.basis, month.factors, month.spike_weight)
+    same_row = (
+        (loading.as_of == weight.as_of) & (loading.basis == month.basis) & (loading.asset == weight.asset)
+    )
+    rows = session.arrow(
+        select(weight.asset, weight.diagonal, weight.spike, loading.loadings)
+        .select_from(weights.join(estimates, month.as_of == weight.as_of).outerjoin(loadings, same_row))
+        .order_by(weight.as_of, weight.position)
     )
     found, offset = {}, 0
-    for month in months:
-        own = rows.slice(offset, 0 if month["reason"] else month["n_assets"])
+    for as_of, reason, n_assets, basis, factors, spike_weight in session.rows(months.order_by(month.as_of)):
+        own = rows.slice(offset, 0 if reason else n_assets)
         offset += len(own)
         covariance = None
-        if month["basis"]:
-            loadings = own["loadings"].combine_chunks().flatten().to_numpy().reshape(len(own), -1)
+        if basis:
+            matrix = own["loadings"].combine_chunks().flatten().to_numpy().reshape(len(own), -1)
             covariance = LowRank(
-                np.column_stack([loadings, own["spike"].to_numpy()]),
-                np.array([*month["factors"], month["spike_weight"]]),
+                np.column_stack([matrix, own["spike"].to_numpy()]),
+                np.array([*factors, spike_weight]),
                 own["diagonal"].to_numpy(),
             )
-        found[month["as_of"]] = StoredEstimate(
-            own["asset"].to_pylist(), covariance, month["reason"], month["run_id"]
-        )
+        found[as_of] = StoredEstimate(own["asset"].to_pylist(), covariance, reason)
     return found

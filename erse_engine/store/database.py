@@ -4,20 +4,27 @@ DuckDB lets a file have one writer or several readers, never both. So runs write
 then move a copy of it into the place that users know.
 """
 
+import logging
 import shutil
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from importlib.resources import files
 from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from sqlalchemy import text
 
 from erse_engine.config.home import Home
 from erse_engine.errors import StoreError
-from erse_engine.files import replacing
+from erse_engine.files import remove_leftovers, replacing
+from erse_engine.store import runs
 from erse_engine.store.lock import run_lock
 from erse_engine.store.session import Session, transaction
 
+log = logging.getLogger(__name__)
+
 # Alembic's revisions, oldest first. Listed here so that a reader need not load Alembic.
-FORMATS = ("0001",)
+FORMATS = ("0001", "0002")
 MIGRATIONS = Path(str(files("erse_migrations")))
 
 
@@ -25,8 +32,17 @@ class _UnknownFormat(StoreError):
     pass
 
 
-def prepare(home: Home) -> None:
-    """Make the private database exist and have the newest format. The caller holds the lock."""
+@contextmanager
+def writing(home: Home, lock_timeout: float) -> Iterator[None]:
+    """Hold the home's lock, with a private database of the newest format."""
+    with run_lock(home, lock_timeout):
+        for folder in (home.root, home.private.parent, home.raw, home.reports, home.targets):
+            remove_leftovers(folder)
+        _prepare(home)
+        yield
+
+
+def _prepare(home: Home) -> None:
     if not home.private.exists():
         published_format = _format_of(home.published)[0] if home.published.exists() else None
         _migrate(home, home.published if published_format else None)
@@ -60,15 +76,23 @@ def publish(home: Home) -> None:
         _log_of(home.published).unlink(missing_ok=True)
 
 
-@contextmanager
-def reading(home: Home) -> Iterator[Session]:
-    """A read-only session on the published database, which works during a run."""
+def require(home: Home) -> None:
     if not home.published.exists():
         raise StoreError(
             f"There is no database at {home.published} yet. Start with `erse run --universe 30IN`, or point "
             "ERSE_HOME or --home at an existing one."
         )
+
+
+@contextmanager
+def reading(home: Home, *, upgrading: bool = True) -> Iterator[Session]:
+    """A read-only session on the published database, which works during a run.
+
+    An older format is read by `upgrading` a temporary copy, since a reader may not change the home.
+    """
+    require(home)
     with ExitStack() as stack:
+        path = home.published
         try:
             session = stack.enter_context(transaction(home.published, read_only=True))
         except StoreError as error:
@@ -80,21 +104,27 @@ def reading(home: Home) -> Iterator[Session]:
             except StoreError:
                 raise error from None
             session = stack.enter_context(transaction(home.private, read_only=True))
-        if _checked_format(session, home.published) != FORMATS[-1]:
-            raise StoreError(f"{home.published} has an older format. The next `erse run` upgrades it.")
+            path = home.private
+        if _checked_format(session, path) != FORMATS[-1]:
+            if not upgrading:
+                raise StoreError(f"{path} has an older format.")
+            log.info("%s has an older format, so this reads an upgraded copy. `erse run` upgrades it.", path)
+            copy = Path(stack.enter_context(TemporaryDirectory(prefix="erse-"))) / path.name
+            _upgrade(path, copy)
+            session = stack.enter_context(transaction(copy, read_only=True))
         yield session
 
 
 def _format_of(path: Path) -> tuple[str, int]:
     """The file's format and its newest run."""
     with transaction(path, read_only=True) as session:
-        return _checked_format(session, path), session.value("SELECT coalesce(max(run_id), 0) FROM runs")
+        return _checked_format(session, path), runs.newest_id(session)
 
 
 def _checked_format(session: Session, path: Path) -> str:
-    if not session.value("SELECT count(*) FROM duckdb_tables() WHERE table_name = 'alembic_version'"):
+    if not session.value(text("SELECT count(*) FROM duckdb_tables() WHERE table_name = 'alembic_version'")):
         raise _UnknownFormat(f"{path} is not a database of erse-engine. Move it away, or use another home.")
-    found = str(session.value("SELECT version_num FROM alembic_version"))
+    found = str(session.value(text("SELECT version_num FROM alembic_version")))
     if found not in FORMATS:
         raise _UnknownFormat(
             f"{path} has format {found}, from a newer release of erse-engine; this one knows formats up to "
@@ -104,30 +134,36 @@ def _checked_format(session: Session, path: Path) -> str:
 
 
 def _migrate(home: Home, original: Path | None) -> None:
-    """Upgrade a copy of `original`, or an empty file, so that a crash leaves nothing half done."""
+    """The upgraded copy takes the private file's place only when it is whole."""
+    if original == home.private:
+        log.info("Upgrading the database to format %s.", FORMATS[-1])
+        checkpoint(original)
+    with replacing(home.private) as scratch:
+        _upgrade(original, scratch)
+        _log_of(home.private).unlink(missing_ok=True)
+    publish(home)
+
+
+def _upgrade(original: Path | None, copy: Path) -> None:
+    """Make `copy` a database of the newest format, with the contents of `original` or none."""
     from alembic import command
     from alembic.config import Config
 
-    if original == home.private:
-        checkpoint(original)
     config = Config()
     config.set_main_option("script_location", str(MIGRATIONS).replace("%", "%%"))
-    with replacing(home.private) as scratch:
-        if original:
-            shutil.copyfile(original, scratch)
-        with transaction(scratch) as session:
-            config.attributes["connection"] = session.connection
-            command.upgrade(config, "head")
-        checkpoint(scratch)
-        _log_of(home.private).unlink(missing_ok=True)
-    publish(home)
+    if original:
+        shutil.copyfile(original, copy)
+    with transaction(copy) as session:
+        config.attributes["connection"] = session.connection
+        command.upgrade(config, "head")
+    checkpoint(copy)
 
 
 def checkpoint(path: Path) -> None:
     """Make sure that the file alone holds everything. Closing tries the same, but fails in silence."""
     if _log_of(path).exists():
         with transaction(path) as session:
-            session.execute("CHECKPOINT")
+            session.execute(text("CHECKPOINT"))
     if _log_of(path).exists():
         raise StoreError(f"Cannot write the latest changes into {path}. Is the disk full?")
 

@@ -1,97 +1,114 @@
-"""Reading back an edition's estimates and what became of them."""
+"""An edition's months: its estimates, what became of their weights, and the windows that they came from."""
 
-from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Sequence
 from datetime import date
 
+from sqlalchemy import select
+
+from erse_engine.months import add_months
+from erse_engine.records import Diagnostics, EstimatorMonth, Exclusion, Fill, Performance
+from erse_engine.store import tables
 from erse_engine.store.editions import Edition
-from erse_engine.store.session import Row, Session
+from erse_engine.store.session import Session, columns_of, in_months, matching, values_of
+from erse_engine.store.vintages import Timeline
 
-_EDITION = "universe = :universe AND edition = :edition"
+
+def estimates(
+    session: Session,
+    edition: Edition,
+    first: date = date.min,
+    last: date = date.max,
+    only: Sequence[str] = (),
+) -> dict[str, list[EstimatorMonth]]:
+    """By estimator, oldest first. Here and below, `only` names the estimators if not all are wanted."""
+    found: dict[str, list[EstimatorMonth]] = {name: [] for name in only or edition.definition.estimators}
+    query = in_months(EstimatorMonth, tables.estimates, edition.key, first, last)
+    for month in session.records(EstimatorMonth, query.where(tables.estimates.c.estimator.in_(found))):
+        found[month.estimator].append(month)
+    return found
 
 
-def estimates(session: Session, edition: Edition, through: date = date.max) -> list[Row]:
-    return session.rows(
-        f"""SELECT * EXCLUDE (universe, edition, basis, factors, spike_weight) FROM internal.estimates
-            WHERE {_EDITION} AND as_of <= :through ORDER BY as_of, estimator""",
-        through=through,
-        **edition.key,
+def estimates_of_month(session: Session, edition: Edition, as_of: date) -> dict[str, EstimatorMonth]:
+    return {name: months[0] for name, months in estimates(session, edition, as_of, as_of).items() if months}
+
+
+def performance(
+    session: Session, edition: Edition, through: date = date.max, only: Sequence[str] = ()
+) -> dict[str, list[Performance]]:
+    """By estimator, oldest first, for the months held `through` then."""
+    found: dict[str, list[Performance]] = {name: [] for name in only or edition.definition.estimators}
+    table, row = tables.performance, tables.performance.c
+    query = select(row.estimator, *columns_of(Performance, table)).where(matching(table, edition.key))
+    query = query.where(row.estimator.in_(found), row.held_month <= through).order_by(row.as_of)
+    for estimator, *values in session.rows(query):
+        found[estimator].append(Performance(*values))
+    return found
+
+
+def weights(
+    session: Session, edition: Edition, first: date, last: date, only: Sequence[str]
+) -> dict[str, dict[date, dict[str, float]]]:
+    """By estimator, month and the asset's name in that month, in the order of the files."""
+    found: dict[str, dict[date, dict[str, float]]] = {name: {} for name in only}
+    row = tables.weights.c
+    query = select(row.estimator, row.as_of, row.asset, row.weight).where(
+        matching(tables.weights, edition.key)
     )
-
-
-def estimates_of_month(session: Session, edition: Edition, as_of: date) -> dict[str, Row]:
-    rows = session.rows(
-        f"SELECT * EXCLUDE (factors) FROM internal.estimates WHERE {_EDITION} AND as_of = :as_of",
-        as_of=as_of,
-        **edition.key,
+    query = query.where(row.estimator.in_(found), row.as_of.between(first, last)).order_by(
+        row.as_of, row.position
     )
-    return {row.estimator: row for row in rows}
-
-
-def performance(session: Session, edition: Edition, through: date = date.max) -> list[Row]:
-    return session.rows(
-        f"""SELECT * EXCLUDE (universe, edition) FROM internal.performance
-            WHERE {_EDITION} AND held_month <= :through ORDER BY as_of, estimator""",
-        through=through,
-        **edition.key,
-    )
+    for estimator, as_of, asset, weight in session.rows(query):
+        found[estimator].setdefault(as_of, {})[asset] = weight
+    return found
 
 
 def diagnostics(
     session: Session, edition: Edition, first: date = date.min, last: date = date.max
-) -> list[Row]:
-    return session.rows(
-        f"SELECT * FROM internal.diagnostics WHERE {_EDITION} AND as_of BETWEEN :first AND :last ORDER BY as_of",
-        first=first,
-        last=last,
-        **edition.key,
-    )
+) -> list[Diagnostics]:
+    return session.records(Diagnostics, in_months(Diagnostics, tables.diagnostics, edition.key, first, last))
 
 
-def weights(
-    session: Session, edition: Edition, first: date, last: date
-) -> dict[tuple[str, date], dict[str, float]]:
-    """Weights by estimator and month, with the assets in the order of the files."""
-    rows = session.rows(
-        f"""SELECT estimator, as_of, asset, weight FROM internal.weights
-            WHERE {_EDITION} AND as_of BETWEEN :first AND :last ORDER BY as_of, estimator, position""",
-        first=first,
-        last=last,
-        **edition.key,
-    )
-    found: dict[tuple[str, date], dict[str, float]] = {}
-    for estimator, as_of, asset, weight in rows:
-        found.setdefault((estimator, as_of), {})[asset] = weight
-    return found
+def exclusions(session: Session, edition: Edition, first: date, last: date) -> list[Exclusion]:
+    query = in_months(Exclusion, tables.exclusions, edition.key, first, last)
+    return session.records(Exclusion, query.order_by(tables.exclusions.c.asset))
 
 
-def exclusions(session: Session, edition: Edition, as_of: date) -> dict[str, str]:
-    rows = session.rows(
-        f"SELECT asset, reason FROM internal.exclusions WHERE {_EDITION} AND as_of = :as_of ORDER BY asset",
-        as_of=as_of,
-        **edition.key,
-    )
-    return {row.asset: row.reason for row in rows}
+def fills(session: Session, edition: Edition, first: date, last: date, stage: str) -> list[Fill]:
+    return session.records(Fill, in_months(Fill, tables.fills, edition.key | {"stage": stage}, first, last))
 
 
-def departures(session: Session, edition: Edition) -> list[Row]:
-    """Each exclusion of an asset that was not excluded the month before."""
-    return session.rows(
-        f"""SELECT as_of, asset, reason FROM internal.exclusions WHERE {_EDITION}
-            QUALIFY last_day(as_of - INTERVAL 1 MONTH)
-                IS DISTINCT FROM lag(as_of) OVER (PARTITION BY asset ORDER BY as_of)
-            ORDER BY as_of, asset""",
-        **edition.key,
-    )
+def departures(session: Session, timeline: Timeline, first: date, last: date) -> list[Exclusion]:
+    """Each exclusion in these months of an asset that had entered the month before."""
+    rows = exclusions(session, timeline.edition, add_months(first, -1), last)
+    excluded = {(row.as_of, timeline.of(row.as_of).roster.ids[row.asset]): row for row in rows}
+
+    def had_entered(month: date, asset: int) -> bool:
+        if (month, asset) in excluded or month < timeline.edition.oldest:
+            return False
+        return asset in timeline.of(month).roster.columns
+
+    return [
+        row
+        for (as_of, asset), row in excluded.items()
+        if as_of >= first and had_entered(add_months(as_of, -1), asset)
+    ]
 
 
-def count_fills(session: Session, edition: Edition, as_of: date) -> int:
-    sql = f"SELECT count(*) FROM internal.fills WHERE {_EDITION} AND as_of = :as_of AND stage = 'window'"
-    return int(session.value(sql, as_of=as_of, **edition.key))
+def add_windows(
+    session: Session, edition: Edition, found: Sequence[Diagnostics], excluded: Sequence[Exclusion]
+) -> None:
+    session.insert(tables.diagnostics, found, **edition.key)
+    session.insert(tables.exclusions, excluded, **edition.key)
 
 
-def by_estimator(rows: Iterable[Row]) -> defaultdict[str, list[Row]]:
-    groups = defaultdict(list)
-    for row in rows:
-        groups[row.estimator].append(row)
-    return groups
+def add_fills(session: Session, edition: Edition, filled: Sequence[Fill]) -> None:
+    session.insert(tables.fills, filled, **edition.key)
+
+
+def add_performance(session: Session, edition: Edition, realized: dict[str, list[Performance]]) -> None:
+    rows = [
+        {"estimator": estimator} | values_of(month, tables.performance)
+        for estimator, months in realized.items()
+        for month in months
+    ]
+    session.insert(tables.performance, rows, **edition.key)

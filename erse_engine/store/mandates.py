@@ -1,86 +1,104 @@
 """Editions of mandates, and their targets and performance."""
 
+from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
+from typing import Any
+
+from sqlalchemy import select
 
 from erse_engine.config.settings import MandateSettings
+from erse_engine.records import MandateMonth, Performance, Target
+from erse_engine.store import tables
 from erse_engine.store.editions import Edition
-from erse_engine.store.session import Row, Session
-
-_EDITION = "mandate = :mandate AND edition = :edition"
+from erse_engine.store.session import Session, in_months, matching
 
 
 @dataclass(frozen=True)
 class MandateEdition:
+    """`assets` has the number of the asset that each name in the `settings` stands for."""
+
     mandate: str
     number: int
     settings: MandateSettings
+    assets: dict[str, int]
+    universe_edition: int
+    run_id: int
+    superseded_run_id: int | None = None
 
     @property
-    def key(self) -> dict[str, object]:
+    def key(self) -> dict[str, Any]:
         return {"mandate": self.mandate, "edition": self.number}
+
+    def rests_on(self, edition: Edition) -> bool:
+        return (self.settings.universe, self.universe_edition) == (edition.universe, edition.number)
+
+
+def ever(session: Session) -> list[MandateEdition]:
+    """All editions by name, each mandate's oldest first."""
+    assets: defaultdict[tuple[str, int], dict[str, int]] = defaultdict(dict)
+    for mandate, number, name, asset in session.rows(select(tables.mandate_assets)):
+        assets[mandate, number][name] = asset
+    row = tables.mandates.c
+    query = select(
+        row.mandate, row.edition, row.definition, row.universe_edition, row.run_id, row.superseded_run_id
+    )
+    return [
+        MandateEdition(name, number, MandateSettings.model_validate_json(text), assets[name, number], *rest)
+        for name, number, text, *rest in session.rows(query.order_by(row.mandate, row.edition))
+    ]
 
 
 def current(session: Session) -> dict[str, MandateEdition]:
-    rows = session.rows("SELECT * FROM internal.mandates WHERE superseded_run_id IS NULL ORDER BY mandate")
-    return {
-        row.mandate: MandateEdition(
-            row.mandate,
-            row.edition,
-            MandateSettings.model_validate_json(row.definition),
-        )
-        for row in rows
-    }
+    return {mandate.mandate: mandate for mandate in ever(session) if not mandate.superseded_run_id}
 
 
-def names_ever(session: Session, universe: str) -> list[str]:
-    rows = session.rows(
-        "SELECT DISTINCT mandate FROM internal.mandates WHERE universe = :u ORDER BY 1", u=universe
-    )
-    return [row.mandate for row in rows]
+def of_name(session: Session, name: str) -> list[MandateEdition]:
+    return [mandate for mandate in ever(session) if mandate.mandate == name]
 
 
-def begin(
-    session: Session, name: str, settings: MandateSettings, universe: Edition, run_id: int
-) -> MandateEdition:
-    session.execute(
-        """UPDATE internal.mandates SET superseded_run_id = :run_id
-           WHERE mandate = :name AND superseded_run_id IS NULL""",
-        run_id=run_id,
-        name=name,
-    )
-    number = session.value("SELECT count(*) + 1 FROM internal.mandates WHERE mandate = :name", name=name)
-    mandate = MandateEdition(name, number, settings)
+def begin(session: Session, mandate: MandateEdition) -> None:
+    """Store a mandate's first edition, or one that supersedes the current."""
+    is_current = matching(tables.mandates, {"mandate": mandate.mandate, "superseded_run_id": None})
+    session.execute(tables.mandates.update().where(is_current).values(superseded_run_id=mandate.run_id))
     row = {
-        "universe": universe.universe,
-        "universe_edition": universe.number,
-        "definition": settings.model_dump_json(),
-        "run_id": run_id,
+        "universe": mandate.settings.universe,
+        "universe_edition": mandate.universe_edition,
+        "definition": mandate.settings.model_dump_json(),
+        "run_id": mandate.run_id,
     }
-    session.insert("mandates", [row], **mandate.key)
-    return mandate
+    session.insert(tables.mandates, [row], **mandate.key)
+    assets = [{"name": name, "asset_id": asset} for name, asset in mandate.assets.items()]
+    session.insert(tables.mandate_assets, assets, **mandate.key)
 
 
-def months(session: Session, mandate: MandateEdition, through: date = date.max) -> list[Row]:
-    return session.rows(
-        f"SELECT * FROM internal.mandate_months WHERE {_EDITION} AND as_of <= :through ORDER BY as_of",
-        through=through,
-        **mandate.key,
+def add(
+    session: Session,
+    mandate: MandateEdition,
+    decided: Sequence[MandateMonth],
+    held: Sequence[Target],
+    realized: Sequence[Performance],
+) -> None:
+    session.insert(tables.mandate_months, decided, **mandate.key)
+    session.insert(tables.mandate_weights, held, **mandate.key)
+    session.insert(tables.mandate_performance, realized, **mandate.key)
+
+
+def months(
+    session: Session, mandate: MandateEdition, first: date = date.min, last: date = date.max
+) -> list[MandateMonth]:
+    return session.records(
+        MandateMonth, in_months(MandateMonth, tables.mandate_months, mandate.key, first, last)
     )
 
 
-def weights(session: Session, mandate: MandateEdition, as_of: date) -> list[Row]:
-    return session.rows(
-        f"""SELECT asset, weight, trade, risk_contribution FROM internal.mandate_weights
-            WHERE {_EDITION} AND as_of = :as_of ORDER BY position""",
-        as_of=as_of,
-        **mandate.key,
-    )
+def targets(session: Session, mandate: MandateEdition, first: date, last: date) -> list[Target]:
+    query = in_months(Target, tables.mandate_weights, mandate.key, first, last)
+    return session.records(Target, query.order_by(tables.mandate_weights.c.position))
 
 
-def performance(session: Session, mandate: MandateEdition, through: date = date.max) -> list[Row]:
-    return session.rows(
-        f"SELECT * FROM internal.mandate_performance WHERE {_EDITION} AND held_month <= :through ORDER BY as_of",
-        through=through,
-        **mandate.key,
-    )
+def performance(session: Session, mandate: MandateEdition, through: date = date.max) -> list[Performance]:
+    """For the months held `through` then."""
+    query = in_months(Performance, tables.mandate_performance, mandate.key, date.min, date.max)
+    return session.records(Performance, query.where(tables.mandate_performance.c.held_month <= through))

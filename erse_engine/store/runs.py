@@ -3,13 +3,33 @@
 import json
 from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime, timedelta
+from typing import NamedTuple
 
-from erse_engine.store.session import Row, Session
+from sqlalchemy import func, select
+
+from erse_engine.store.session import Session
+from erse_engine.store.tables import runs
 from erse_engine.version import engine_version
+
+
+class LastRun(NamedTuple):
+    """`status` is that of the universe's own part of the run."""
+
+    started_at: datetime
+    status: str
 
 
 def now() -> datetime:
     return datetime.now(UTC).replace(tzinfo=None)
+
+
+def newest_id(session: Session) -> int:
+    return int(session.value(select(func.max(runs.c.run_id))) or 0)
+
+
+def started_at(session: Session, run_id: int) -> datetime:
+    time: datetime = session.value(select(runs.c.started_at).where(runs.c.run_id == run_id))
+    return time
 
 
 def start(
@@ -20,8 +40,8 @@ def start(
     notify_targets: int,
 ) -> int:
     # The lock is ours, so whatever still claims to be running was killed.
-    session.execute("UPDATE internal.runs SET status = 'interrupted' WHERE status = 'running'")
-    run_id: int = session.value("SELECT coalesce(max(run_id), 0) + 1 FROM internal.runs")
+    session.execute(runs.update().where(runs.c.status == "running").values(status="interrupted"))
+    run_id = newest_id(session) + 1
     row = {
         "run_id": run_id,
         "started_at": now(),
@@ -32,43 +52,33 @@ def start(
         "universes": list(universes),
         "notify_targets": notify_targets,
     }
-    session.insert("runs", [row])
+    session.insert(runs, [row])
     return run_id
 
 
 def finish(
     session: Session, run_id: int, input_hashes: Mapping[str, str], failed: Sequence[str], message: str | None
 ) -> None:
-    session.execute(
-        """UPDATE internal.runs SET finished_at = :now, status = :status, input_hashes = :hashes,
-           failed_universes = :failed, message = :message WHERE run_id = :run_id""",
-        now=now(),
-        status="failed" if message else "ok",
-        hashes=json.dumps(input_hashes),
-        failed=list(failed),
-        message=message,
-        run_id=run_id,
-    )
+    values = {
+        "finished_at": now(),
+        "status": "failed" if message else "ok",
+        "input_hashes": json.dumps(input_hashes),
+        "failed_universes": list(failed),
+        "message": message,
+    }
+    session.execute(runs.update().where(runs.c.run_id == run_id).values(values))
 
 
 def has_notified_lately(session: Session) -> bool:
     """Whether any run of the last 40 days, which covers a monthly schedule, had a target for alerts."""
-    sql = "SELECT count(*) FROM internal.runs WHERE notify_targets > 0 AND started_at > :since"
-    return bool(session.value(sql, since=now() - timedelta(days=40)))
+    recent = runs.c.started_at > now() - timedelta(days=40)
+    return bool(session.value(select(func.count()).where(runs.c.notify_targets > 0, recent)))
 
 
-def overview(session: Session) -> list[Row]:
-    """Each stored universe, and each with an open alert: its newest month, last run and worst open alert."""
-    return session.rows(
-        """WITH newest AS (SELECT universe, max(as_of) AS as_of, arg_max(n_assets, as_of) AS n_assets
-                           FROM diagnostics GROUP BY universe),
-           open AS (SELECT universe, count(*) AS open_alerts, min(current_severity) AS severity
-                    FROM alerts WHERE resolved_as_of IS NULL GROUP BY universe),
-           last AS (SELECT universe, max(started_at) AS last_run,
-                        arg_max(CASE WHEN status = 'failed' AND NOT list_contains(failed_universes, universe)
-                                THEN 'ok' ELSE status END, run_id) AS run_status
-                    FROM (SELECT *, unnest(universes) AS universe FROM runs) GROUP BY universe)
-           SELECT universe, as_of, n_assets, last_run, run_status, coalesce(open_alerts, 0) AS open_alerts, severity
-           FROM newest FULL JOIN open USING (universe) LEFT JOIN last USING (universe)
-           ORDER BY n_assets, universe"""
-    )
+def last_of_each_universe(session: Session) -> dict[str, LastRun]:
+    query = select(runs.c.started_at, runs.c.status, runs.c.universes, runs.c.failed_universes)
+    return {
+        universe: LastRun(time, "ok" if status == "failed" and universe not in failed else status)
+        for time, status, universes, failed in session.rows(query.order_by(runs.c.run_id))
+        for universe in universes
+    }

@@ -1,14 +1,13 @@
 """A connection to one database file, with the few operations that the store needs."""
 
-from collections import namedtuple
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from functools import cache
+from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import duckdb
-from sqlalchemy import URL, Connection, CursorResult, NullPool, bindparam, create_engine, text
+import sqlalchemy as sa
 from sqlalchemy.exc import DBAPIError
 
 from erse_engine.errors import StoreError
@@ -16,8 +15,7 @@ from erse_engine.errors import StoreError
 if TYPE_CHECKING:
     import pyarrow as pa
 
-# A result row, whose columns are attributes.
-Row: TypeAlias = Any
+Record = TypeVar("Record", bound=NamedTuple)
 
 # Beyond this a writer's buffers go to disk. DuckDB's own default is most of the machine.
 WRITER_CONFIG = {"memory_limit": "600MB", "threads": 2, "write_buffer_row_group_count": 1}
@@ -26,7 +24,9 @@ READER_CONFIG = {"enable_external_access": False}
 
 
 class Session:
-    def __init__(self, connection: Connection) -> None:
+    """Outside the store, a session is only handed on."""
+
+    def __init__(self, connection: sa.Connection) -> None:
         self.connection = connection
 
     @property
@@ -34,60 +34,86 @@ class Session:
         driver: Any = self.connection.connection.driver_connection
         return driver  # type: ignore[no-any-return]
 
-    def execute(self, sql: str, /, **parameters: object) -> None:
-        self.connection.execute(text(sql), parameters)
+    def execute(self, statement: sa.Executable) -> None:
+        self.connection.execute(statement)
 
-    def rows(self, sql: str, /, **parameters: object) -> list[Row]:
-        result = self._select(sql, parameters)
-        # Histories are read attribute by attribute, which a named tuple does several times faster.
-        return list(map(_row_type(tuple(result.keys()))._make, result.fetchall()))
+    def rows(self, query: sa.ClauseElement) -> list[tuple[Any, ...]]:
+        return self._select(query).fetchall()
 
-    def row(self, sql: str, /, **parameters: object) -> Row | None:
-        return self._select(sql, parameters).first()
+    def value(self, query: sa.ClauseElement) -> Any:
+        rows = self.rows(query)
+        return rows[0][0] if rows else None
 
-    def value(self, sql: str, /, **parameters: object) -> Any:
-        return self._select(sql, parameters).scalar()
+    def records(self, kind: type[Record], query: sa.ClauseElement) -> list[Record]:
+        """`query` selects the `columns_of` that kind."""
+        return [kind(*row) for row in self.rows(query)]
 
-    def table(self, sql: str, /, **parameters: object) -> "pa.Table":
-        """The result in columns, for bulk data. Parameters are written $name here."""
-        return self.driver.execute(sql, parameters).to_arrow_table()
+    def arrow(self, query: sa.ClauseElement) -> "pa.Table":
+        """The result in columns, for bulk data."""
+        return self._select(query).to_arrow_table()
 
     def insert(
-        self, table: str, rows: "Sequence[Mapping[str, object]] | pa.Table", /, **constants: object
+        self,
+        table: sa.Table,
+        rows: "Sequence[NamedTuple] | Sequence[Mapping[str, object]] | pa.Table",
+        /,
+        **constants: object,
     ) -> None:
-        """Add `rows`, each with the `constants`, to internal.`table`. Columns are matched by name."""
+        """Add `rows`, each with the `constants`. Columns are matched by name."""
         import pyarrow as pa
 
         if not len(rows):
             return
-        data = rows if isinstance(rows, pa.Table) else pa.Table.from_pylist(rows)
+        if not isinstance(rows, pa.Table):
+            rows = pa.Table.from_pylist(
+                [row if isinstance(row, Mapping) else values_of(row, table) for row in rows]
+            )
         # DuckDB holds on to what is registered until the transaction ends. A spent stream weighs nothing.
-        batches = (batch for batch in data.to_batches())
-        self.driver.register("incoming", pa.RecordBatchReader.from_batches(data.schema, batches))
-        columns = "".join(f", :{name} AS {name}" for name in constants)
-        self.execute(f"INSERT INTO internal.{table} BY NAME SELECT *{columns} FROM incoming", **constants)
+        batches = (batch for batch in rows.to_batches())
+        self.driver.register("incoming", pa.RecordBatchReader.from_batches(rows.schema, batches))
+        incoming = sa.table("incoming", *map(sa.column, rows.column_names))
+        values = sa.select(*incoming.c, *(sa.literal(value) for value in constants.values()))
+        self.execute(table.insert().from_select([*rows.column_names, *constants], values))
         self.driver.unregister("incoming")
 
-    def _select(self, sql: str, parameters: Mapping[str, object]) -> CursorResult[Any]:
+    def _select(self, query: sa.ClauseElement) -> duckdb.DuckDBPyConnection:
         # SQLAlchemy quotes the values. DuckDB would import pandas to bind them, which doubles a quick command's time.
-        bound: list[Any] = [
-            bindparam(name, value, literal_execute=True) for name, value in parameters.items()
-        ]
-        return self.connection.execute(text(sql).bindparams(*bound))
+        sql = query.compile(self.connection, compile_kwargs={"literal_binds": True})
+        return self.driver.execute(str(sql))
 
 
-@cache
-def _row_type(columns: tuple[str, ...]) -> Any:
-    return namedtuple("Row", columns)
+def columns_of(kind: type[NamedTuple], table: sa.Table) -> list[sa.Column[Any]]:
+    """The columns for a kind of record. Only a field with a default may be missing from the table."""
+    return [table.c[name] for name in kind._fields if name in table.c or name not in kind._field_defaults]
+
+
+def matching(table: sa.Table, key: Mapping[str, object]) -> sa.ColumnElement[bool]:
+    return sa.and_(*(table.c[name] == value for name, value in key.items()))
+
+
+def in_months(
+    kind: type[NamedTuple], table: sa.Table, key: Mapping[str, object], first: date, last: date
+) -> sa.Select[Any]:
+    """The query for an edition's records as of these months, oldest first."""
+    query = sa.select(*columns_of(kind, table)).order_by(table.c.as_of)
+    return query.where(matching(table, key), table.c.as_of.between(first, last))
+
+
+def values_of(record: NamedTuple, table: sa.Table) -> dict[str, Any]:
+    values = record._asdict()
+    for name in record._field_defaults:
+        if name not in table.c:
+            del values[name]
+    return values
 
 
 @contextmanager
 def transaction(path: Path, *, read_only: bool = False) -> Iterator[Session]:
     """Open `path` for one transaction, which is committed if the block ends without an error."""
-    engine = create_engine(
-        URL.create("duckdb", database=str(path)),
+    engine = sa.create_engine(
+        sa.URL.create("duckdb", database=str(path)),
         # A pooled connection would keep the file locked, and would not see it replaced.
-        poolclass=NullPool,
+        poolclass=sa.NullPool,
         connect_args={"read_only": read_only, "config": dict(READER_CONFIG if read_only else WRITER_CONFIG)},
     )
     try:

@@ -1,21 +1,24 @@
-"""Each vintage of a universe's returns, and which of them each run adopted."""
+"""Each vintage of a universe: the files that it came from, who its assets are, and the months that it served."""
 
-from collections.abc import Mapping, Sequence
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from datetime import date
-from typing import TypeVar
+from datetime import date, datetime
+from functools import cached_property
+from typing import TYPE_CHECKING
 
-import numpy as np
-import pyarrow as pa
 from pydantic import BaseModel, TypeAdapter
+from sqlalchemy import func, select
 
 from erse_engine.config.read_options import ReadOptions
-from erse_engine.monitoring.revisions import Revision
-from erse_engine.panel import Panel
+from erse_engine.months import add_months
+from erse_engine.roster import Roster
+from erse_engine.store import tables
 from erse_engine.store.editions import Edition
-from erse_engine.store.session import Row, Session
+from erse_engine.store.session import Session, matching
 
-Value = TypeVar("Value")
+if TYPE_CHECKING:
+    from erse_engine.monitoring.revisions import Revision
 
 
 class InputFile(BaseModel):
@@ -35,46 +38,98 @@ _INPUTS = TypeAdapter(list[InputFile])
 
 
 @dataclass(frozen=True)
-class Adoption:
-    vintage: str
+class Vintage:
+    """A row of the view `vintages`. `name` is the hash of its returns, and it served the months to `through`."""
+
+    run_id: int
+    name: str
+    release: str | None
+    last_month: date
     through: date
-    inputs: list[InputFile]
+    inputs: str
+    revised_returns: int | None
+    mean_revision: float | None
+    largest_revision: float | None
+    read_at: datetime
+    engine_version: str
+    roster: Roster
+
+    @cached_property
+    def files(self) -> list[InputFile]:
+        return _INPUTS.validate_json(self.inputs)
 
 
-def latest(session: Session, universe: str) -> Adoption | None:
-    row = session.row(
-        "SELECT vintage, through, inputs FROM internal.adoptions WHERE universe = :u ORDER BY run_id DESC LIMIT 1",
-        u=universe,
+class Timeline:
+    """An edition's vintages, oldest first. A month belongs to the one that it was first published from."""
+
+    def __init__(self, session: Session, edition: Edition) -> None:
+        self.edition = edition
+        row, run = tables.vintages.c, tables.runs.c
+        query = (
+            select(*list(row)[len(edition.key) :], run.started_at, run.engine_version)
+            .join_from(tables.vintages, tables.runs, row.run_id == run.run_id)
+            .where(matching(tables.vintages, edition.key))
+            .order_by(row.run_id)
+        )
+        since = rosters(session, edition.universe)
+        runs = list(since)
+        self.vintages = [
+            Vintage(*values, since[runs[bisect_right(runs, values[0]) - 1]])  # type: ignore[call-arg]
+            for values in session.rows(query)
+        ]
+
+    @property
+    def latest(self) -> Vintage:
+        return self.vintages[-1]
+
+    def of(self, month: date) -> Vintage:
+        return self.vintages[bisect_left(self.vintages, month, key=lambda vintage: vintage.through)]
+
+    def stretches(self, first: date, last: date) -> Iterator[tuple[Vintage, date, date]]:
+        """The months from `first` to `last`, as the first and last month that each vintage served."""
+        while first <= last:
+            vintage = self.of(first)
+            yield vintage, first, min(vintage.through, last)
+            first = add_months(vintage.through, 1)
+
+
+def rosters(session: Session, universe: str) -> dict[int, Roster]:
+    """Each roster of all editions, by the run from which it held, oldest first."""
+    row = tables.rosters.c
+    query = select(row.run_id, row.names, row.asset_ids, row.n_in_files).where(row.universe == universe)
+    return {
+        run_id: Roster(tuple(names), tuple(columns), n_in_files)
+        for run_id, names, columns, n_in_files in session.rows(query.order_by(row.run_id))
+    }
+
+
+def first_read(session: Session, universe: str, sha256: str) -> date | None:
+    """The day on which the universe first took in a file with this content."""
+    row, run = tables.vintages.c, tables.runs.c
+    query = select(func.min(run.started_at)).where(
+        row.run_id == run.run_id, row.universe == universe, func.contains(row.inputs, sha256)
     )
-    return Adoption(row.vintage, row.through, input_files(row)) if row else None
+    time: datetime | None = session.value(query)
+    return time.date() if time else None
 
 
-def adopt(
+def add(
     session: Session,
     edition: Edition,
     run_id: int,
-    adoption: Adoption,
-    panel: Panel,
-    revision: Revision | None,
+    *,
+    name: str,
+    files: Sequence[InputFile],
+    last_month: date,
+    through: date,
+    revision: "Revision | None",
 ) -> None:
-    known = "SELECT count(*) FROM internal.vintage_returns WHERE universe = :u AND vintage = :v"
-    if not session.value(known, u=edition.universe, v=panel.vintage):
-        n_months, n_assets = panel.returns.shape
-        values = pa.array(panel.returns.T.ravel(), from_pandas=True)
-        columns = {
-            "position": np.arange(n_assets),
-            "asset": panel.assets,
-            "returns": pa.LargeListArray.from_arrays(np.arange(n_assets + 1) * n_months, values),
-        }
-        constants = {"universe": edition.universe, "vintage": panel.vintage, "first_month": panel.first_month}
-        session.insert("vintage_returns", pa.table(columns), **constants)
-
     row: dict[str, object] = {
-        "vintage": panel.vintage,
-        "release": ", ".join(sorted({file.release for file in adoption.inputs if file.release})) or None,
-        "last_month": panel.last_month,
-        "through": adoption.through,
-        "inputs": _INPUTS.dump_json(adoption.inputs).decode(),
+        "vintage": name,
+        "release": ", ".join(sorted({file.release for file in files if file.release})) or None,
+        "last_month": last_month,
+        "through": through,
+        "inputs": _INPUTS.dump_json(list(files)).decode(),
     }
     if revision:
         row |= {
@@ -82,92 +137,15 @@ def adopt(
             "mean_revision": revision.mean,
             "largest_revision": revision.largest,
         }
-        session.insert("column_changes", _column_changes(revision), run_id=run_id, **edition.key)
-    session.insert("adoptions", [row], run_id=run_id, **edition.key)
+        changes: list[Mapping[str, object]] = [
+            *({"change": "renamed", "asset": old, "new_name": new} for old, new in revision.renamed.items()),
+            *({"change": "vanished", "asset": asset, "new_name": None} for asset in revision.vanished),
+            *({"change": "added", "asset": asset, "new_name": None} for asset in revision.added),
+        ]
+        session.insert(tables.column_changes, changes, run_id=run_id, **edition.key)
+    session.insert(tables.vintages, [row], run_id=run_id, **edition.key)
 
 
-def load_panel(session: Session, universe: str, vintage: str) -> Panel:
-    table = session.table(
-        """SELECT asset, first_month, returns FROM internal.vintage_returns
-           WHERE universe = $universe AND vintage = $vintage ORDER BY position""",
-        universe=universe,
-        vintage=vintage,
-    )
-    values = table["returns"].combine_chunks().flatten().to_numpy(zero_copy_only=False)
-    returns = np.ascontiguousarray(values.reshape(len(table), -1).T)
-    return Panel(table["first_month"][0].as_py(), tuple(table["asset"].to_pylist()), returns)
-
-
-def renames(session: Session, edition: Edition, after_run: int) -> dict[str, str]:
-    """The later name of each asset that has been renamed since a run."""
-    rows = session.rows(
-        """SELECT asset, new_name FROM internal.column_changes
-           WHERE universe = :universe AND edition = :edition AND change = 'renamed'
-             AND run_id > :after ORDER BY run_id""",
-        after=after_run,
-        **edition.key,
-    )
-    names: dict[str, str] = {}
-    for old, new in rows:
-        names = {first: new if last == old else last for first, last in names.items()}
-        names.setdefault(old, new)
-    return names
-
-
-def renamed(by_asset: Mapping[str, Value], names: Mapping[str, str]) -> dict[str, Value]:
-    return {names.get(asset, asset): value for asset, value in by_asset.items()}
-
-
-def as_published(session: Session, edition: Edition, first: date) -> tuple[Panel, dict[date, str]]:
-    """Each estimated month's returns from `first` on, as its own vintage had them, and that vintage.
-
-    The assets have their present names, and those that have vanished are there too.
-    """
-    adoption = latest(session, edition.universe)
-    assert adoption is not None
-    panel = load_panel(session, edition.universe, adoption.vintage).including(vanished(session, edition))
-    runs = session.rows(
-        """SELECT run_id, vintage, list(DISTINCT as_of) AS months FROM internal.estimates
-           WHERE universe = :universe AND edition = :edition AND as_of >= :first GROUP BY ALL""",
-        first=first,
-        **edition.key,
-    )
-    for run in runs:
-        if run.vintage != adoption.vintage:
-            then = load_panel(session, edition.universe, run.vintage)
-            columns = renamed(then.columns, renames(session, edition, run.run_id))
-            for row in map(panel.row, run.months):
-                panel.returns[row] = np.nan
-                panel.returns[row, [panel.columns[a] for a in columns]] = then.returns[
-                    row, list(columns.values())
-                ]
-    return panel, {month: run.vintage for run in runs for month in run.months}
-
-
-def adoptions(session: Session, edition: Edition) -> list[Row]:
-    return session.rows(
-        """SELECT a.*, started_at FROM internal.adoptions a JOIN internal.runs USING (run_id)
-           WHERE universe = :universe AND edition = :edition ORDER BY run_id""",
-        **edition.key,
-    )
-
-
-def input_files(adoption: Row) -> list[InputFile]:
-    return _INPUTS.validate_json(adoption.inputs)
-
-
-def vanished(session: Session, edition: Edition) -> list[str]:
-    rows = session.rows(
-        """SELECT asset FROM internal.column_changes
-           WHERE universe = :universe AND edition = :edition AND change = 'vanished'""",
-        **edition.key,
-    )
-    return [row.asset for row in rows]
-
-
-def _column_changes(revision: Revision) -> Sequence[Mapping[str, object]]:
-    return [
-        *({"change": "renamed", "asset": old, "new_name": new} for old, new in revision.renamed.items()),
-        *({"change": "vanished", "asset": asset, "new_name": None} for asset in revision.vanished),
-        *({"change": "added", "asset": asset, "new_name": None} for asset in revision.added),
-    ]
+def add_roster(session: Session, universe: str, run_id: int, roster: Roster) -> None:
+    row = {"names": roster.names, "asset_ids": roster.columns, "n_in_files": roster.n_in_files}
+    session.insert(tables.rosters, [row], universe=universe, run_id=run_id, reconstructed=False)

@@ -44,7 +44,7 @@ class Walk:
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """The estimates as of `rows` of `returns`, which ends one month after them."""
+    """The estimates as of `rows` of `returns`, which ends with the last month in which they are held."""
 
     returns: Matrix
     recipe: Recipe
@@ -58,6 +58,7 @@ class Lab:
     estimators: list[str]
     delta: float
     max_gaps: int
+    lag: int
     seed: int
     draws: int
     subset_size: int
@@ -73,7 +74,14 @@ class Lab:
 
     def recipe(self, window: WindowRule, strategies: Mapping[str, Strategy] | None = None) -> Recipe:
         strategies = strategies or {name: Strategy(name, self.delta) for name in self.estimators}
-        return Recipe(strategies, window.n_months, window.expanding, self.max_gaps, condition_numbers=False)
+        return Recipe(
+            strategies,
+            window.n_months,
+            window.expanding,
+            self.max_gaps,
+            condition_numbers=False,
+            lag=self.lag,
+        )
 
     def walk(self, universe: str, window: WindowRule) -> Walk:
         if (universe, window) not in self._walks:
@@ -87,7 +95,7 @@ class Lab:
                 blocks_of(panel.returns, recipe, self.rows(universe, window.n_months)),
             )
             months = pd.DatetimeIndex(
-                [panel.month(row) for row in range(window.n_months, len(panel.returns))]
+                [panel.month(row) for row in range(window.n_months + self.lag, len(panel.returns))]
             )
             returns = pd.DataFrame(
                 np.vstack([block.returns for block in blocks]), months, list(recipe.strategies)
@@ -111,12 +119,12 @@ class Lab:
     def rows(self, universe: str, months_before: int) -> range:
         """The rows as of which to estimate, if investing begins after `months_before` months."""
         n_months = len(self.panels[universe].returns)
-        if n_months < months_before + 2:
+        if n_months < months_before + self.lag + 2:
             raise DataError(
-                f"Too few months: {universe} has {n_months}, and this study needs {months_before} before it "
+                f"Too few months: {universe} has {n_months}, and this study needs {months_before + self.lag} before it "
                 "invests and at least 2 after."
             )
-        return range(months_before - 1, n_months - 1)
+        return range(months_before - 1, n_months - 1 - self.lag)
 
     def run(self, label: str, function: Callable[[Job], Result], jobs: Sequence[Job]) -> list[Result]:
         outcomes: list[Result] = []
@@ -129,7 +137,9 @@ class Lab:
 
 def blocks_of(returns: Matrix, recipe: Recipe, rows: range) -> list[Job]:
     stops = {start: min(start + BLOCK_MONTHS, rows.stop) for start in rows[::BLOCK_MONTHS]}
-    return [Job(returns[: stop + 1], recipe, range(start, stop)) for start, stop in stops.items()]
+    return [
+        Job(returns[: stop + 1 + recipe.lag], recipe, range(start, stop)) for start, stop in stops.items()
+    ]
 
 
 def run_job(job: Job) -> Backtest:

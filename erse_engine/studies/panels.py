@@ -1,5 +1,7 @@
 """The panels that the studies run on."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 
@@ -10,16 +12,19 @@ from erse_engine.errors import DataError
 from erse_engine.months import month_end
 from erse_engine.panel import Panel
 from erse_engine.sources.combine import combine
-from erse_engine.sources.fetch import Source
+from erse_engine.sources.fetch import Download
 from erse_engine.sources.reader import read_bytes
 
 PAPER_END = month_end(2024, 6)
 FACTOR_FILE = "F-F_Research_Data_Factors"
 
+# From the name of a library file to the file.
+Fetch = Callable[[str], Download]
 
-def paper_panel(universe: str, source: Source) -> Panel:
+
+def paper_panel(universe: str, fetch: Fetch) -> Panel:
     """A built-in universe on the paper's span, as far as the source has it, with the paper's cleaning."""
-    files = {name: _read(name, source) for name in BUILT_IN[universe]}
+    files = {name: _read(name, fetch) for name in BUILT_IN[universe]}
     return clean_like_the_paper(combine(files, START).between(None, PAPER_END))
 
 
@@ -30,14 +35,14 @@ def clean_like_the_paper(panel: Panel) -> Panel:
     return Panel(panel.first_month, tuple(panel.assets[column] for column in kept), returns)
 
 
-def risk_free_rate(source: Source) -> "pd.Series[float]":
+def risk_free_rate(fetch: Fetch) -> "pd.Series[float]":
     """The one-month Treasury bill's return, by month."""
-    factors = _read(FACTOR_FILE, source)
+    factors = _read(FACTOR_FILE, fetch)
     if "RF" not in factors:
         raise DataError(f"{FACTOR_FILE} has no column RF.")
     return factors["RF"]
 
 
-def _read(library_file: str, source: Source) -> pd.DataFrame:
-    file = source.fetch(library_file)
+def _read(library_file: str, fetch: Fetch) -> pd.DataFrame:
+    file = fetch(library_file)
     return read_bytes(file.data, file.name, ReadOptions(units="percent")).returns

@@ -26,11 +26,12 @@ def paper(lab: Lab) -> list[Result]:
         sensitivity.delta,
     ]
     results = [study(lab) for study in studies]
-    if all(len(panel.returns) >= sensitivity.LENGTHS[-1] + 2 for panel in lab.panels.values()):
+    if all(len(panel.returns) >= sensitivity.LENGTHS[-1] + lab.lag + 2 for panel in lab.panels.values()):
         results.append(sensitivity.windows(lab))
     else:
         log.warning(
-            "The study `windows` is left out: it needs more than %d months.", sensitivity.LENGTHS[-1] + 1
+            "The study `windows` is left out: it needs more than %d months.",
+            sensitivity.LENGTHS[-1] + lab.lag + 1,
         )
     largest = max(lab.panels, key=lambda name: len(lab.panels[name].assets))
     if len(lab.panels[largest].assets) > lab.subset_size:

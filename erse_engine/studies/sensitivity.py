@@ -71,8 +71,8 @@ def windows(lab: Lab) -> Result:
                     drawn.estimator(str(name), LENGTHS, series)
             charts.append(drawn)
     note = (
-        f"Monthly variance in percent², all investing from month {LENGTHS[-1] + 1}. An expanding window begins "
-        "with that many months. The charts leave out ew and sample, which are far above the rest."
+        f"Monthly variance in percent², all investing from month {LENGTHS[-1] + lab.lag + 1}. An expanding window "
+        "begins with that many months. The charts leave out ew and sample, which are far above the rest."
     )
     return Result("The window's length", note, {"windows": pd.concat(parts)}, tables, charts)
 

@@ -17,6 +17,7 @@ from .rebalance import show_portfolio
 from .run import run_monthly
 
 UNIVERSE = "demo"
+OWN_FOLDER = Path("erse-demo")
 QUERY = (
     "SELECT as_of, correlation FROM covariances WHERE universe = 'demo' AND estimator = 'erse' "
     "AND asset_i = 'Enrgy' AND asset_j = 'Utils' ORDER BY as_of DESC LIMIT 5"
@@ -24,19 +25,18 @@ QUERY = (
 
 
 def demo(
-    home: Annotated[Path | None, flags.option("--home", text="Folder for its files.", metavar="DIR")] = None,
+    home: Annotated[
+        Path | None, flags.option("--home", text="Folder for its files (erse-demo).", metavar="DIR")
+    ] = None,
 ) -> None:
     """Run the real flow on real returns, with no network, and show what comes out."""
-    from erse_engine.config.loading import find_config
+    from erse_engine.pipeline.retire import retire
     from erse_engine.reports import targets
     from erse_engine.reports.ranking import rank_estimators
     from erse_engine.sources.demo import write_demo_returns
     from erse_engine.store import alerts, editions, history
 
-    # The demo stays out of a database that a configured engine runs on, unless it is sent there.
-    if find_config() and not (home or os.environ.get("ERSE_HOME")):
-        home = Path("erse-demo")
-    folder = (home or Path(os.environ.get("ERSE_HOME") or "erse-data")).expanduser().absolute()
+    folder = _folder(home)
     for name in [name for name in os.environ if name.startswith("ERSE_")]:
         del os.environ[name]
     os.environ["ERSE_CONFIG"] = os.devnull
@@ -69,10 +69,21 @@ def demo(
         )
         terminal.say()
         show_portfolio(targets.unconstrained(session, edition, None, None), most=8)
-        show_open_alerts(alerts.episodes(session, [UNIVERSE], only_open=True))
-    where = "" if folder == Path.cwd() / "erse-data" else f" --home {shlex.quote(str(folder))}"
+        show_open_alerts(alerts.current(session, [UNIVERSE], only_open=True))
+    if folder != OWN_FOLDER.absolute():
+        # A later run in that home would otherwise take it up, and call it stale for ever.
+        retire(settings, UNIVERSE)
     terminal.say(f"\nReport: {Home(folder).reports / f'{UNIVERSE}.html'}")
-    terminal.say(f'Try:    {_program()} sql{where} "{QUERY}"')
+    terminal.say(f'Try:    {_program()} sql --home {shlex.quote(os.path.relpath(folder))} "{QUERY}"')
+
+
+def _folder(asked: Path | None) -> Path:
+    """ERSE_HOME counts only while it is nobody's home yet."""
+    from erse_engine.config.loading import find_config
+
+    named = Path(os.environ.get("ERSE_HOME") or OWN_FOLDER).expanduser()
+    in_use = find_config() or Home(named).published.exists()
+    return (asked or (OWN_FOLDER if in_use else named)).expanduser().absolute()
 
 
 def _program() -> str:

@@ -42,6 +42,10 @@ MonthFlag = Annotated[
 ]
 EstimatorFlag = Annotated[str | None, option("--estimator", "-e", text="Default: erse.", metavar="NAME")]
 MandateFlag = Annotated[str | None, option("--mandate", "-m", text="A mandate of erse.toml.", metavar="NAME")]
+EditionFlag = Annotated[
+    int | None,
+    option("--edition", text="An edition from before a restatement (default: current).", metavar="N"),
+]
 FormatFlag = Annotated[Format, typer.Option("--format", "-f", help="Form of the output.")]
 
 

@@ -16,9 +16,11 @@ from . import flags
 
 if TYPE_CHECKING:
     from erse_engine.config.settings import Settings
-    from erse_engine.store.session import Row, Session
+    from erse_engine.store.alerts import Alert
+    from erse_engine.store.overview import Standing
+    from erse_engine.store.session import Session
 
-_EXIT_CODES = {"ok": 0, "warning": 1, "critical": 2}
+_EXIT_CODES = {"ok": 0, "retired": 0, "warning": 1, "critical": 2}
 _EXIT_UNKNOWN = 3
 
 
@@ -42,21 +44,12 @@ def status(
 def show_status(
     session: "Session", settings: "Settings", universes: Sequence[str], form: terminal.Format = "table"
 ) -> int:
-    from erse_engine.monitoring.staleness import age_in_months
     from erse_engine.store import alerts as stored_alerts
+    from erse_engine.store import outbox
 
-    rows = []
-    for row in _overview(session, universes):
-        age = age_in_months(row.as_of) if row.as_of else None
-        # Judged here and now, so that a scheduler that has died is noticed too.
-        worrying = age is None or age > settings.alerts.stale_months or row.run_status == "interrupted"
-        state = (
-            "critical" if row.run_status == "failed" else row.severity or ("warning" if worrying else "ok")
-        )
-        newest = terminal.month(row.as_of) if form == "table" else row.as_of
-        rows.append(
-            (row.universe, state, newest, age, row.n_assets, row.last_run, row.run_status, row.open_alerts)
-        )
+    standings = _standings(session, universes)
+    shown = [standing for standing in standings if universes or not standing.retired]
+    rows = [_status_row(standing, settings, form) for standing in shown]
     columns = [
         "universe",
         "state",
@@ -68,21 +61,37 @@ def show_status(
         "open_alerts",
     ]
     terminal.show(columns, rows, form)
-    undelivered = stored_alerts.count_pending(session)
+    undelivered = len(outbox.pending(session))
     if form == "table":
-        show_open_alerts(stored_alerts.episodes(session, universes, only_open=True))
+        show_open_alerts(stored_alerts.current(session, universes, only_open=True))
+        if retired := [standing.universe for standing in standings if standing not in shown]:
+            terminal.say(f"\nRetired: {', '.join(retired)}.")
         if undelivered:
             terminal.say(f"\nUndelivered messages: {undelivered}. Try the targets with `erse alerts --test`.")
-    return max([_EXIT_CODES[row[1]] for row in rows] + [int(undelivered > 0)]) if rows else _EXIT_UNKNOWN
+    return max([_EXIT_CODES[row[1]] for row in rows] + [int(undelivered > 0)]) if standings else _EXIT_UNKNOWN
 
 
-def show_open_alerts(episodes: Sequence["Row"]) -> None:
+def _status_row(standing: "Standing", settings: "Settings", form: terminal.Format) -> tuple[Any, ...]:
+    from erse_engine.monitoring.staleness import age_in_months
+
+    as_of, n_assets = (standing.newest.as_of, standing.newest.n_assets) if standing.newest else (None, None)
+    last_run, run_status = standing.last_run or (None, None)
+    age = age_in_months(as_of) if as_of else None
+    # Judged here and now, so that a scheduler that has died is noticed too.
+    worrying = age is None or age > settings.alerts.stale_months or run_status == "interrupted"
+    state = "critical" if run_status == "failed" else standing.severity or ("warning" if worrying else "ok")
+    newest = terminal.month(as_of) if form == "table" else as_of
+    state = "retired" if standing.retired else state
+    return standing.universe, state, newest, age, n_assets, last_run, run_status, len(standing.open_alerts)
+
+
+def show_open_alerts(episodes: Sequence["Alert"]) -> None:
     terminal.say("\nOpen alerts:" if episodes else "\nNo open alerts.")
     for episode in episodes:
         subject = f" ({episode.subject})" if episode.subject else ""
         since = terminal.month(episode.opened_as_of)
         terminal.say(
-            f"  {episode.current_severity.upper()} {episode.universe} {episode.rule}{subject}, since {since}"
+            f"  {str(episode.current_severity).upper()} {episode.universe} {episode.rule}{subject}, since {since}"
         )
         terminal.say(
             textwrap.fill(
@@ -111,9 +120,9 @@ def alerts(
         raise unknown_name("rule", rule, RULE_NAMES)
     names = _without_all(universes)
     with flags.database(settings) as session:
-        _overview(session, names)
+        _standings(session, names)
         episodes = [
-            e for e in stored_alerts.episodes(session, names, only_open=only_open) if rule in (None, e.rule)
+            e for e in stored_alerts.current(session, names, only_open=only_open) if rule in (None, e.rule)
         ]
     if form != "table":
         columns = [
@@ -162,12 +171,16 @@ def _send_test(settings: "Settings") -> None:
 def report(
     universes: flags.UniversesFlag = None,
     month: flags.MonthFlag = None,
+    number: flags.EditionFlag = None,
     out: Annotated[
         Path | None, flags.option("--out", text="Folder to write to (default: reports/).", metavar="DIR")
     ] = None,
     home: flags.HomeFlag = None,
 ) -> None:
-    """Rebuild the HTML reports, for the newest month or as they would have been in an earlier one."""
+    """Rebuild the HTML reports, for the newest month or as they would have been in an earlier one.
+
+    With --edition: that edition of the universe, and each mandate's targets as they were first published on it.
+    """
     from erse_engine.reports import pages
     from erse_engine.store import editions
 
@@ -175,25 +188,28 @@ def report(
     folder = out or Home(settings.home).reports
     with flags.database(settings) as session:
         chosen = [
-            editions.named(session, name) for name in _without_all(universes) or editions.current(session)
+            editions.named(session, name, number)
+            for name in _without_all(universes) or editions.current(session)
         ]
         for edition in chosen:
             edition.stored_month(as_of)
         for edition in chosen:
-            terminal.say(str(pages.write_page(session, edition, as_of, settings.alerts, folder)))
-        if as_of is None:
+            write = pages.write_page if number is None else pages.write_first_page
+            terminal.say(str(write(session, edition, as_of, settings.alerts, folder)))
+        if as_of is None and number is None:
             terminal.say(str(pages.write_index(session, folder)))
 
 
 def verify(
     universes: flags.UniversesFlag = None, month: flags.MonthFlag = None, home: flags.HomeFlag = None
 ) -> None:
-    """Recompute a stored month from its stored inputs, and compare. Exit code 1 if they differ."""
+    """Recompute all that was published for a month from its stored inputs, and compare. Exit code 1 if they differ."""
     from erse_engine.pipeline.verify import verify as verify_month
     from erse_engine.store import editions
 
     rows: list[tuple[Any, ...]] = []
-    with flags.database(flags.settings_for(home)) as session:
+    settings = flags.settings_for(home)
+    with flags.database(settings) as session:
         for name in _without_all(universes) or editions.current(session):
             edition = editions.named(session, name)
             as_of = edition.stored_month(flags.month_or_none(month))
@@ -201,12 +217,12 @@ def verify(
                 (
                     name,
                     terminal.month(as_of),
-                    c.estimator,
+                    c.subject,
                     "same" if c.agrees else "DIFFERS",
                     f"{c.difference:.1e}",
                     c.quantity,
                 )
-                for c in verify_month(session, edition, as_of)
+                for c in verify_month(session, edition, as_of, Home(settings.home).targets)
             ]
     if not rows:
         raise ErseError("No universe is stored, so there is nothing to verify.")
@@ -215,10 +231,10 @@ def verify(
         raise ErseError("The stored results differ from what their inputs give. Do not trade on them.")
 
 
-def _overview(session: "Session", universes: Sequence[str]) -> list["Row"]:
-    from erse_engine.store import runs
+def _standings(session: "Session", universes: Sequence[str]) -> list["Standing"]:
+    from erse_engine.store import overview
 
-    by_name = {row.universe: row for row in runs.overview(session)}
+    by_name = {standing.universe: standing for standing in overview.standings(session)}
     for name in universes:
         if name not in by_name:
             raise unknown_name("stored universe", name, by_name)

@@ -42,6 +42,7 @@ def export(
     universe: flags.UniverseFlag = None,
     estimator: flags.EstimatorFlag = None,
     month: flags.MonthFlag = None,
+    number: flags.EditionFlag = None,
     correlation: Annotated[
         bool, typer.Option("--correlation", help="Correlations, not covariances.")
     ] = False,
@@ -53,15 +54,18 @@ def export(
     import pyarrow.parquet
 
     from erse_engine.files import replacing, write_atomically
+    from erse_engine.reports import restatements
     from erse_engine.reports.tabular import csv_bytes
     from erse_engine.store import covariances, editions
 
     if out and out.suffix.lower() not in (".csv", ".parquet"):
         raise SettingsError(f"--out must end in .csv or .parquet, and {out.name} does not.")
     with flags.database(flags.settings_for(home)) as session:
-        edition = editions.named(session, universe)
+        edition = editions.named(session, universe, number)
         as_of, name = edition.stored_month(flags.month_or_none(month)), edition.stored_estimator(estimator)
         stored = covariances.load(session, edition, name, as_of, as_of)[as_of]
+        if remark := restatements.of_universe(session, edition, as_of):
+            logging.getLogger("erse_engine").info("%s", remark)
     if stored.covariance is None:
         reason = stored.reason or "it is a portfolio, not a covariance estimator"
         raise ErseError(f"{name} has no matrix for {edition.universe} in {as_of:%Y-%m}: {reason}.")

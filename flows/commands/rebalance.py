@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from erse_engine.errors import ErseError, SettingsError, unknown_name
+from erse_engine.errors import ErseError
 from erse_engine.monitoring.staleness import age_in_months
 from erse_engine.reports.tabular import json_text
 
 from .. import terminal
 from . import flags
+from .portfolios import chosen_portfolio, warn_of_circumstances
 from .setting_flags import HoldingsAsFlag, with_flags
 
 if TYPE_CHECKING:
@@ -28,16 +29,17 @@ def weights(
     universe: flags.UniverseFlag = None,
     estimator: flags.EstimatorFlag = None,
     month: flags.MonthFlag = None,
+    number: flags.EditionFlag = None,
     form: flags.FormatFlag = "table",
     home: flags.HomeFlag = None,
 ) -> None:
     """Show a mandate's targets, or an estimator's unconstrained minimum-variance weights."""
     settings = flags.settings_for(home)
     with flags.database(settings) as session:
-        portfolio = chosen_portfolio(session, settings, mandate, universe, estimator, month)
-        _warn_of_critical_alerts(session, portfolio)
+        portfolio = chosen_portfolio(session, settings, mandate, universe, estimator, month, number)
+        warn_of_circumstances(session, portfolio, newest=month is None and number is None)
     age = age_in_months(portfolio.as_of)
-    if month is None and age > settings.alerts.stale_months:
+    if month is None and number is None and age > settings.alerts.stale_months:
         log.warning("These weights are stale: they are based on %s.", terminal.month(portfolio.as_of))
     if form == "json":
         print(json_text({"age_months": age} | portfolio.document()))
@@ -89,17 +91,17 @@ def trades(
     holdings_as: HoldingsAsFlag = None,
 ) -> None:
     """Turn current holdings into a trade list, with turnover, cost, and risk before and after."""
-    from erse_engine.pipeline.trading import plan_trades
+    from erse_engine.pipeline.trading import list_trades
     from erse_engine.sources.reader import read_holdings
 
     settings = flags.settings_for(home)
     held = read_holdings(holdings, kind=holdings_as, **given)
     with flags.database(settings) as session:
         portfolio = chosen_portfolio(session, settings, mandate, universe, estimator, month)
-        _warn_of_critical_alerts(session, portfolio)
+        warn_of_circumstances(session, portfolio, newest=True)
         if not allow_stale:
             _refuse_stale(session, settings, portfolio)
-        plan = plan_trades(session, portfolio, held, cost_bps, sell_unknown=sell_unknown)
+        plan = list_trades(session, portfolio, held, cost_bps, sell_unknown=sell_unknown)
     for note in held.notes:
         log.info("%s: %s", holdings.name, note)
     for warning in plan.warnings:
@@ -144,48 +146,6 @@ def trades(
             columns, [[style.format(v) for style, v in zip(styles, row, strict=False)] for row in rows]
         )
         terminal.say(f"\n{summary}")
-
-
-def chosen_portfolio(
-    session: "Session",
-    settings: "Settings",
-    mandate: str | None,
-    universe: str | None,
-    estimator: str | None,
-    month: str | None,
-) -> "Portfolio":
-    """With nothing named, a configured mandate comes before the leveraged weights that it is there to tame."""
-    from erse_engine.reports import targets
-    from erse_engine.store import editions, mandates
-
-    as_of = flags.month_or_none(month)
-    if mandate and (universe or estimator):
-        raise SettingsError("A mandate has its own universe and estimator, so give --mandate alone.")
-    if not (mandate or universe or estimator) and settings.mandates:
-        if len(settings.mandates) > 1:
-            raise SettingsError(f"Choose a --mandate ({', '.join(settings.mandates)}), or a --universe.")
-        (mandate,) = settings.mandates
-    if not mandate:
-        return targets.unconstrained(session, editions.named(session, universe), estimator, as_of)
-    stored = mandates.current(session)
-    if mandate not in stored:
-        if mandate in settings.mandates:
-            raise ErseError(f"Mandate {mandate} has no targets yet. `erse run` computes them.")
-        raise unknown_name("mandate", mandate, stored)
-    if settings.mandates.get(mandate, stored[mandate].settings) != stored[mandate].settings:
-        raise SettingsError(
-            f"Mandate {mandate} has changed in erse.toml since its targets were computed. Recompute them "
-            f"with `erse restate --mandate {mandate}`."
-        )
-    return targets.of_mandate(session, stored[mandate], as_of)
-
-
-def _warn_of_critical_alerts(session: "Session", portfolio: "Portfolio") -> None:
-    from erse_engine.store import alerts
-
-    for episode in alerts.episodes(session, [portfolio.universe], only_open=True):
-        if episode.current_severity == "critical":
-            log.warning("%s has a critical alert, %s. See `erse status`.", episode.universe, episode.rule)
 
 
 def _refuse_stale(session: "Session", settings: "Settings", portfolio: "Portfolio") -> None:

@@ -1,4 +1,4 @@
-"""`erse run`, `restate` and `serve`."""
+"""`erse run`, `restate`, `retire` and `serve`."""
 
 import os
 from collections.abc import Callable
@@ -55,7 +55,8 @@ def restate(
     returns: flags.ReturnsFlag = None,
     source: flags.SourceFlag = None,
     force: Annotated[
-        bool, typer.Option("--force", help="Read the files anew, and accept them even if older or shorter.")
+        bool,
+        typer.Option("--force", help="Read the files anew, and take them alone, even if older or shorter."),
     ] = False,
     through: flags.ThroughFlag = None,
     home: flags.HomeFlag = None,
@@ -65,13 +66,14 @@ def restate(
     The superseded rows stay in the views named *_history. Your own file is read anew; library files only with --source.
     """
     from erse_engine.pipeline.preflight import check_restatement
+    from erse_engine.pipeline.run import Request, Restatement
 
     names, overrides = universes_and_settings(universes, returns, given)
     if not names and not mandates:
         raise SettingsError("Say what to restate, with --universe or --mandate.")
     settings = flags.settings_for(home, source, **overrides)
     flags.month_or_none(through)
-    check_restatement(settings, names, mandates or [])
+    check_restatement(settings, Request(names, None, Restatement(), mandates or []))
 
     def start_flow() -> Any:
         from ..monthly import restate as flow
@@ -81,6 +83,20 @@ def restate(
 
     _run_flow(settings, start_flow)
     show_result(settings, names)
+
+
+def retire(
+    universe: Annotated[str, typer.Argument(help="The universe's name.")], home: flags.HomeFlag = None
+) -> None:
+    """End a universe's updates and alerts. Its rows stay, and a run that names it takes it up again."""
+    from erse_engine.pipeline.retire import retire as retire_universe
+
+    before = retire_universe(flags.settings_for(home), universe)
+    closed = f" Alerts closed: {len(before.open_alerts)}." if before.open_alerts else ""
+    terminal.say(
+        f"{universe} {'was already' if before.retired else 'is'} retired.{closed} "
+        f"`erse run --universe {universe}` takes it up again."
+    )
 
 
 def serve(

@@ -16,7 +16,7 @@ from .setting_flags import READING, with_flags
 _NAMES = "data, variance, sharpe, stability, delta, subperiods, windows, subsets, or paper for all of them."
 
 
-@with_flags("delta", *READING)
+@with_flags("delta", "lag", *READING)
 def study(
     given: dict[str, Any],
     name: Annotated[str, typer.Argument(help=_NAMES)],

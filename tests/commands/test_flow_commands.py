@@ -12,6 +12,7 @@ from support.servers import http_server
 from support.synthetic import frame
 
 
+@pytest.mark.long
 def test_the_demo_needs_no_server_and_ends_with_something_to_try(project, erse):
     (project.folder / "erse.toml").unlink()
     out, errors = project.command("demo", PATH=f"{Path(ERSE).parent}{os.pathsep}{os.environ['PATH']}")
@@ -22,23 +23,25 @@ def test_the_demo_needs_no_server_and_ends_with_something_to_try(project, erse):
     assert Path(re.findall(r"Report: (.*)", out)[0]).is_file()
     _, *suggestion = shlex.split(re.findall(r"Try: +(.*)", out)[0])
     assert "2017-03-31" in erse(*suggestion).out
+    assert not project.home.exists()
+    assert "Name a universe" in erse("run", code=1).err
 
 
 @pytest.mark.usefixtures("prefect_api")
-def test_own_returns_run_are_remembered_and_can_be_restated(project):
+def test_own_returns_run_are_remembered_and_can_be_restated(project, erse):
     returns = frame(40)
     file = project.folder / "my funds.csv"
     (100 * returns[:30]).to_csv(file, sep=";", decimal=",", date_format="%d.%m.%Y")
-    out, errors = project.command("run", "--returns", file, "--estimator", "erse", "--estimator", "ew")
+    out, errors = erse("run", "--returns", file, "--estimator", "erse", "--estimator", "ew")
     assert "Units: percent" in errors
     assert re.search(r"my_funds +ok +2002-06", out)
 
     returns.to_csv(file)
-    assert "10 new months" in project.command("run", "-u", "my_funds")[1]
+    assert "10 new months" in erse("run", "-u", "my_funds").err
     np.testing.assert_allclose(
         project.query("FROM returns ORDER BY month, asset")["ret"], returns.to_numpy().ravel()
     )
-    project.command("restate", "-u", "my_funds", "--window", "36")
+    erse("restate", "-u", "my_funds", "--window", "36")
     assert project.rows("SELECT edition, count(*) FROM estimates_history GROUP BY ALL ORDER BY ALL") == [
         (1, 34),
         (2, 10),

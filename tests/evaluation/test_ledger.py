@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from erse_engine.config.universes import BUILT_IN
-from erse_engine.evaluation.ledger import Ledger
+from erse_engine.evaluation.ledger import Choice, Ledger
 from erse_engine.evaluation.walk_forward import Recipe, Strategy, walk_forward
 from support.synthetic import market
 
@@ -11,11 +11,10 @@ HALVES = np.array([0.5, 0.5])
 
 
 def carry(returns, weights, lag=0, predicted=0.001):
-    ledger, decisions, realizations = Ledger(np.array(returns), lag), [], []
-    for row in range(len(returns)):
-        realizations.append(ledger.realize(row))
-        decisions.append(ledger.decide(row, weights, predicted))
-    return decisions, realizations
+    steps = list(
+        Ledger(np.array(returns), lag).carry(range(len(returns)), lambda *_: Choice(weights, predicted))
+    )
+    return [step.decision for step in steps], [step.realization for step in steps]
 
 
 def test_turnover_counts_the_drift_of_the_month():
@@ -62,11 +61,10 @@ def test_the_forecast_is_calibrated_by_past_errors_alone():
 @pytest.mark.parametrize("universe", BUILT_IN)
 def test_the_calibrated_forecast_of_erse_is_unbiased_on_real_data(real_panel, universe):
     returns = real_panel(universe).returns
-    ledger, standardized = Ledger(returns, 0), []
     recipe = Recipe({"erse": Strategy("erse", 0.25)}, 120, False, 10, condition_numbers=False)
-    for month in walk_forward(returns, recipe, range(119, len(returns))):
-        if (realized := ledger.realize(month.row)) and realized.standardized_return is not None:
-            standardized.append(realized.standardized_return)
-        outcome = month.outcomes["erse"]
-        ledger.decide(month.row, outcome.weights, outcome.estimate.predicted_variance)
+    rows = range(119, len(returns))
+    outcomes = (month.outcomes["erse"] for month in walk_forward(returns, recipe, rows))
+    choices = (Choice(outcome.weights, outcome.estimate.predicted_variance) for outcome in outcomes)
+    realized = [step.realization for step in Ledger(returns, 0).carry(rows, lambda *_: next(choices))]
+    standardized = [r.standardized_return for r in realized if r and r.standardized_return is not None]
     assert 0.93 <= np.std(standardized, ddof=1) <= 1.07

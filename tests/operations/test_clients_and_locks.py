@@ -69,6 +69,7 @@ def test_the_log_of_a_killed_client_is_not_replayed(stored):
     assert stored.value("SELECT count(*) FROM weights") == 17 * 6
 
 
+@pytest.mark.long
 @pytest.mark.usefixtures("prefect_api")
 def test_during_a_run_queries_work_and_a_second_run_waits_or_names_the_first(stored, erse):
     go_on = threading.Event()
@@ -117,7 +118,7 @@ def test_the_published_file_alone_is_a_backup(stored, tmp_path):
     shutil.rmtree(stored.home)
     stored.home.mkdir()
     shutil.copyfile(backup, stored.database)
-    assert stored.run().outcomes["u"].new_months == 10
+    assert stored.run().updates["u"].new_months == 10
     assert_same_results(stored.results(), expected)
 
 

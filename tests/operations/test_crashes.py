@@ -1,12 +1,10 @@
 """Whenever a run dies, the database opens, holds whole months, and the next run makes it right."""
 
 import json
-import os
 import resource
 import shutil
 import signal
 import subprocess
-import sys
 from pathlib import Path
 
 import duckdb
@@ -16,6 +14,8 @@ import pytest
 from support.project import ERSE, Project, assert_same_results
 from support.servers import http_server, wait_for
 from support.synthetic import frame
+
+pytestmark = pytest.mark.long
 
 MANDATE = '[mandates.core]\nuniverse = "u"\nlong_only = true'
 ESTIMATORS = 'estimators = ["erse", "qis"]'
@@ -35,12 +35,6 @@ LATER_RUN += [("commit", share, 0.002) for share in (0.3, 0.4, 0.65)]
 LATER_RUN += [("file", share, 0) for share in (0, 0.3, 0.6, 0.8, 1)]
 
 
-def doomed_run(project, moment, delay=0):
-    command = [sys.executable, "-m", "support.doomed_run", str(moment), str(delay)]
-    environment = os.environ | {"PYTHONPATH": str(Path(__file__).parents[1])}
-    return subprocess.run(command, cwd=project.folder, env=environment, capture_output=True, text=True)
-
-
 def set_up(folder, returns):
     project = Project(folder)
     project.configure(MANDATE, top=ESTIMATORS)
@@ -57,7 +51,7 @@ def undisturbed(tmp_path_factory):
         before = shutil.copytree(project.folder, tmp_path_factory.mktemp(stage) / "before")
         stages[stage] = (
             before,
-            json.loads(doomed_run(project, 0).stdout),
+            json.loads(project.doomed_run(0).stdout),
             project.results(),
             files_of(project),
         )
@@ -89,9 +83,7 @@ def test_sigkill_loses_nothing(undisturbed, project, stage, kind, share, delay):
     before, moments, results, files = undisturbed[stage]
     shutil.copytree(before, project.folder, dirs_exist_ok=True)
     of_kind = [number for number, name in enumerate(moments, 1) if name == kind]
-    assert (
-        doomed_run(project, of_kind[round(share * (len(of_kind) - 1))], delay).returncode == -signal.SIGKILL
-    )
+    assert project.doomed_run(of_kind[round(share * (len(of_kind) - 1))], delay).returncode == -signal.SIGKILL
     assert_whole_months(project)
     project.run(pages=True)
     assert_same_results(project.results(), results)

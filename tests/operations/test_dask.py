@@ -43,6 +43,7 @@ def cluster(tmp_path_factory):
             part.wait()
 
 
+@pytest.mark.long
 @pytest.mark.usefixtures("prefect_api")
 def test_a_cluster_gives_the_rows_of_a_local_run_even_when_a_worker_is_killed(cluster, tmp_path):
     address, client = cluster

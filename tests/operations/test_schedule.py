@@ -8,15 +8,13 @@ import httpx
 import psutil
 import pytest
 
-from support.servers import free_port, wait_for
+from support.servers import free_port, post, wait_for
 from support.synthetic import frame
+
+pytestmark = pytest.mark.long
 
 PREFECT = str(Path(sys.executable).with_name("prefect"))
 DEPLOY = Path(__file__).parents[2] / "deploy"
-
-
-def post(api, path, **body):
-    return httpx.post(f"{api}/{path}", json=body, trust_env=False).raise_for_status().json()
 
 
 def newest(project):

@@ -11,7 +11,7 @@ from erse_engine.estimators.window import Window
 from erse_engine.monitoring.correlations import diagnose
 from erse_engine.monitoring.episodes import Episodes, Finding
 from erse_engine.monitoring.notices import compose, notices
-from erse_engine.pipeline.update import Restatement
+from erse_engine.pipeline.run import Restatement
 from support.servers import free_port, http_server, smtp_server
 from support.synthetic import frame, market
 
@@ -34,7 +34,7 @@ def breaking():
 def events(run):
     return [
         (notice.episode.rule, notice.event)
-        for notice in run.outcomes["u"].news
+        for notice in run.updates["u"].news
         if notice.episode.rule == "positive_correlation"
     ]
 

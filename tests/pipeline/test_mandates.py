@@ -7,7 +7,7 @@ from skfolio.optimization import MeanRisk
 from skfolio.prior import EmpiricalPrior
 
 from erse_engine import ERSE, estimate
-from erse_engine.pipeline.update import Restatement
+from erse_engine.pipeline.run import Restatement
 from support.synthetic import frame
 
 

@@ -70,7 +70,7 @@ def test_runs_month_by_month_give_the_rows_of_one_long_run(tmp_path, parameters)
         project.release(eventful())
     long.run()
     counts = [
-        stepwise.run(through=month).outcomes["u"].new_months
+        stepwise.run(through=month).updates["u"].new_months
         for month in ("2001-12", "2002-01", "2004-07", "2004-08", None)
     ]
     assert counts == [1, 1, 30, 1, 24]
@@ -89,7 +89,7 @@ def test_a_repeat_changes_nothing_but_runs(project):
         for path in (project.home / folder).iterdir()
     }
     run = project.run(pages=True)
-    assert (run.outcomes["u"].new_months, run.outcomes["u"].news) == (0, [])
+    assert (run.updates["u"].new_months, run.updates["u"].news) == (0, [])
     assert_same_results(project.results(views, without=()), before)
     assert {path: path.stat().st_mtime_ns for path in files} == files
     assert project.rows("SELECT run_id, status FROM runs") == [(1, "ok"), (2, "ok")]
@@ -192,7 +192,7 @@ def test_other_settings_never_mix_with_stored_rows(project):
     project.release(frame(40))
     project.run(through="2002-06", delta=0.5, estimators="erse,qis")
     before = project.results(["estimates", "weights"])
-    for flags, named in (({"window": 30}, "window = 24, not 30"), ({"estimators": "linc"}, "no linc")):
+    for flags, named in (({"window": 30}, "window = 24, not 30"), ({"delta": 0.25}, "delta = 0.5, not 0.25")):
         (failure,) = project.run(fails=True, **flags).failures
         assert named in failure
         assert "erse restate --universe u" in failure

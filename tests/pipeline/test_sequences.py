@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 
-from erse_engine.pipeline.update import Restatement
+from erse_engine.pipeline.run import Restatement
 from support.project import assert_same_results
 from support.servers import http_server
 from support.synthetic import frame
@@ -24,7 +24,7 @@ def stored(project):
 
 
 def news(run, rule):
-    return [notice.event for notice in run.outcomes["u"].news if notice.episode.rule == rule]
+    return [notice.event for notice in run.updates["u"].news if notice.episode.rule == rule]
 
 
 def test_a_mandate_solved_later_sees_each_month_as_it_was_known_then(stored):

@@ -3,7 +3,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from erse_engine.pipeline.update import Restatement
+from erse_engine.pipeline.run import Restatement
 from support import dense
 from support.project import Project, assert_same_results
 from support.synthetic import frame
@@ -63,7 +63,7 @@ def test_a_small_revision_is_recorded_without_an_alert(stored):
     [
         (FULL, "200205", "release 200205, older than the stored 200206"),
         (FULL[:29], "200304", "shorter: it ends in 2002-05"),
-        (FULL[1:], "200304", "shorter: it begins in 2000-02"),
+        (frame(60)[27:], "200304", "shorter: it begins in 2002-04"),
         (
             frame(40, seed=5).add_prefix("other "),
             "200304",
@@ -148,7 +148,7 @@ def test_verify_recomputes_a_month_from_the_vintage_that_it_used(stored, erse):
     stored.release(revised(), release="200304")
     stored.run()
     for month in ("2002-03", "2002-06", "2003-04"):
-        assert erse("verify", "--month", month).out.count("same") == 2
+        assert erse("verify", "--month", month).out.count("same") == 3
 
 
 @pytest.mark.parametrize(

@@ -1,50 +1,71 @@
 import hashlib
+import re
 import time
 
 import pytest
+from prefect import flow
 
 from erse_engine import ErseError
+from erse_engine.config.read_options import ReadOptions
+from erse_engine.pipeline.fetch import WantedFile
 from erse_engine.sources import fetch
 from erse_engine.sources.fetch import Source
+from erse_flows import monthly
 from support.servers import free_port, http_server
 from support.synthetic import frame, library_text, library_zip
 
 FILE = library_zip(frame())
 
 
-@pytest.fixture(autouse=True)
+@pytest.fixture
 def pauses(monkeypatch):
-    """The pauses between attempts, which are noted instead of taken."""
+    """The pauses that a server asks for, which are noted instead of taken. Prefect's own are cut to nothing."""
     taken = []
     monkeypatch.setattr(fetch, "sleep", taken.append)
+    monkeypatch.setattr(monthly.fetch, "retry_delay_seconds", [0.01])
     return taken
+
+
+@pytest.fixture
+def fetched(prefect_api, pauses):
+    """Fetches the file Six through the flow's task, which retries."""
+
+    wanted = WantedFile("u", "Six", ReadOptions())
+    return lambda source: flow(lambda: monthly.fetch(source, wanted), name="fetch")()
 
 
 def source(server, tmp_path, timeout=5):
     return Source(f"http://{server.address}/ftp", tmp_path / "raw", timeout)
 
 
-def test_passing_faults_are_retried_with_growing_pauses(tmp_path, pauses):
+def test_the_pauses_between_attempts_grow():
+    assert monthly.fetch.retry_delay_seconds == [1, 3, 9]
+
+
+def test_passing_faults_are_retried_no_sooner_than_the_server_asks(tmp_path, fetched, pauses, caplog):
+    caplog.set_level("INFO", "erse_engine")
     broken = (200, {"Content-Length": len(FILE)}, FILE[:100])
     answers = iter([(503, {}, b""), broken, (429, {"Retry-After": 20}, b""), (200, {}, FILE)])
     with http_server(lambda _: next(answers)) as server:
-        assert source(server, tmp_path).fetch("Six").data == FILE
-    assert pauses == [1, 3, 20]
+        assert fetched(source(server, tmp_path)).data == FILE
+    assert re.findall(r"trying again in (\d+) s", caplog.text) == ["1", "3", "20"]
+    (rest,) = pauses
+    assert 9 < rest <= 20
     assert server.requests[0].path == "/ftp/Six_CSV.zip"
     assert server.requests[0].headers["User-Agent"].startswith("erse-engine/")
 
 
-def test_a_silent_server_times_out(tmp_path):
+def test_a_silent_server_times_out(tmp_path, fetched):
     with (
         http_server(lambda _: time.sleep(1)) as server,
-        pytest.raises(ErseError, match=r"no answer within 0.05 s"),
+        pytest.raises(ErseError, match=r"no answer within 0.05 s, in 4 attempts"),
     ):
-        source(server, tmp_path, timeout=0.05).fetch("Six")
+        fetched(source(server, tmp_path, timeout=0.05))
 
 
-def test_no_server_at_all_is_named(tmp_path):
+def test_no_server_at_all_is_named(tmp_path, fetched):
     with pytest.raises(ErseError, match=r"Six_CSV.zip.*no connection.*4 attempts"):
-        Source(f"http://127.0.0.1:{free_port()}", tmp_path, 1).fetch("Six")
+        fetched(Source(f"http://127.0.0.1:{free_port()}", tmp_path, 1))
 
 
 @pytest.mark.parametrize(
@@ -76,13 +97,13 @@ def test_an_unchanged_file_is_not_transferred_again(project, validator, conditio
         ((200, {"Content-Length": 10**12}, b""), "larger than the limit", 1),
     ],
 )
+@pytest.mark.usefixtures("prefect_api", "pauses")
 def test_a_bad_download_is_named_without_its_password_and_nothing_of_it_is_stored(
-    project, caplog, answer, cause, attempts
+    project, erse, answer, cause, attempts
 ):
     with http_server(lambda _: answer) as server:
-        (failure,) = project.run(
-            source=f"http://me:hunter2@{server.address}/?key=hunter2", fails=True
-        ).failures
+        errors = erse("run", "--source", f"http://me:hunter2@{server.address}/?key=hunter2", code=1).err
+    failure = project.value("SELECT message FROM runs")
     assert "Six_CSV.zip" in failure
     assert cause in failure
     assert len(server.requests) == attempts
@@ -90,7 +111,7 @@ def test_a_bad_download_is_named_without_its_password_and_nothing_of_it_is_store
     assert project.value("SELECT count(*) FROM returns") == 0
     assert not (project.home / "raw").exists()
     stored = project.query("FROM runs").to_csv() + project.query("FROM notifications").to_csv()
-    assert "hunter2" not in stored + caplog.text + (project.home / "reports" / "index.html").read_text()
+    assert "hunter2" not in stored + errors + (project.home / "reports" / "index.html").read_text()
 
 
 def test_a_download_of_unannounced_length_stops_at_the_limit(tmp_path, monkeypatch):

@@ -7,6 +7,7 @@ from erse_engine import SettingsError, estimate
 from erse_engine.config.loading import load_settings
 from erse_engine.estimators import window
 from erse_engine.parallel import no_progress, on_threads
+from erse_engine.pipeline.fetch import fetch
 from erse_engine.pipeline.study import StudyRequest, set_up
 from erse_engine.studies.paper import printed_figures
 from erse_engine.studies.registry import STUDIES
@@ -15,7 +16,11 @@ from support.synthetic import frame
 
 def study(name, universes=("u",), windows=(), flags=None, **request):
     lab = set_up(
-        load_settings(flags), StudyRequest(name, universes, windows, **request), on_threads, no_progress
+        load_settings(flags),
+        StudyRequest(name, universes, windows, **request),
+        fetch,
+        on_threads,
+        no_progress,
     )
     return {file: data for result in STUDIES[name](lab) for file, data in result.data.items()}
 
@@ -34,6 +39,7 @@ def reproduced(shared, tmp_path_factory):
     lab = set_up(
         load_settings(flags),
         StudyRequest("stability", ["30IN", "49IN"], ["expanding"]),
+        fetch,
         on_threads,
         no_progress,
     )
@@ -108,6 +114,14 @@ def test_every_delta_comes_from_one_decomposition_of_each_window(project, monkey
         assert found[delta] == pytest.approx(1e4 * held(returns, 24, delta=delta).var(ddof=1))
 
 
+def test_a_study_holds_the_weights_as_late_as_the_universes_lag_says(project):
+    project.configure("lag = 2")
+    returns = project.release(frame(50))
+    late = [estimate(returns[:t], window=24).weights @ returns.iloc[t + 2] for t in range(24, 48)]
+    found = study("variance", flags={"estimators": "erse"})["variance"]
+    assert found["variance"].tolist() == pytest.approx([1e4 * np.var(late, ddof=1)])
+
+
 def test_all_windows_invest_from_month_241(project):
     returns = project.release(frame(250, start="1980-01"))
     found = study("windows", windows=["24", "expanding"], flags={"estimators": "erse"})["windows"].set_index(
@@ -151,6 +165,7 @@ def test_a_study_takes_a_universe_that_only_the_database_knows(project):
     assert found["variance"].tolist() == pytest.approx([1e4 * held(returns, 30).var(ddof=1)])
 
 
+@pytest.mark.long
 @pytest.mark.usefixtures("prefect_api")
 def test_the_paper_command_writes_every_study_with_both_windows(project):
     # Made-up returns under a built-in name, so that there are printed figures to compare with.

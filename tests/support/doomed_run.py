@@ -14,6 +14,7 @@ from sqlalchemy import Engine, event
 
 from erse_engine.config.loading import load_settings
 from erse_engine.pipeline.run import Request, open_run
+from support.steps import carry_out_plainly
 
 fatal, delay, moments = int(sys.argv[1]), float(sys.argv[2]), []
 
@@ -41,7 +42,5 @@ event.listen(Engine, "before_cursor_execute", on_statement)
 event.listen(Engine, "commit", lambda _: moment("commit"))
 sys.addaudithook(on_audit)
 with open_run(load_settings(), Request()) as run:
-    for universe in run.outcomes:
-        run.update(universe)
-    run.publish()
+    carry_out_plainly(run)
 print(json.dumps(moments))

@@ -13,6 +13,7 @@ import pandas as pd
 from erse_engine.config.loading import load_settings
 from erse_engine.months import parse_month
 from erse_engine.pipeline.run import Request, open_run
+from support.steps import carry_out_plainly
 from support.synthetic import library_zip
 
 ERSE = str(Path(sys.executable).with_name("erse"))
@@ -66,9 +67,7 @@ class Project:
         request = Request(universes, through and parse_month(through), restatement, mandates)
         drawing = nullcontext() if pages else mock.patch("erse_engine.reports.pages.refresh_page")
         with drawing, open_run(load_settings(flags), request) as run:
-            for universe in run.outcomes:
-                run.update(universe)
-            run.publish()
+            carry_out_plainly(run)
         assert bool(run.failures) == fails, run.failures
         return run
 
@@ -91,6 +90,12 @@ class Project:
         assert "Traceback" not in err
         return out, err
 
+    def doomed_run(self, moment, delay=0):
+        """A run that is killed at its `moment`-th step of writing, or with 0 lists those steps."""
+        command = [sys.executable, "-m", "support.doomed_run", str(moment), str(delay)]
+        environment = os.environ | {"PYTHONPATH": str(Path(__file__).parents[1])}
+        return subprocess.run(command, cwd=self.folder, env=environment, capture_output=True, text=True)
+
     def query(self, sql, *parameters):
         with duckdb.connect(self.database, read_only=True) as client:
             return client.execute(sql, parameters).df()
@@ -98,6 +103,10 @@ class Project:
     def rows(self, sql, *parameters):
         with duckdb.connect(self.database, read_only=True) as client:
             return client.execute(sql, parameters).fetchall()
+
+    def rows_of(self, queries):
+        with duckdb.connect(self.database, read_only=True) as client:
+            return {name: client.execute(sql).fetchall() for name, sql in queries.items()}
 
     def value(self, sql, *parameters):
         ((value,),) = self.rows(sql, *parameters)

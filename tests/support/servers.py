@@ -3,17 +3,25 @@
 import socket
 import threading
 import time
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from email import message_from_bytes, policy
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
+import httpx
 from aiosmtpd.controller import Controller
+from filelock import FileLock
+
+from erse_flows.server import own_server
 
 
 def free_port():
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         return probe.getsockname()[1]
+
+
+def post(api, path, **body):
+    return httpx.post(f"{api}/{path}", json=body, trust_env=False).raise_for_status().json()
 
 
 def wait_for(condition, seconds=180):
@@ -72,3 +80,27 @@ def smtp_server(port):
         yield inbox
     finally:
         controller.stop()
+
+
+@contextmanager
+def shared_prefect_server(folder, user):
+    """One server for all test processes. The one that started it stops it, once the others are done with it."""
+    address, gate, using = (
+        folder / "prefect.url",
+        FileLock(folder / "prefect.lock"),
+        folder / f"prefect.{user}.user",
+    )
+    with ExitStack() as stack:
+        with gate:
+            starting = not address.exists()
+            if starting:
+                address.write_text(stack.enter_context(own_server(folder / f"prefect-{user}", None)))
+            else:
+                stack.enter_context(FileLock(using))
+            url = address.read_text()
+        yield url
+        if starting:
+            with gate:
+                address.unlink()
+            for other in folder.glob("prefect.*.user"):
+                stack.enter_context(FileLock(other))

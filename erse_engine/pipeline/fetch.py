@@ -1,0 +1,62 @@
+"""The step `fetch`: one file's bytes, from the library, from the user's disk, or as they were kept."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from erse_engine.config.parameters import Definition
+from erse_engine.config.read_options import ReadOptions
+from erse_engine.config.settings import UniverseSettings
+from erse_engine.errors import SettingsError, SourceError
+from erse_engine.sources.fetch import Download, Source
+from erse_engine.sources.reader import load_bytes
+from erse_engine.store.vintages import InputFile
+
+
+@dataclass(frozen=True)
+class WantedFile:
+    """`name` is the library's name for the file or, if it is the user's `own`, its path.
+
+    With a `copy`, the file is wanted as it was when that was stored.
+    """
+
+    universe: str
+    name: str
+    options: ReadOptions
+    own: bool = False
+    copy: InputFile | None = None
+
+    @property
+    def label(self) -> str:
+        return Path(self.name).name
+
+
+def files_of(
+    universe: str, definition: Definition, table: UniverseSettings, stored: Sequence[InputFile] = ()
+) -> list[WantedFile]:
+    given = table.model_dump(include=table.model_fields_set & set(ReadOptions.model_fields) - {"weighting"})
+    if definition.files:
+        if given:
+            raise SettingsError(f"{', '.join(given)} can only be set for a file of your own returns.")
+        options = ReadOptions(units="percent", weighting=definition.weighting)
+        return [WantedFile(universe, name, options) for name in definition.files]
+
+    # A remembered path comes with its remembered options. A named file starts from none, since what
+    # was true of the last one need not be true of it.
+    path = table.returns.expanduser().absolute() if table.returns else Path(stored[0].name)
+    remembered = {} if table.returns else stored[0].options.model_dump()
+    options = ReadOptions.model_validate(remembered | given | {"weighting": definition.weighting})
+    return [WantedFile(universe, str(path), options, own=True)]
+
+
+def fetch(source: Source, file: WantedFile) -> Download:
+    """One attempt. It raises `TryAgain` for a fault that may pass."""
+    if file.copy is None:
+        return Download(file.label, load_bytes(Path(file.name))) if file.own else source.fetch(file.name)
+    kept = source.kept(file.copy.file_name, file.copy.sha256)
+    if kept is None:
+        raise SourceError(
+            f"The kept copy of {file.copy.file_name} is not in the home's raw/ folder, and these settings need it. "
+            f"Put it back, or give the file with {'--returns' if file.own else '--source'}."
+        )
+    return kept

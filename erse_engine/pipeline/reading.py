@@ -1,0 +1,104 @@
+"""From a universe's files to one panel of the months that have ended."""
+
+import logging
+from collections.abc import Mapping, Sequence
+from datetime import date, timedelta
+from typing import TYPE_CHECKING
+
+from erse_engine.config.parameters import Definition
+from erse_engine.config.read_options import ReadOptions
+from erse_engine.errors import DataError
+from erse_engine.months import parse_month
+from erse_engine.panel import Panel
+from erse_engine.pipeline.fetch import WantedFile
+from erse_engine.sources.combine import combine
+from erse_engine.sources.fetch import Download
+from erse_engine.sources.reader import Reading, read_bytes
+from erse_engine.store.vintages import InputFile
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+log = logging.getLogger(__name__)
+
+# Lets universes that share a file share its reading.
+Readings = dict[tuple[str, ReadOptions], Reading]
+
+# Stored notes are recognized by these words, those of earlier releases too.
+_CUT = "Check its end: it is left out from"
+_UNFINISHED = "the file has not changed since"
+
+
+def read(
+    files: Sequence[WantedFile],
+    downloads: Sequence[Download],
+    definition: Definition,
+    readings: Readings,
+    first_read: Mapping[str, date | None],
+) -> tuple[Panel, list[InputFile]]:
+    """`first_read` has, by their hash, the day on which files were first seen as they are now."""
+    frames, records = {}, []
+    for file, download in zip(files, downloads, strict=True):
+        key = download.sha256, file.options
+        if key not in readings:
+            readings[key] = read_bytes(download.data, download.name, file.options)
+        reading = readings[key]
+        returns, cut = _complete_months(reading.returns, first_read.get(download.sha256) or date.today())
+        if returns.empty:
+            raise DataError(f"{download.name}: none of its months has ended. Check the dates.")
+        frames[file.name] = returns
+        records.append(
+            InputFile(
+                name=file.name,
+                file_name=download.name,
+                sha256=download.sha256,
+                release=reading.release,
+                first_month=returns.index[0].date(),
+                last_month=returns.index[-1].date(),
+                options=file.options,
+                notes=(*reading.notes, *cut),
+            )
+        )
+    return combine(frames, parse_month(definition.start) if definition.start else None), records
+
+
+def was_cut(file: InputFile) -> bool:
+    """Whether months were left out that the same file may give on a later day."""
+    return any(note.startswith(_CUT) for note in file.notes)
+
+
+def unfinished_month(files: Sequence[InputFile]) -> str | None:
+    """What to tell of a month that has ended, and whose returns were written before it had."""
+    notes = (f"{file.file_name}: {note}" for file in files for note in file.notes if _UNFINISHED in note)
+    return next(notes, None)
+
+
+def log_notes(definition: Definition, files: Sequence[InputFile]) -> None:
+    """Say how a user's own file was understood. The library's files hold no surprises."""
+    for note in files[0].notes if definition.files is None else ():
+        level = logging.WARNING if note.startswith("Check") else logging.INFO
+        log.log(level, "%s: %s", files[0].file_name, note)
+
+
+def require_months(universe: str, panel: Panel, definition: Definition) -> None:
+    if len(panel.returns) < definition.n_months:
+        span = f" ({panel.first_month:%Y-%m} to {panel.last_month:%Y-%m})" if len(panel.returns) else ""
+        flag = "--first-window" if definition.window == "expanding" else "--window"
+        raise DataError(
+            f"Too few months: {universe} has {len(panel.returns)}{span}, and the first estimate needs "
+            f"{definition.n_months}. Give more history, or a shorter {flag}."
+        )
+
+
+def _complete_months(returns: "pd.DataFrame", first_read: date) -> tuple["pd.DataFrame", list[str]]:
+    """A month must have ended, and its row cannot be final if it was there before the month's last weekday."""
+    for row, timestamp in enumerate(returns.index):
+        month = timestamp.date()
+        if month >= date.today():
+            return returns[:row], [f"{_CUT} {month:%Y-%m} on, since that month has not ended."]
+        if first_read < month - timedelta(max(0, month.weekday() - 4)):
+            return returns[:row], [
+                f"{_CUT} {month:%Y-%m} on, since {_UNFINISHED} {first_read}, before that month's last weekday. "
+                "Save the final returns or, if these are they, use `erse restate --force`."
+            ]
+    return returns, []

@@ -1,0 +1,69 @@
+"""Who is who in a universe. An asset keeps one number for life, and its name is a label of the moment."""
+
+from collections.abc import Container, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+
+@dataclass(frozen=True)
+class Roster:
+    """Every asset that a universe has had so far. `names` are distinct, and indexed by the asset's number.
+
+    `columns` has the number of each column of the returns. The first `n_in_files` are in the files, and
+    the rest are kept from earlier ones.
+    """
+
+    names: tuple[str, ...] = ()
+    columns: tuple[int, ...] = ()
+    n_in_files: int = 0
+
+    @cached_property
+    def ids(self) -> dict[str, int]:
+        return {name: asset for asset, name in enumerate(self.names)}
+
+    @cached_property
+    def in_files(self) -> dict[int, int]:
+        """The column of each asset that the files have."""
+        return {asset: column for column, asset in enumerate(self.columns[: self.n_in_files])}
+
+    def followed_by(self, headings: Sequence[str], known: Mapping[int, int]) -> "Roster":
+        """The roster of new files. `known` gives the asset of each column that is no newcomer."""
+        names, columns = list(self.names), []
+        for column, heading in enumerate(headings):
+            if column in known:
+                columns.append(known[column])
+                names[known[column]] = heading
+            else:
+                columns.append(len(names))
+                names.append(heading)
+        taken, reused = set(names), set(headings)
+        for asset in sorted(set(range(len(names))) - set(columns)):
+            if names[asset] in reused:
+                names[asset] = _distinct(names[asset], "former", taken)
+                taken.add(names[asset])
+        return Roster(tuple(names), tuple(columns), len(columns))
+
+    def keeping(self, assets: Sequence[int]) -> "Roster":
+        """With a column for each of `assets` that the files lack."""
+        kept = tuple(asset for asset in assets if asset not in self.in_files)
+        return Roster(self.names, self.columns + kept, self.n_in_files)
+
+    def names_beside(self, later: "Roster") -> list[str]:
+        """These names, and distinct ones for the assets that only a `later` roster has."""
+        names, taken = list(self.names), set(self.names)
+        for name in later.names[len(names) :]:
+            names.append(_distinct(name, "later", taken))
+            taken.add(names[-1])
+        return names
+
+    def renamed_in(self, later: "Roster") -> dict[str, str]:
+        pairs = ((self.names[asset], later.names[asset]) for asset in self.in_files)
+        return {old: new for old, new in pairs if old != new}
+
+
+def _distinct(name: str, remark: str, taken: Container[str]) -> str:
+    label, count = name, 0
+    while label in taken:
+        count += 1
+        label = f"{name} ({remark})" if count == 1 else f"{name} ({remark} {count})"
+    return label

@@ -1,0 +1,39 @@
+"""Where each universe stands."""
+
+from dataclasses import dataclass
+
+from erse_engine.records import Diagnostics
+from erse_engine.store import alerts, editions, history, retirements, runs
+from erse_engine.store.alerts import Alert
+from erse_engine.store.editions import Edition
+from erse_engine.store.runs import LastRun
+from erse_engine.store.session import Session
+
+
+@dataclass(frozen=True)
+class Standing:
+    """`edition` and its `newest` month are None for a universe that no run has been able to store."""
+
+    universe: str
+    edition: Edition | None
+    newest: Diagnostics | None
+    last_run: LastRun | None
+    open_alerts: list[Alert]
+    retired: bool
+
+    @property
+    def severity(self) -> str | None:
+        return self.open_alerts[0].current_severity if self.open_alerts else None
+
+
+def standings(session: Session) -> list[Standing]:
+    """Of each universe that is stored, has an open alert or is retired."""
+    stored, retired = editions.current(session), retirements.retired(session)
+    open_alerts, last_runs = alerts.current(session, only_open=True), runs.last_of_each_universe(session)
+    found = []
+    for name in dict.fromkeys([*stored, *sorted(retired | {alert.universe for alert in open_alerts})]):
+        edition = stored.get(name)
+        newest = history.diagnostics(session, edition, edition.stored_month(None))[0] if edition else None
+        own_alerts = [alert for alert in open_alerts if alert.universe == name]
+        found.append(Standing(name, edition, newest, last_runs.get(name), own_alerts, name in retired))
+    return found

@@ -1,0 +1,83 @@
+"""Stored returns: of one vintage, as they were published, and as they were last known."""
+
+from datetime import date
+
+import numpy as np
+import pyarrow as pa
+from sqlalchemy import func, select
+
+from erse_engine.months import add_months, months_between
+from erse_engine.panel import Panel
+from erse_engine.store import tables, vintages
+from erse_engine.store.session import Session, matching
+from erse_engine.store.vintages import Timeline
+
+
+def add(session: Session, universe: str, panel: Panel) -> None:
+    """A vintage that the universe has had before is not stored again."""
+    key = {"universe": universe, "vintage": panel.vintage}
+    if session.value(select(func.count()).where(matching(tables.vintage_returns, key))):
+        return
+    n_months, n_assets = panel.returns.shape
+    values = pa.array(panel.returns.T.ravel(), from_pandas=True)
+    columns = {
+        "position": np.arange(n_assets),
+        "asset": panel.assets,
+        "returns": pa.LargeListArray.from_arrays(np.arange(n_assets + 1) * n_months, values),
+    }
+    session.insert(tables.vintage_returns, pa.table(columns), first_month=panel.first_month, **key)
+
+
+def of_vintage(session: Session, universe: str, vintage: str) -> Panel:
+    row = tables.vintage_returns.c
+    table = session.arrow(
+        select(row.asset, row.first_month, row.returns)
+        .where(row.universe == universe, row.vintage == vintage)
+        .order_by(row.position)
+    )
+    values = table["returns"].combine_chunks().flatten().to_numpy(zero_copy_only=False)
+    returns = np.ascontiguousarray(values.reshape(len(table), -1).T)
+    return Panel(table["first_month"][0].as_py(), tuple(table["asset"].to_pylist()), returns)
+
+
+def as_published(session: Session, timeline: Timeline, first: date, last: date) -> Panel:
+    """What a ledger needs to go from `first` to `last`: each month's returns as its own vintage had them.
+
+    The columns are asset numbers, and the rows of other months are empty.
+    """
+    edition = timeline.edition
+    published = _empty(edition.first_month, last, timeline.latest.roster.names)
+    for vintage, start, end in timeline.stretches(add_months(first, -1), last):
+        then = of_vintage(session, edition.universe, vintage.name).between(start, end)
+        _fill(published, then, dict(enumerate(vintage.roster.columns)))
+    return published
+
+
+def last_known(session: Session, timeline: Timeline) -> Panel:
+    """Each asset's returns in the last vintage that had it, of whatever edition. The columns are asset numbers."""
+    universe, latest = timeline.edition.universe, timeline.latest
+    known = _empty(timeline.edition.first_month, latest.last_month, latest.roster.names)
+    missing, until = set(range(len(known.assets))), latest.run_id + 1
+    for since, roster in reversed(vintages.rosters(session, universe).items()):
+        if columns := {column: asset for column, asset in enumerate(roster.columns) if asset in missing}:
+            row = tables.vintages.c
+            name = select(func.arg_max(row.vintage, row.run_id)).where(
+                row.universe == universe, row.run_id < until
+            )
+            _fill(known, of_vintage(session, universe, session.value(name)), columns)
+            missing -= set(columns.values())
+        until = since
+    return known
+
+
+def _empty(first: date, last: date, assets: tuple[str, ...]) -> Panel:
+    return Panel(first, assets, np.full((months_between(first, last) + 1, len(assets)), np.nan))
+
+
+def _fill(target: Panel, source: Panel, assets: dict[int, int]) -> None:
+    """`assets` has the target's column for each of the source's that is to be copied."""
+    source = source.between(target.first_month, target.last_month)
+    start = target.row(source.first_month)
+    target.returns[start : start + len(source.returns), list(assets.values())] = source.returns[
+        :, list(assets)
+    ]

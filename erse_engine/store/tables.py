@@ -1,0 +1,220 @@
+"""The tables of the newest format. A test holds them against what the migrations build."""
+
+from typing import Any
+
+from sqlalchemy import ARRAY, Boolean, Column, Date, DateTime, Double, Integer, MetaData, String, Table
+from sqlalchemy.types import TypeEngine, UserDefinedType
+
+metadata = MetaData(schema="internal")
+
+
+class _Structs(UserDefinedType[list[Any]]):
+    """A list of structs, for which SQLAlchemy has no type."""
+
+    cache_ok = True
+
+    def __init__(self, fields: str) -> None:
+        self.fields = fields
+
+    def get_col_spec(self, **_: Any) -> str:
+        return f"STRUCT({self.fields})[]"
+
+
+class _Optional:
+    def __init__(self, kind: TypeEngine[Any]) -> None:
+        self.kind = kind
+
+
+def _table(name: str, /, **columns: TypeEngine[Any] | _Optional) -> Table:
+    declared = [
+        Column(key, kind.kind) if isinstance(kind, _Optional) else Column(key, kind, nullable=False)
+        for key, kind in columns.items()
+    ]
+    return Table(name, metadata, *declared)
+
+
+TEXT, WHOLE, REAL, MONTH, TIME, FLAG = String(), Integer(), Double[float](), Date(), DateTime(), Boolean()
+TEXT_OR_NULL, WHOLE_OR_NULL, REAL_OR_NULL = _Optional(TEXT), _Optional(WHOLE), _Optional(REAL)
+
+_OF_UNIVERSE: dict[str, Any] = {"universe": TEXT, "edition": WHOLE}
+_OF_MANDATE: dict[str, Any] = {"mandate": TEXT, "edition": WHOLE}
+_DECISION: dict[str, Any] = dict.fromkeys(
+    ("predicted_variance", "calibrated_variance", "gross_exposure", "turnover"), REAL_OR_NULL
+)
+_PERFORMANCE: dict[str, Any] = {
+    "as_of": MONTH,
+    "held_month": MONTH,
+    "realized_return": REAL,
+    "realized_variance": REAL_OR_NULL,
+    "turnover": REAL_OR_NULL,
+    "standardized_return": REAL_OR_NULL,
+    "bias_statistic": REAL_OR_NULL,
+    "bias_low": REAL_OR_NULL,
+    "bias_high": REAL_OR_NULL,
+    "unpriced_weight": REAL,
+    "vintage": TEXT,
+}
+
+runs = _table(
+    "runs",
+    run_id=WHOLE,
+    started_at=TIME,
+    finished_at=_Optional(TIME),
+    status=TEXT,
+    engine_version=TEXT,
+    settings=TEXT,
+    input_hashes=TEXT_OR_NULL,
+    command=TEXT,
+    universes=ARRAY(TEXT),
+    failed_universes=_Optional(ARRAY(TEXT)),
+    message=TEXT_OR_NULL,
+    notify_targets=WHOLE,
+)
+retirements = _table("retirements", universe=TEXT, run_id=WHOLE, resumed_run_id=WHOLE_OR_NULL)
+editions = _table(
+    "editions",
+    **_OF_UNIVERSE,
+    definition=TEXT,
+    first_month=MONTH,
+    run_id=WHOLE,
+    superseded_run_id=WHOLE_OR_NULL,
+)
+
+# Its rows are those of the view `vintages`.
+vintages = _table(
+    "adoptions",
+    **_OF_UNIVERSE,
+    run_id=WHOLE,
+    vintage=TEXT,
+    release=TEXT_OR_NULL,
+    last_month=MONTH,
+    through=MONTH,
+    inputs=TEXT,
+    revised_returns=WHOLE_OR_NULL,
+    mean_revision=REAL_OR_NULL,
+    largest_revision=REAL_OR_NULL,
+)
+vintage_returns = _table(
+    "vintage_returns",
+    universe=TEXT,
+    vintage=TEXT,
+    position=WHOLE,
+    asset=TEXT,
+    first_month=MONTH,
+    returns=ARRAY(REAL),
+)
+rosters = _table(
+    "rosters",
+    universe=TEXT,
+    run_id=WHOLE,
+    names=ARRAY(TEXT),
+    asset_ids=ARRAY(WHOLE),
+    n_in_files=WHOLE,
+    reconstructed=FLAG,
+)
+column_changes = _table(
+    "column_changes", **_OF_UNIVERSE, run_id=WHOLE, change=TEXT, asset=TEXT, new_name=TEXT_OR_NULL
+)
+
+estimates = _table(
+    "estimates",
+    **_OF_UNIVERSE,
+    estimator=TEXT,
+    as_of=MONTH,
+    status=TEXT,
+    reason=TEXT_OR_NULL,
+    n_assets=WHOLE,
+    condition_number=REAL_OR_NULL,
+    **_DECISION,
+    basis=TEXT_OR_NULL,
+    factors=_Optional(ARRAY(REAL)),
+    spike_weight=REAL_OR_NULL,
+    vintage=TEXT,
+    run_id=WHOLE,
+)
+loadings = _table("loadings", **_OF_UNIVERSE, as_of=MONTH, basis=TEXT, asset=TEXT, loadings=ARRAY(REAL))
+weights = _table(
+    "weights",
+    **_OF_UNIVERSE,
+    estimator=TEXT,
+    as_of=MONTH,
+    position=WHOLE,
+    asset=TEXT,
+    weight=REAL,
+    diagonal=REAL,
+    spike=REAL,
+)
+performance = _table("performance", **_OF_UNIVERSE, estimator=TEXT, **_PERFORMANCE)
+diagnostics = _table(
+    "diagnostics",
+    **_OF_UNIVERSE,
+    as_of=MONTH,
+    n_assets=WHOLE,
+    n_months=WHOLE,
+    min_correlation=REAL_OR_NULL,
+    mean_correlation=REAL_OR_NULL,
+    nonpositive_pairs=WHOLE,
+    significant_pairs=WHOLE,
+    mixed_signs=FLAG,
+    severity=TEXT_OR_NULL,
+    min_correlation_low=REAL_OR_NULL,
+    min_correlation_high=REAL_OR_NULL,
+    lowest_pairs=_Structs("asset_i VARCHAR, asset_j VARCHAR, correlation DOUBLE"),
+    most_involved=_Structs("asset VARCHAR, pairs INTEGER"),
+)
+exclusions = _table("exclusions", **_OF_UNIVERSE, as_of=MONTH, asset=TEXT, reason=TEXT)
+fills = _table("fills", **_OF_UNIVERSE, as_of=MONTH, asset=TEXT, month=MONTH, stage=TEXT)
+
+alerts = _table(
+    "alerts",
+    universe=TEXT,
+    edition=WHOLE_OR_NULL,
+    rule=TEXT,
+    subject=TEXT,
+    severity=TEXT,
+    current_severity=TEXT_OR_NULL,
+    opened_as_of=MONTH,
+    resolved_as_of=_Optional(MONTH),
+    message=TEXT,
+    announced=TEXT,
+)
+outbox = _table(
+    "outbox", message_id=WHOLE, run_id=WHOLE, universe=TEXT, tone=TEXT, title=TEXT, body=TEXT, pending=FLAG
+)
+deliveries = _table("deliveries", message_id=WHOLE, target=TEXT, attempted_at=TIME, delivered=FLAG)
+
+mandates = _table(
+    "mandates",
+    **_OF_MANDATE,
+    universe=TEXT,
+    universe_edition=WHOLE,
+    definition=TEXT,
+    run_id=WHOLE,
+    superseded_run_id=WHOLE_OR_NULL,
+)
+mandate_assets = _table("mandate_assets", **_OF_MANDATE, name=TEXT, asset_id=WHOLE)
+mandate_months = _table(
+    "mandate_months",
+    **_OF_MANDATE,
+    as_of=MONTH,
+    held_month=MONTH,
+    status=TEXT,
+    reason=TEXT_OR_NULL,
+    estimator=TEXT_OR_NULL,
+    fallback_reason=TEXT_OR_NULL,
+    note=TEXT_OR_NULL,
+    **_DECISION,
+    run_id=WHOLE,
+)
+mandate_weights = _table(
+    "mandate_weights",
+    **_OF_MANDATE,
+    as_of=MONTH,
+    position=WHOLE,
+    asset_id=WHOLE,
+    asset=TEXT,
+    weight=REAL,
+    trade=REAL_OR_NULL,
+    risk_contribution=REAL_OR_NULL,
+)
+mandate_performance = _table("mandate_performance", **_OF_MANDATE, **_PERFORMANCE, cost=REAL)

@@ -1,0 +1,45 @@
+"""Stored portfolios, read back so that a ledger can go through the months from `first` to `last`."""
+
+from collections.abc import Sequence
+from datetime import date
+
+from erse_engine.evaluation.track import Track
+from erse_engine.months import add_months
+from erse_engine.store import history, mandates
+from erse_engine.store.mandates import MandateEdition
+from erse_engine.store.session import Session
+from erse_engine.store.vintages import Timeline
+
+
+def of_estimators(
+    session: Session, timeline: Timeline, estimators: Sequence[str], first: date, last: date
+) -> dict[str, Track]:
+    edition = timeline.edition
+    decided, realized = (
+        history.estimates(session, edition, only=estimators),
+        history.performance(session, edition, only=estimators),
+    )
+    weights = history.weights(session, edition, _earliest_needed(timeline, first), last, estimators)
+
+    def by_number(as_of: date, by_name: dict[str, float]) -> dict[int, float]:
+        ids = timeline.of(as_of).roster.ids
+        return {ids[name]: weight for name, weight in by_name.items()}
+
+    return {
+        name: Track(decided[name], realized[name], {m: by_number(m, w) for m, w in weights[name].items()})
+        for name in estimators
+    }
+
+
+def of_mandate(
+    session: Session, timeline: Timeline, mandate: MandateEdition, first: date, last: date
+) -> Track:
+    weights: dict[date, dict[int, float]] = {}
+    for target in mandates.targets(session, mandate, _earliest_needed(timeline, first), last):
+        weights.setdefault(target.as_of, {})[target.asset_id] = target.weight
+    return Track(mandates.months(session, mandate), mandates.performance(session, mandate), weights)
+
+
+def _earliest_needed(timeline: Timeline, first: date) -> date:
+    """The weights that are held in `first`, and those that they were traded from."""
+    return add_months(first, -timeline.edition.definition.lag - 2)

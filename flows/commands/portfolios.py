@@ -1,0 +1,98 @@
+"""Which stored portfolio a command's flags mean, and what its user should know about it."""
+
+import logging
+from datetime import date
+from typing import TYPE_CHECKING
+
+from erse_engine.errors import ErseError, SettingsError, unknown_name
+
+from . import flags
+
+if TYPE_CHECKING:
+    from erse_engine.config.settings import Settings
+    from erse_engine.reports.targets import Portfolio
+    from erse_engine.store.session import Session
+
+log = logging.getLogger("erse_engine")
+
+
+def chosen_portfolio(
+    session: "Session",
+    settings: "Settings",
+    mandate: str | None,
+    universe: str | None,
+    estimator: str | None,
+    month: str | None,
+    edition: int | None = None,
+) -> "Portfolio":
+    """With nothing named, a configured mandate comes before the leveraged weights that it is there to tame."""
+    as_of = flags.month_or_none(month)
+    if mandate and (universe or estimator):
+        raise SettingsError("A mandate has its own universe and estimator, so give --mandate alone.")
+    if not (mandate or universe or estimator) and settings.mandates:
+        if len(settings.mandates) > 1:
+            raise SettingsError(f"Choose a --mandate ({', '.join(settings.mandates)}), or a --universe.")
+        (mandate,) = settings.mandates
+    if mandate:
+        return _of_mandate(session, settings, mandate, as_of, edition)
+    return _unconstrained(session, universe, estimator, as_of, edition)
+
+
+def warn_of_circumstances(session: "Session", portfolio: "Portfolio", *, newest: bool) -> None:
+    """Of weights that someone may trade on, also what has changed since they were published."""
+    from erse_engine.portfolio import bounds
+    from erse_engine.store import alerts, editions, retirements
+    from erse_engine.store.vintages import Timeline
+
+    universe = portfolio.universe
+    for episode in alerts.current(session, [universe], only_open=True):
+        if episode.current_severity == "critical":
+            log.warning("%s has a critical alert, %s. See `erse status`.", universe, episode.rule)
+    if not newest:
+        return
+    if universe in retirements.retired(session):
+        log.warning("%s is retired, so these weights are no longer updated.", universe)
+    today = Timeline(session, editions.named(session, universe)).latest.roster
+    names = {name: today.names[portfolio.assets[name]] for name in portfolio.weights}
+    if renamed := [f"{then} to {now}" for then, now in names.items() if then != now]:
+        log.warning("Renamed since these weights were published: %s.", ", ".join(renamed))
+    for surprise in bounds.surprises(portfolio.mandate.assets, today) if portfolio.mandate else ():
+        log.warning("%s", surprise)
+
+
+def _unconstrained(
+    session: "Session", universe: str | None, estimator: str | None, as_of: date | None, number: int | None
+) -> "Portfolio":
+    from erse_engine.reports import restatements, targets
+    from erse_engine.store import editions
+
+    edition = editions.named(session, universe, number)
+    portfolio = targets.unconstrained(session, edition, estimator, as_of)
+    if remark := restatements.of_universe(session, edition, portfolio.as_of):
+        log.info("%s", remark)
+    return portfolio
+
+
+def _of_mandate(
+    session: "Session", settings: "Settings", name: str, as_of: date | None, number: int | None
+) -> "Portfolio":
+    from erse_engine.reports import restatements, targets
+    from erse_engine.store import editions, mandates
+
+    stored = mandates.of_name(session, name)
+    if not stored or (number is None and stored[-1].superseded_run_id):
+        if name in settings.mandates:
+            raise ErseError(f"Mandate {name} has no targets yet. `erse run` computes them.")
+        raise unknown_name("mandate", name, mandates.current(session))
+    if number is not None:
+        editions.require_edition(f"Mandate {name}", number, len(stored))
+    elif settings.mandates.get(name, stored[-1].settings) != stored[-1].settings:
+        raise SettingsError(
+            f"Mandate {name} has changed in erse.toml since its targets were computed. Recompute them "
+            f"with `erse restate --mandate {name}`."
+        )
+    mandate = stored[number - 1 if number else -1]
+    portfolio = targets.of_mandate(session, mandate, as_of)
+    if remark := restatements.of_mandate(session, mandate, portfolio.as_of):
+        log.info("%s", remark)
+    return portfolio

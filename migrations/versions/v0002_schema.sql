@@ -1,0 +1,73 @@
+-- A row whenever a universe's assets or their names change. An asset's number is its place in `names`,
+-- from 0, and `asset_ids` has the number of each column of the vintages from that run on. Rows that
+-- were `reconstructed` from format 0001 say what that release took to be the same asset.
+CREATE TABLE internal.rosters (
+    universe VARCHAR NOT NULL, run_id INTEGER NOT NULL, names VARCHAR[] NOT NULL,
+    asset_ids INTEGER[] NOT NULL, n_in_files INTEGER NOT NULL, reconstructed BOOLEAN NOT NULL
+);
+
+-- The asset that each name in a mandate's settings stands for.
+CREATE TABLE internal.mandate_assets (
+    mandate VARCHAR NOT NULL, edition INTEGER NOT NULL, name VARCHAR NOT NULL, asset_id INTEGER NOT NULL
+);
+
+CREATE TABLE internal.retirements (universe VARCHAR NOT NULL, run_id INTEGER NOT NULL, resumed_run_id INTEGER);
+
+ALTER TABLE internal.mandate_weights RENAME TO mandate_weights_0001;
+CREATE TABLE internal.mandate_weights (
+    mandate VARCHAR NOT NULL, edition INTEGER NOT NULL, as_of DATE NOT NULL, position INTEGER NOT NULL,
+    asset_id INTEGER NOT NULL, asset VARCHAR NOT NULL, weight DOUBLE NOT NULL, trade DOUBLE,
+    risk_contribution DOUBLE
+);
+
+CREATE VIEW internal.labels AS
+SELECT universe, run_id, unnest(range(len(names)))::INTEGER AS asset_id, unnest(names) AS asset FROM internal.rosters;
+
+CREATE VIEW asset_names AS
+WITH published AS (
+    SELECT universe, d.as_of, min(a.run_id) AS run_id
+    FROM internal.diagnostics d
+    JOIN internal.editions e USING (universe, edition) JOIN internal.adoptions a USING (universe, edition)
+    WHERE e.superseded_run_id IS NULL AND a.through >= d.as_of GROUP BY universe, d.as_of
+), labelled AS (
+    SELECT universe, p.as_of, max(r.run_id) AS run_id
+    FROM published p JOIN internal.rosters r USING (universe)
+    WHERE r.run_id <= p.run_id GROUP BY universe, p.as_of
+), today AS (
+    SELECT universe, asset_id, arg_max(asset, run_id) AS current_name FROM internal.labels GROUP BY ALL
+)
+SELECT universe, as_of, asset, asset_id, current_name
+FROM labelled JOIN internal.labels USING (universe, run_id) JOIN today USING (universe, asset_id);
+
+CREATE VIEW retirements AS SELECT * FROM internal.retirements;
+
+-- A renamed asset is compared with itself. What format 0001 stored keeps the rows that it showed.
+CREATE OR REPLACE VIEW revisions AS
+WITH steps AS (
+    SELECT universe, run_id, vintage, lag(vintage) OVER earlier AS old_vintage,
+        lag(through) OVER earlier AS through
+    FROM internal.adoptions
+    WINDOW earlier AS (PARTITION BY universe ORDER BY run_id)
+    QUALIFY vintage <> old_vintage AND revised_returns IS NOT NULL
+), renames AS (
+    SELECT universe, run_id, unnest(old_names) AS asset, unnest(names) AS new_name
+    FROM (
+        SELECT *, lag(names) OVER (PARTITION BY universe ORDER BY run_id) AS old_names FROM internal.rosters
+    )
+    WHERE NOT reconstructed
+), both_sides AS (
+    SELECT s.universe, s.run_id, s.old_vintage, s.vintage, r.month,
+        CASE WHEN side.old THEN coalesce(n.new_name, r.asset) ELSE r.asset END AS asset,
+        max(CASE WHEN side.old THEN r.ret END) AS old_ret, max(CASE WHEN NOT side.old THEN r.ret END) AS ret
+    FROM steps s
+    CROSS JOIN (VALUES (true), (false)) side(old)
+    JOIN internal.returns r
+        ON r.universe = s.universe AND r.vintage = CASE WHEN side.old THEN s.old_vintage ELSE s.vintage END
+    LEFT JOIN renames n ON n.universe = s.universe AND n.run_id = s.run_id AND n.asset = r.asset
+    WHERE r.month <= s.through
+    GROUP BY ALL
+)
+SELECT universe, run_id, month, asset, old_ret, ret AS new_ret, ret - old_ret AS change, old_vintage,
+    vintage AS new_vintage
+FROM both_sides
+WHERE old_ret IS DISTINCT FROM ret;

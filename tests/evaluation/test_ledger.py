@@ -58,6 +58,7 @@ def test_the_forecast_is_calibrated_by_past_errors_alone():
     np.testing.assert_allclose(column(realizations, "bias_statistic"), standardized.rolling(36).std())
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("universe", BUILT_IN)
 def test_the_calibrated_forecast_of_erse_is_unbiased_on_real_data(real_panel, universe):
     returns = real_panel(universe).returns

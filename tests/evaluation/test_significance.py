@@ -18,6 +18,7 @@ def pair(random, process):
     return 0.01 + 0.04 * shocks.T
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("test", TESTS)
 @pytest.mark.parametrize("process", ["normal", "fat tails", "autocorrelated", "fat tails, autocorrelated"])
 def test_true_nulls_are_rejected_about_as_often_as_the_level_says(test, process):

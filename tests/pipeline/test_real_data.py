@@ -16,7 +16,7 @@ def library(shared, project):
 
 
 @pytest.mark.parametrize(
-    "universe", ["30IN", "49IN", *(pytest.param(name, marks=pytest.mark.long) for name in ("150MD", "200MD"))]
+    "universe", ["30IN", *(pytest.param(name, marks=pytest.mark.long) for name in ("49IN", "150MD", "200MD"))]
 )
 def test_the_stored_run_gives_the_expected_variances(shared, project, library, universe):
     expected = pd.read_csv(shared / "expected" / "backtest.csv").query(

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import estimation, storage
+from benchmarks import estimation, start, storage
 
 BENCHMARKS = {
     "window": estimation.window,
@@ -16,6 +16,7 @@ BENCHMARKS = {
     "first-run": storage.first_run,
     "new-month": storage.new_month,
     "many-assets": storage.many_assets,
+    "second-run": start.second_run,
 }
 
 

@@ -1,5 +1,8 @@
 """The errors that users see. Each says what was wrong, where, and what to do."""
 
+import errno
+import os
+import re
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -24,6 +27,10 @@ class StoreError(ErseError):
     """A database that cannot be opened, read or written."""
 
 
+class AlreadyServed(ErseError):
+    """A second `erse serve`. The first goes on, so this is no failure of the home."""
+
+
 class EstimatorUnavailable(ErseError, ValueError):
     """An estimator has no valid answer for this window. The message is the reason."""
 
@@ -36,6 +43,22 @@ def unknown_name(kind: str, name: str, known: Iterable[str]) -> SettingsError:
         return SettingsError(f"Unknown {kind} {name!r}. Did you mean {by_lower_case[nearest[0]]!r}?")
     choices = ", ".join(by_lower_case.values()) or "none yet"
     return SettingsError(f"Unknown {kind} {name!r}. Known: {choices}.")
+
+
+def without_secrets(address: str) -> str:
+    """An address fit for logs and tables: no user, password or query."""
+    if "://" not in address:
+        # A folder, or an address whose scheme was forgotten.
+        return re.sub(r"[^/\\]*:[^/\\]*@", "", address)
+    scheme, _, rest = address.partition("://")
+    credentials, _, place = rest.rpartition("@")
+    # Either the password has a ? or the query has an @, and there is no telling which part is secret.
+    return f"{scheme}://{'…' if '?' in credentials else place.partition('?')[0]}"
+
+
+def is_full_disk(error: Exception) -> bool:
+    """DuckDB passes the system's words on, but not its number."""
+    return any(os.strerror(code) in describe(error) for code in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG))
 
 
 def describe(error: Exception) -> str:

@@ -1,10 +1,15 @@
 """Writing a file so that a reader sees the old one or the new one, never a part."""
 
+import logging
 import os
 import re
+import shutil
+import stat
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
+
+log = logging.getLogger(__name__)
 
 
 @contextmanager
@@ -13,9 +18,11 @@ def replacing(path: Path) -> Iterator[Path]:
     path.parent.mkdir(parents=True, exist_ok=True)
     scratch = path.with_name(f".{path.name}.{os.getpid()}.partial")
     try:
+        if path.is_file():
+            _create_like(path, scratch)
         yield scratch
         _flush(scratch, os.O_RDWR)
-        scratch.replace(path)
+        _move(scratch, path)
         if os.name == "posix":
             _flush(path.parent, os.O_RDONLY)
     finally:
@@ -35,6 +42,36 @@ def remove_leftovers(folder: Path) -> None:
     for leftover in folder.glob(".*.partial*"):
         if re.fullmatch(r"\..+\.\d+\.partial(\.wal)?", leftover.name):
             leftover.unlink(missing_ok=True)
+
+
+def _create_like(model: Path, path: Path) -> None:
+    """Whoever may read `model` may read `path`, and nobody else, from before it has any content."""
+    status = model.stat()
+    path.touch(0o600)
+    if os.name == "posix":
+        # Only root may give a file away, and others only to a group of theirs.
+        for owner in (status.st_uid, -1):
+            with suppress(PermissionError):
+                os.chown(path, owner, status.st_gid)
+                break
+        if path.stat().st_gid != status.st_gid:
+            log.warning("%s cannot keep its group, since this user is not in it.", model)
+    # This carries access control lists too.
+    shutil.copystat(model, path)
+    same_group = path.stat().st_gid == status.st_gid
+    path.chmod(stat.S_IMODE(status.st_mode if same_group else status.st_mode & ~stat.S_IRWXG) | stat.S_IWUSR)
+
+
+def _move(scratch: Path, path: Path) -> None:
+    with suppress(FileNotFoundError):
+        if not path.stat().st_mode & stat.S_IWUSR:
+            scratch.chmod(stat.S_IMODE(scratch.stat().st_mode) & ~stat.S_IWUSR)
+    try:
+        scratch.replace(path)
+    except PermissionError as error:
+        if os.name == "posix":
+            raise
+        raise PermissionError(error.errno, "Close the program that has this file open", str(path)) from None
 
 
 def _flush(path: Path, mode: int) -> None:

@@ -56,10 +56,6 @@ class Roster:
             taken.add(names[-1])
         return names
 
-    def renamed_in(self, later: "Roster") -> dict[str, str]:
-        pairs = ((self.names[asset], later.names[asset]) for asset in self.in_files)
-        return {old: new for old, new in pairs if old != new}
-
 
 def _distinct(name: str, remark: str, taken: Container[str]) -> str:
     label, count = name, 0

@@ -11,7 +11,7 @@ from erse_engine.errors import ErseError, describe
 from erse_engine.version import engine_version
 
 from . import terminal
-from .commands import demo, inspect_file, monitor, query, rebalance, run, set_up, study
+from .commands import demo, inspect_file, monitor, query, rebalance, run, set_up, status, study
 
 app = typer.Typer(
     help="A scheduled risk engine: ERSE covariances, minimum-variance weights and alerts. Try `erse demo`.",
@@ -25,7 +25,7 @@ _COMMANDS = {
     "Start": (demo.demo, set_up.init, inspect_file.inspect),
     "Run": (run.run, run.serve, run.restate, run.retire, study.study),
     "Rebalance": (rebalance.weights, rebalance.trades),
-    "Monitor": (monitor.status, monitor.alerts, monitor.report, monitor.verify),
+    "Monitor": (status.status, monitor.alerts, monitor.report, monitor.verify),
     "Query": (query.sql, query.export),
 }
 for panel, commands in _COMMANDS.items():
@@ -49,6 +49,7 @@ def _options(
 
 
 def main() -> None:
+    terminal.print_any_text()
     try:
         app()
     except BrokenPipeError:

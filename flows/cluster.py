@@ -4,9 +4,8 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from erse_engine.errors import ErseError, SettingsError
+from erse_engine.errors import ErseError, SettingsError, without_secrets
 from erse_engine.parallel import Job, ParallelMap, Result, in_order, on_one_thread
-from erse_engine.sources.fetch import without_secrets
 from erse_engine.version import engine_version
 
 WAIT_FOR_WORKERS_SECONDS = 120

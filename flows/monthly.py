@@ -10,16 +10,17 @@ from prefect.cache_policies import NO_CACHE
 from prefect.states import Completed, Failed
 
 from erse_engine.config.loading import load_settings
-from erse_engine.errors import ErseError, describe
+from erse_engine.errors import ErseError, describe, is_full_disk
 from erse_engine.months import parse_month
 from erse_engine.parallel import on_threads
+from erse_engine.pipeline.conclude import conclude as _conclude
 from erse_engine.pipeline.estimate import estimate as _estimate
+from erse_engine.pipeline.failures import reporting_failure
 from erse_engine.pipeline.fetch import fetch as _fetch
 from erse_engine.pipeline.ingest import Intake
 from erse_engine.pipeline.ingest import ingest as _ingest
 from erse_engine.pipeline.monitor import monitor as _monitor
 from erse_engine.pipeline.notify import notify as _notify
-from erse_engine.pipeline.notify import reporting_failure
 from erse_engine.pipeline.plan import plan as _plan
 from erse_engine.pipeline.publish import publish as _publish
 from erse_engine.pipeline.publish import salvage
@@ -30,6 +31,7 @@ from erse_engine.sources.fetch import BACKOFF, TryAgain
 
 from . import announce, terminal
 from .cluster import on_dask
+from .proxies import prepare_proxies
 
 log = logging.getLogger("erse_engine.flows")
 
@@ -56,6 +58,7 @@ rebalance = _step(_rebalance, "{update.universe}: rebalance {name}")
 monitor = _step(_monitor, "{update.universe}: monitor")
 notify = _step(_notify, "notify")
 publish = _step(_publish, "publish")
+conclude = _step(_conclude, "conclude")
 
 
 def carry_out(run: Run) -> None:
@@ -70,6 +73,7 @@ def carry_out(run: Run) -> None:
     except Exception as error:
         salvage(run, error)
         raise
+    conclude(run)
 
 
 def _update_universe(update: Update) -> None:
@@ -83,6 +87,8 @@ def _update_universe(update: Update) -> None:
                 estimate(update, intake)
             _rebalance_and_monitor(update, intake)
     except Exception as error:
+        if is_full_disk(error):
+            raise
         update.fail(UPDATE, error)
         with update.transaction():
             _rebalance_and_monitor(update, None)
@@ -133,8 +139,9 @@ def _execute(
     terminal.log_to_standard_error()
     announce.log_to_prefect()
     try:
-        with reporting_failure(), ExitStack() as stack:
+        with reporting_failure(flags), ExitStack() as stack:
             settings = load_settings(flags)
+            prepare_proxies()
             request = Request(
                 universes, parse_month(through) if through else None, restatement, mandates or []
             )

@@ -1,35 +1,39 @@
-"""A Prefect server on loopback, as the child of a command: `python -m … PORT [temporary folder]`.
+"""A Prefect server on loopback, as the child of a command: `python -m … PORT [lasting]`.
 
 It ends when its standard input closes, so it never outlives its parent, even one that was killed.
+Only a lasting one has pages and a scheduler.
 """
 
+import gc
 import os
-import shutil
 import sys
 import threading
 
-GRACE_SECONDS = 10
+SECONDS_TO_STOP = 4
 
 
-def main(port: int, temporary_folder: str | None) -> None:
+def main(port: int, lasting: bool) -> None:
     parent_gone = threading.Event()
 
     def watch_parent() -> None:
         while os.read(sys.stdin.fileno(), 1):
             pass
         parent_gone.set()
-        if temporary_folder:
-            shutil.rmtree(temporary_folder, ignore_errors=True)
-            os._exit(0)
-        threading.Timer(GRACE_SECONDS, os._exit, [0]).start()
+        threading.Timer(SECONDS_TO_STOP, os._exit, [0]).start()
 
     threading.Thread(target=watch_parent, daemon=True).start()
 
+    # Imports make millions of objects and no garbage.
+    gc.disable()
     import uvicorn
     from prefect.server.api.server import create_app
 
-    app = create_app(ephemeral=temporary_folder is not None, final=True)
+    from .same_origin import same_origin_only
+
+    app = same_origin_only(create_app(ephemeral=not lasting))
     server = uvicorn.Server(uvicorn.Config(app, host="127.0.0.1", port=port, log_level="warning"))
+    gc.freeze()
+    gc.enable()
 
     def stop() -> None:
         parent_gone.wait()
@@ -41,4 +45,4 @@ def main(port: int, temporary_folder: str | None) -> None:
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]), sys.argv[2] if len(sys.argv) > 2 else None)
+    main(int(sys.argv[1]), "lasting" in sys.argv[2:])

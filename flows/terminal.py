@@ -1,6 +1,8 @@
 """Results go to standard output, and logs and progress to standard error. Users' text is never markup."""
 
+import io
 import logging
+import os
 import re
 import sys
 import time
@@ -33,6 +35,14 @@ def log_to_standard_error() -> None:
         logger.addHandler(_StandardError())
         logger.setLevel(logging.INFO)
         logger.propagate = False
+
+
+def print_any_text() -> None:
+    """Windows gives a redirected stream a code page that lacks most characters."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            chosen = stream.isatty() or "PYTHONIOENCODING" in os.environ
+            stream.reconfigure(encoding=stream.encoding if chosen else "utf-8", errors="backslashreplace")
 
 
 def printable(text: str) -> str:

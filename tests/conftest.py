@@ -1,9 +1,9 @@
 import logging
 import os
 import sys
+import tempfile
 from functools import cache
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from unittest import mock
 
 import pytest
@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 pytest.register_assert_rewrite("support")
 
 # None of the developer's settings, and no telemetry. Prefect reads these when it is imported.
-_prefect_home = TemporaryDirectory(prefix="erse-tests-")
+_prefect_home = tempfile.TemporaryDirectory(prefix="erse-tests-")
 for _name in [name for name in os.environ if name.startswith(("ERSE_", "PREFECT_"))]:
     del os.environ[_name]
 os.environ.update(
@@ -48,12 +48,15 @@ def _one_thread():
 
 
 @pytest.fixture(autouse=True)
-def _own_folder_and_environment(tmp_path, monkeypatch):
+def _own_folder_and_environment(tmp_path, tmp_path_factory, monkeypatch):
     monkeypatch.chdir(tmp_path)
     logger = logging.getLogger("erse_engine")
     monkeypatch.setattr(logger, "handlers", [])
     monkeypatch.setattr(logger, "propagate", True)
-    with mock.patch.dict(os.environ):
+    # A home that cannot be written has its logbook in these.
+    outside = str(tmp_path_factory.mktemp("outside"))
+    monkeypatch.setattr(tempfile, "tempdir", outside)
+    with mock.patch.dict(os.environ, XDG_STATE_HOME=outside, TMPDIR=outside):
         yield
 
 

@@ -19,8 +19,26 @@ class Home:
         return self.root / "private" / "erse.duckdb"
 
     @property
+    def damaged(self) -> Path:
+        """Where a damaged private database is put aside."""
+        return self.private.with_name("damaged.duckdb")
+
+    @property
     def lock(self) -> Path:
         return self.root / "run.lock"
+
+    @property
+    def serve_lock(self) -> Path:
+        return self.root / "serve.lock"
+
+    @property
+    def serve_url(self) -> Path:
+        """Holds the address of the Prefect server that `erse serve` has started."""
+        return self.prefect / "serve.url"
+
+    @property
+    def logbook(self) -> Path:
+        return self.root / "logbook.json"
 
     @property
     def raw(self) -> Path:

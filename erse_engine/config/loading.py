@@ -1,6 +1,7 @@
 """Reading the settings: flags first, then ERSE_* variables, then erse.toml."""
 
 import os
+import re
 import tomllib
 from collections.abc import Mapping
 from contextlib import suppress
@@ -8,7 +9,7 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
-from pydantic import BaseModel, SecretStr, ValidationError
+from pydantic import BaseModel, ValidationError
 from pydantic_settings import BaseSettings, InitSettingsSource, PydanticBaseSettingsSource, SettingsConfigDict
 from pydantic_settings import SettingsError as UnreadableVariable
 
@@ -73,14 +74,36 @@ def load_settings(flags: Mapping[str, Any] | None = None) -> Settings:
     return settings.model_copy(update={"home": settings.home.expanduser().absolute()})
 
 
-def notify_addresses() -> list[SecretStr]:
-    """The setting `notify` alone, as far as it can be read when other settings are wrong."""
-    value: object = os.environ.get("ERSE_NOTIFY")
-    with suppress(SettingsError, ValidationError):
-        if not value and (config := find_config()):
-            value = _read_config(config).get("notify")
-        return Settings.model_validate({"notify": value or []}).notify
-    return []
+def salvage_settings(flags: Mapping[str, Any] | None = None) -> Settings:
+    """The settings `home` and `notify` alone, as far as they can be read when others are wrong."""
+    config, values = find_config(), {}
+    folder = config.parent if config else Path.cwd()
+    for name in ("home", "notify"):
+        given = (flags or {}).get(name) or os.environ.get(f"ERSE_{name.upper()}")
+        written = config and _entry_alone(config, name)
+        if name == "home":
+            written = folder / Path(written if isinstance(written, str) else "erse-data").expanduser()
+        with suppress(ValidationError):
+            values[name] = getattr(Settings.model_validate({name: given or written}), name)
+    settings = Settings(**values)
+    return settings.model_copy(update={"home": settings.home.expanduser().absolute()})
+
+
+def _entry_alone(config: Path, name: str) -> Any:
+    """A key's value from the fewest lines that are valid TOML, whatever is wrong with the others."""
+    try:
+        lines = _text_of(config.read_bytes(), errors="replace").splitlines()
+    except OSError:
+        return None
+    for start in (number for number, line in enumerate(lines) if re.match(rf"\s*{name}\s*=", line)):
+        for stop in range(start + 1, len(lines) + 1):
+            with suppress(tomllib.TOMLDecodeError):
+                return tomllib.loads("\n".join(lines[start:stop]))[name]
+    return None
+
+
+def _text_of(data: bytes, errors: str = "strict") -> str:
+    return data.decode("utf-16" if data.startswith((b"\xff\xfe", b"\xfe\xff")) else "utf-8-sig", errors)
 
 
 def find_config() -> Path | None:
@@ -106,9 +129,7 @@ def explain(error: ValidationError, config: Path | None = None) -> SettingsError
 
 def _read_config(config: Path) -> dict[str, Any]:
     try:
-        data = config.read_bytes()
-        utf16 = data.startswith((b"\xff\xfe", b"\xfe\xff"))
-        values = tomllib.loads(data.decode("utf-16" if utf16 else "utf-8-sig"))
+        values = tomllib.loads(_text_of(config.read_bytes()))
     except OSError as error:
         raise SettingsError(f"Cannot read {config}: {error.strerror}.") from None
     except UnicodeDecodeError:

@@ -12,6 +12,8 @@ from erse_engine.config.read_options import ReadOptions
 from erse_engine.errors import SettingsError
 
 LIBRARY_URL = "https://mba.tuck.dartmouth.edu/pages/faculty/ken.french/ftp/"
+# The value of `cron` for a home that is run by hand.
+NO_SCHEDULE = "none"
 
 
 def check_name(name: str) -> str:
@@ -29,6 +31,12 @@ def _check_library_file(name: str) -> str:
     if not re.fullmatch(r"\w[\w.\-]*", name, flags=re.ASCII):
         raise ValueError(f"{name!r} is not the name of a library file, such as '10_Industry_Portfolios'")
     return name
+
+
+def _check_url(url: SecretStr) -> SecretStr:
+    if not url.get_secret_value().lower().startswith(("http://", "https://")):
+        raise ValueError("give an address that begins with http:// or https://")
+    return url
 
 
 Name = Annotated[str, AfterValidator(check_name)]
@@ -103,12 +111,14 @@ class Thresholds(Section):
 
 class Settings(Parameters):
     home: Path = Path("erse-data")
-    # These two can hold passwords.
+    # These three can hold passwords.
     source: SecretStr = SecretStr(LIBRARY_URL)
-    notify: Annotated[list[SecretStr], NoDecode, split_on(r"\s+")] = []
+    notify: Annotated[list[SecretStr], NoDecode, split_on(r"[\s,]+(?=\w+://)|^\s+|\s+$")] = []
+    heartbeat: Annotated[SecretStr, AfterValidator(_check_url)] | None = None
 
     fetch_timeout: float = Field(default=30, gt=0)
     lock_timeout: float = Field(default=1800, ge=0)
+    run_timeout: float = Field(default=4 * 3600, gt=0, le=10**7)
     cron: str = "0 6 * * *"
     timezone: str = "UTC"
     dask_address: str | None = None
@@ -118,11 +128,11 @@ class Settings(Parameters):
     mandates: dict[Name, MandateSettings] = {}
 
     def as_recorded(self) -> dict[str, Any]:
-        """Without `notify`, and without the parameters that were not given, since those are as stored."""
+        """Without the secret addresses, and without the parameters that were not given, since those are as stored."""
 
         def unset(parameters: Parameters) -> dict[str, Any]:
             return dict.fromkeys(Parameters.model_fields.keys() - parameters.given.keys(), True)
 
         tables = {name: unset(table) for name, table in self.universes.items()}
-        left_out: dict[str, Any] = unset(self) | {"notify": True, "universes": tables}
+        left_out: dict[str, Any] = unset(self) | {"notify": True, "heartbeat": True, "universes": tables}
         return self.model_dump(mode="json", exclude=left_out, exclude_none=True)

@@ -5,14 +5,23 @@ from dataclasses import dataclass
 
 from erse_engine.monitoring.episodes import OPERATIONAL_RULES, Episode
 
+TONES = ("critical", "warning", "resolved")
+# Among alerts of one severity these lead, since they mean that there are no numbers, or doubtful ones.
+GRAVEST = ("failed_run", "estimator_unavailable", "material_revision", "stale_data", "positive_correlation")
+
 
 @dataclass(frozen=True)
 class Notice:
-    """`event` is opened, escalated or resolved."""
+    """`event` is opened, escalated or resolved. An episode that was `missed` came and went between two runs."""
 
     universe: str
     event: str
     episode: Episode
+    missed: bool = False
+
+    @property
+    def tone(self) -> str:
+        return "resolved" if self.event == "resolved" and not self.missed else self.episode.announced
 
 
 @dataclass(frozen=True)
@@ -46,7 +55,7 @@ def notices(
             continue
         earlier = known.pop(identity(episode), None)
         if episode.resolved_as_of:
-            found.append(Notice(universe, "resolved", episode))
+            found.append(Notice(universe, "resolved", episode, missed=earlier is None))
         elif earlier is None:
             found.append(Notice(universe, "opened", episode))
         elif (earlier.announced, episode.announced) == ("warning", "critical"):
@@ -57,15 +66,17 @@ def notices(
 def compose(news: Sequence[Notice]) -> Message:
     """One message for all that has happened to a universe, the most urgent first."""
 
-    def tone(notice: Notice) -> str:
-        return "resolved" if notice.event == "resolved" else notice.episode.announced
-
-    ordered = sorted(news, key=lambda notice: ["critical", "warning", "resolved"].index(tone(notice)))
+    ordered = sorted(news, key=_urgency)
     first = ordered[0]
     more = f" (and {len(ordered) - 1} more)" if len(ordered) > 1 else ""
-    prefix = "" if first.event == "resolved" else f"{first.episode.announced.upper()} "
-    title = f"[erse] {first.universe}: {prefix}{first.episode.rule} {first.event}{more}"
-    return Message(tone(first), title, "\n\n".join(_paragraph(notice) for notice in ordered))
+    prefix = "" if first.tone == "resolved" else f"{first.tone.upper()} "
+    event = "opened and resolved" if first.missed else first.event
+    title = f"[erse] {first.universe}: {prefix}{first.episode.rule} {event}{more}"
+    return Message(first.tone, title, "\n\n".join(_paragraph(notice) for notice in ordered))
+
+
+def _urgency(notice: Notice) -> tuple[int, bool, int]:
+    return TONES.index(notice.tone), notice.missed, (*GRAVEST, notice.episode.rule).index(notice.episode.rule)
 
 
 def _paragraph(notice: Notice) -> str:

@@ -8,14 +8,11 @@ from functools import partial
 import numpy as np
 
 from erse_engine.arrays import Matrix
+from erse_engine.monitoring import series
 from erse_engine.monitoring.episodes import Finding
 from erse_engine.months import add_months, months_between
 from erse_engine.panel import Panel
 from erse_engine.roster import Roster
-
-# Releases of the library differ by a few hundredths; other units or other assets by about 1 or more.
-OTHER_SERIES = 0.7
-MIN_OVERLAP = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +21,8 @@ class Revision:
 
     `count` also takes in returns that appeared or went missing. `replaced` are assets that kept
     their name and now hold another series, and `late` ones that lacked the old last month and now have it.
-    `reused` are names that have passed from one asset to another.
+    `reused` are names that have passed from one asset to another. `long_gone` are the vanished assets
+    that had had no return for a year.
     """
 
     first_month: date
@@ -33,6 +31,7 @@ class Revision:
     count: int
     renamed: dict[str, str]
     vanished: tuple[str, ...]
+    long_gone: tuple[str, ...]
     added: tuple[str, ...]
     reused: tuple[str, ...]
     replaced: tuple[str, ...]
@@ -50,30 +49,41 @@ class Revision:
         return float(np.abs(np.nan_to_num(self.changes)).max(initial=0.0))
 
 
-def compare(old: Panel, new: Panel, rosters: Sequence[Roster]) -> Revision:
-    """Over the months that both have. `rosters` are all of the universe's, and end with theirs."""
+def compare(known: Panel, new: Panel, rosters: Sequence[Roster]) -> Revision:
+    """Over the months that both have. The columns of `known` are asset numbers, with their last known returns.
+
+    `rosters` are all of the universe's, and end with the stored one and that of `new`.
+    """
     *_, then, now = rosters
-    old = old.between(new.first_month, new.last_month)
-    kept = [asset for asset in then.in_files if asset in now.in_files]
+    known = known.between(new.first_month, new.last_month)
+    kept = [asset for asset in now.in_files if asset < len(then.names)]
     names = tuple(now.names[asset] for asset in kept)
-    before = old.returns[:, [then.in_files[asset] for asset in kept]]
-    after = new.between(old.first_month, None).returns[: len(before), [now.in_files[asset] for asset in kept]]
+    before = known.returns[:, kept]
+    after = new.between(known.first_month, None).returns[
+        : len(before), [now.in_files[asset] for asset in kept]
+    ]
+    # An asset that has come back revises only what was known of it.
+    after[np.isnan(before) & np.array([asset not in then.in_files for asset in kept], dtype=bool)] = np.nan
+    vanished = [asset for asset in then.in_files if asset not in now.in_files]
     newly_named = [asset for asset in now.in_files if then.ids.get(now.names[asset]) != asset]
     came_late = (np.isnan(before[-1:]) & ~np.isnan(after[-1:])).any(axis=0)
     return Revision(
-        first_month=old.first_month,
+        first_month=known.first_month,
         assets=names,
         changes=after - before,
         count=int(np.count_nonzero((after != before) & ~(np.isnan(after) & np.isnan(before)))),
-        renamed={then.names[a]: now.names[a] for a in kept if then.names[a] != now.names[a]},
-        vanished=tuple(then.names[asset] for asset in then.in_files if asset not in now.in_files),
+        renamed={then.names[a]: now.names[a] for a in newly_named if a in then.in_files},
+        vanished=tuple(then.names[asset] for asset in vanished),
+        long_gone=tuple(
+            then.names[asset] for asset in vanished if np.isnan(known.returns[-12:, asset]).all()
+        ),
         added=tuple(now.names[asset] for asset in now.in_files if asset not in then.in_files),
         reused=tuple(
             now.names[a]
             for a in newly_named
             if any(roster.ids.get(now.names[a], a) != a for roster in rosters)
         ),
-        replaced=tuple(names[i] for i in np.flatnonzero(_distances(before, after) > OTHER_SERIES)),
+        replaced=tuple(names[i] for i in np.flatnonzero(series.replaced(before, after))),
         late=tuple(names[i] for i in np.flatnonzero(came_late)),
         effects=np.nan_to_num(after) - np.nan_to_num(before),
     )
@@ -107,8 +117,9 @@ def material_revision(revision: Revision, first_read: date, threshold: float) ->
 
 
 def columns_changed(revision: Revision, too_young: Collection[str]) -> Finding | None:
-    """A new column that is `too_young` to enter the estimates changes no number, and alone is no news."""
-    if not (revision.renamed or revision.vanished or revision.reused or set(revision.added) - set(too_young)):
+    """A column that is `too_young` to enter the estimates, or long gone, changes no number, and alone is no news."""
+    came, went = set(revision.added) - set(too_young), set(revision.vanished) - set(revision.long_gone)
+    if not (came or went or revision.renamed or revision.reused):
         return None
     sentences = []
     if revision.renamed:
@@ -128,12 +139,3 @@ def columns_changed(revision: Revision, too_young: Collection[str]) -> Finding |
 
 def some(names: Sequence[str], most: int = 8) -> str:
     return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
-
-
-def _distances(before: Matrix, after: Matrix) -> Matrix:
-    """For each column, the size of the difference over the size of `before`; NaN if too little overlaps."""
-    both = ~np.isnan(after - before)
-    difference = np.where(both, after - before, 0.0)
-    size = np.linalg.norm(np.where(both, before, 0.0), axis=0)
-    comparable = (both.sum(axis=0) >= MIN_OVERLAP) & (size > 0)
-    return np.where(comparable, np.linalg.norm(difference, axis=0) / np.where(comparable, size, 1.0), np.nan)

@@ -9,6 +9,7 @@ from erse_engine.monitoring.revisions import Revision, compare
 from erse_engine.panel import Panel
 from erse_engine.pipeline import reading, refusals
 from erse_engine.pipeline.plan import Plan
+from erse_engine.pipeline.reading import Read
 from erse_engine.pipeline.run import Update
 from erse_engine.roster import Roster
 from erse_engine.sources.combine import join
@@ -48,6 +49,8 @@ def ingest(update: Update, plan: Plan, downloads: list[Download]) -> Intake:
     found = _returns(update, plan, downloads, stored)
     through = _through(run.request.through, plan, found, stored.latest if stored else None)
     reading.require_months(update.universe, found.panel.between(None, through), plan.definition)
+    if stored and not plan.continued:
+        _warn_of_months_left_out(update, plan, found.panel.first_month)
     for download in downloads:
         run.source.keep(download)
 
@@ -68,13 +71,20 @@ def _returns(update: Update, plan: Plan, downloads: Sequence[Download], stored: 
         panel = returns.of_vintage(session, universe, stored.latest.name).between(plan.start, None)
         return Returns(panel, stored.latest.roster, stored.latest.files)
 
-    hashes = [] if plan.forced else [download.sha256 for download in downloads]
-    first_read = {sha256: vintages.first_read(session, universe, sha256) for sha256 in hashes}
-    panel, files = reading.read(plan.files, downloads, plan.definition, update.run.readings, first_read)
-    reading.log_notes(plan.definition, files)
+    written_by = {} if plan.forced or not stored else _written_by(update, downloads, stored.latest)
+    read = reading.read(plan.files, downloads, plan.definition, update.run.readings, written_by)
+    reading.log_notes(plan.definition, read.files)
     if stored is None:
-        return Returns(panel, Roster().followed_by(panel.assets, {}), files)
-    return _after_stored(update, plan, stored, panel.between(plan.start, None), files)
+        return Returns(read.panel, Roster().followed_by(read.panel.assets, {}), read.files)
+    return _after_stored(update, plan, stored, read)
+
+
+def _written_by(update: Update, downloads: Sequence[Download], latest: Vintage) -> dict[str, date]:
+    """For the files that have been seen before, and whose last months have not been accepted yet."""
+    accepted = {file.sha256 for file in latest.files if not reading.was_cut(file)}
+    hashes = {download.sha256 for download in downloads} - accepted
+    days = {sha256: vintages.first_read(update.session, update.universe, sha256) for sha256 in hashes}
+    return {sha256: day for sha256, day in days.items() if day}
 
 
 def _unchanged(plan: Plan, downloads: Sequence[Download], latest: Vintage) -> bool:
@@ -83,37 +93,47 @@ def _unchanged(plan: Plan, downloads: Sequence[Download], latest: Vintage) -> bo
     return now == then and not any(map(reading.was_cut, latest.files))
 
 
-def _after_stored(
-    update: Update, plan: Plan, stored: Timeline, panel: Panel, files: list[InputFile]
-) -> Returns:
-    """Hold new files against the stored returns, and join them to those if they begin later."""
-    session, universe, latest = update.session, update.universe, stored.latest
+def _after_stored(update: Update, plan: Plan, stored: Timeline, read: Read) -> Returns:
+    """Tell who is who in new files, hold them against the stored returns, and join the two if need be."""
+    session, latest, panel = update.session, stored.latest, read.panel.between(plan.start, None)
     known = returns.last_known(session, stored)
     matches = identify(known, latest.roster, panel, same_series=plan.same_series)
     roster = latest.roster.followed_by(panel.assets, matches)
-    old = returns.of_vintage(session, universe, latest.name)
-    rosters = [*vintages.rosters(session, universe).values(), roster]
-    first_month = max(old.first_month, plan.start or date.min)
-    begins_later = panel.first_month > first_month
-    guarded = not plan.forced and stored.edition.definition.files == plan.definition.files
+    rosters = [*vintages.rosters(session, update.universe).values(), roster]
+    first_month = max(known.first_month, plan.start or date.min)
 
-    if guarded:
-        refusals.older(universe, latest.files, files)
-    if guarded and begins_later:
-        refusals.unjoinable(universe, files, (first_month, old.last_month), same_series=plan.same_series)
-    # Stored files that are restated with other options, such as units, are meant to give other numbers.
-    if guarded and plan.same_series and (begins_later or not _restates_same_files(plan, files, latest)):
-        refusals.other_data(universe, compare(old, panel, rosters))
-    revision = compare(old.between(None, latest.through), panel, rosters) if plan.same_series else None
+    unlike = refusals.other_data(compare(known, panel, rosters)) if plan.same_series else None
+    if panel.first_month > first_month:
+        unlike = (
+            refusals.unjoinable(read.files, first_month, known.last_month, same_series=plan.same_series)
+            or unlike
+        )
+        if not unlike:
+            log.info(
+                "%s: the months before %s are the stored ones.", update.universe, f"{panel.first_month:%Y-%m}"
+            )
+            roster = roster.keeping(latest.roster.columns)
+            panel = join(known, roster, read.padded, first_month, panel.first_month)
+    elif _restates_same_files(plan, read.files, latest):
+        # Stored files that are restated with other options, such as units, are meant to give other numbers.
+        unlike = None
+    if plan.guarded and (fault := refusals.older(latest.files, read.files) or unlike):
+        raise refusals.refusal(update.universe, fault)
 
-    if guarded and begins_later:
-        log.info("%s: the months before %s are the stored ones.", universe, f"{panel.first_month:%Y-%m}")
-        roster = roster.keeping(latest.roster.columns)
-        panel = join(known, roster, panel, first_month)
-    elif begins_later:
-        log.warning("%s: the stored months before %s are left out.", universe, f"{panel.first_month:%Y-%m}")
-    is_news = (panel.vintage, roster) != (latest.name, latest.roster)
-    return Returns(panel, roster, files, revision if is_news else None)
+    is_news = plan.same_series and (panel.vintage, roster) != (latest.name, latest.roster)
+    revision = compare(known.between(None, latest.through), panel, rosters) if is_news else None
+    return Returns(panel, roster, read.files, revision)
+
+
+def _warn_of_months_left_out(update: Update, plan: Plan, first_month: date) -> None:
+    earliest = min(edition.first_month for edition in editions.of_universe(update.session, update.universe))
+    if (wanted := max(earliest, plan.start or date.min)) < first_month:
+        log.warning(
+            "%s: this edition begins in %s. The months from %s, which an earlier one had, are not in the files.",
+            update.universe,
+            f"{first_month:%Y-%m}",
+            f"{wanted:%Y-%m}",
+        )
 
 
 def _restates_same_files(plan: Plan, files: Sequence[InputFile], latest: Vintage) -> bool:

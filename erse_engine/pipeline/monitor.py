@@ -123,11 +123,15 @@ def _vintage_findings(intake: Intake, threshold: float) -> dict[str, Finding | N
 
 
 def _judge_mandates(update: Update, episodes: Episodes, newest: date) -> None:
-    stored = mandates.current(update.session)
+    stored, in_doubt = mandates.current(update.session), {}
     for name in update.mandates:
         if name in stored and stored[name].settings.universe == update.universe:
             _judge_mandate(update, episodes, stored[name])
+            if doubts := mandates.doubts_about_bounds(update.session, stored[name]):
+                advice = "Write the bounds under today's names, and restate the mandate."
+                in_doubt[name] = Finding("warning", " ".join([*doubts, advice]))
         _observe_failure(update, episodes, mandate_subject(name))
+    episodes.observe_all("bound_in_doubt", newest, in_doubt)
     # A mandate's alerts end when it leaves the settings.
     for name in sorted(episodes.open_subjects("mandate_fallback") - update.mandates.keys()):
         episodes.observe("mandate_fallback", newest, None, name)

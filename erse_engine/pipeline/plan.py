@@ -12,7 +12,7 @@ from erse_engine.errors import SettingsError
 from erse_engine.months import parse_month
 from erse_engine.pipeline.fetch import WantedFile, files_of
 from erse_engine.pipeline.run import Restatement, Update
-from erse_engine.store import editions
+from erse_engine.store import editions, runs
 from erse_engine.store.editions import Edition
 from erse_engine.store.vintages import InputFile, Timeline
 
@@ -24,7 +24,7 @@ class Plan:
     """Without `files`, the stored returns serve. They are used from `start`.
 
     `stored` is the universe's current edition. `continued` is the same if it goes on, and None if a new
-    edition begins. `forced` files are neither held against the stored returns nor joined to them.
+    edition begins. `forced` files are taken whatever is stored.
     """
 
     definition: Definition
@@ -38,6 +38,15 @@ class Plan:
     def same_series(self) -> bool:
         """Whether the files are meant to hold the returns that are stored."""
         return self.stored is not None and _series(self.stored.definition) == _series(self.definition)
+
+    @property
+    def guarded(self) -> bool:
+        """Whether files that are older than the stored ones, or unlike them, are refused."""
+        return (
+            not self.forced
+            and self.stored is not None
+            and self.stored.definition.files == self.definition.files
+        )
 
     @property
     def added_estimators(self) -> list[str]:
@@ -66,14 +75,14 @@ def _for_run(update: Update, stored: Edition | None) -> Plan:
         return Plan(definition, _files(update, definition, []), _start(definition))
     catalogue.require_same(update.universe, stored.definition, definition)
     definition = catalogue.with_estimators(stored.definition, definition.estimators)
-    files = _files(update, definition, Timeline(update.session, stored).latest.files)
+    files = _files(update, definition, _stored_files(update, stored))
     # Earlier months in a later file would move the start of an expanding window.
     return Plan(definition, files, stored.first_month, stored, continued=stored)
 
 
 def _for_restatement(update: Update, stored: Edition, restatement: Restatement) -> Plan:
     definition = catalogue.define(update.universe, update.run.settings, stored.definition)
-    kept = Timeline(update.session, stored).latest.files
+    kept = _stored_files(update, stored)
     files = _files(update, definition, kept)
     if not restatement.fetch:
         files = [_as_kept(file, kept) for file in files]
@@ -105,6 +114,18 @@ def _stored_returns_suffice(restating: Plan, stored: Edition) -> bool:
 def _files(update: Update, definition: Definition, stored: list[InputFile]) -> list[WantedFile]:
     table = update.run.settings.universes.get(update.universe, UniverseSettings())
     return files_of(update.universe, definition, table, stored)
+
+
+def _stored_files(update: Update, stored: Edition) -> list[InputFile]:
+    """A user's own file that lay in the project's folder has moved with it, if it is there now."""
+    latest = Timeline(update.session, stored).latest
+    path, folder = Path(latest.files[0].name), runs.home_of(update.session, latest.run_id).parent
+    if stored.definition.files is None and path.is_relative_to(folder):
+        moved = update.run.home.root.parent / path.relative_to(folder)
+        if moved != path and moved.exists():
+            log.info("%s: the home has moved, so %s is read in place of %s.", update.universe, moved, path)
+            return [latest.files[0].model_copy(update={"name": str(moved)})]
+    return latest.files
 
 
 def _start(definition: Definition) -> date | None:

@@ -2,17 +2,18 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from typing import TYPE_CHECKING
 
 from erse_engine.config import catalogue
 from erse_engine.config.home import Home
 from erse_engine.config.parameters import Definition
 from erse_engine.config.settings import Settings
 from erse_engine.errors import StoreError
-from erse_engine.pipeline import fetch, reading
-from erse_engine.pipeline.run import Request
-from erse_engine.sources.fetch import Source
 from erse_engine.store import database, editions, retirements
 from erse_engine.store.editions import Edition
+
+if TYPE_CHECKING:
+    from erse_engine.pipeline.run import Request
 
 
 def check_run(settings: Settings, names: Sequence[str], *, typed: bool) -> None:
@@ -32,16 +33,20 @@ def check_run(settings: Settings, names: Sequence[str], *, typed: bool) -> None:
             _check_own_file(settings, universe, definition)
 
 
-def check_restatement(settings: Settings, request: Request) -> None:
+def check_restatement(settings: Settings, request: "Request") -> None:
     with database.reading(Home(settings.home)) as session:
         for name in request.chosen(session, settings):
             editions.named(session, name)
 
 
 def _check_own_file(settings: Settings, universe: str, definition: Definition) -> None:
+    # Loaded here, so that a plain run can start its server before it pays for pandas.
+    from erse_engine.pipeline import fetch, reading
+    from erse_engine.sources.fetch import Source
+
     files = fetch.files_of(universe, definition, settings.universes[universe])
     downloads = [fetch.fetch(Source.of(settings), file) for file in files]
-    reading.require_months(universe, reading.read(files, downloads, definition, {}, {})[0], definition)
+    reading.require_months(universe, reading.read(files, downloads, definition, {}, {}).panel, definition)
 
 
 def _stored(home: Home) -> tuple[dict[str, Edition], set[str]] | None:

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from datetime import date, timedelta
 from typing import TYPE_CHECKING
 
@@ -14,6 +15,7 @@ from erse_engine.pipeline.fetch import WantedFile
 from erse_engine.sources.combine import combine
 from erse_engine.sources.fetch import Download
 from erse_engine.sources.reader import Reading, read_bytes
+from erse_engine.sources.reader.frequency import trading_day_between
 from erse_engine.store.vintages import InputFile
 
 if TYPE_CHECKING:
@@ -24,9 +26,20 @@ log = logging.getLogger(__name__)
 # Lets universes that share a file share its reading.
 Readings = dict[tuple[str, ReadOptions], Reading]
 
+WEEKDAYS = range(5)
+
 # Stored notes are recognized by these words, those of earlier releases too.
 _CUT = "Check its end: it is left out from"
 _UNFINISHED = "the file has not changed since"
+
+
+@dataclass(frozen=True, eq=False)
+class Read:
+    """`panel` has the months that all the `files` have, and `padded` the earlier ones of any too."""
+
+    panel: Panel
+    padded: Panel
+    files: list[InputFile]
 
 
 def read(
@@ -34,16 +47,16 @@ def read(
     downloads: Sequence[Download],
     definition: Definition,
     readings: Readings,
-    first_read: Mapping[str, date | None],
-) -> tuple[Panel, list[InputFile]]:
-    """`first_read` has, by their hash, the day on which files were first seen as they are now."""
+    written_by: Mapping[str, date],
+) -> Read:
+    """`written_by` has, by their hash, a day on which files were already as they are now."""
     frames, records = {}, []
     for file, download in zip(files, downloads, strict=True):
         key = download.sha256, file.options
         if key not in readings:
             readings[key] = read_bytes(download.data, download.name, file.options)
         reading = readings[key]
-        returns, cut = _complete_months(reading.returns, first_read.get(download.sha256) or date.today())
+        returns, cut = _complete_months(reading.returns, written_by.get(download.sha256, date.today()))
         if returns.empty:
             raise DataError(f"{download.name}: none of its months has ended. Check the dates.")
         frames[file.name] = returns
@@ -59,7 +72,10 @@ def read(
                 notes=(*reading.notes, *cut),
             )
         )
-    return combine(frames, parse_month(definition.start) if definition.start else None), records
+    start = parse_month(definition.start) if definition.start else None
+    panel = combine(frames, start)
+    begin_together = len({file.first_month for file in records}) == 1
+    return Read(panel, panel if begin_together else combine(frames, start, padded=True), records)
 
 
 def was_cut(file: InputFile) -> bool:
@@ -90,15 +106,15 @@ def require_months(universe: str, panel: Panel, definition: Definition) -> None:
         )
 
 
-def _complete_months(returns: "pd.DataFrame", first_read: date) -> tuple["pd.DataFrame", list[str]]:
-    """A month must have ended, and its row cannot be final if it was there before the month's last weekday."""
+def _complete_months(returns: "pd.DataFrame", written_by: date) -> tuple["pd.DataFrame", list[str]]:
+    """A month must have ended, and its row cannot be final if it was there before the month's last trading day."""
     for row, timestamp in enumerate(returns.index):
         month = timestamp.date()
         if month >= date.today():
             return returns[:row], [f"{_CUT} {month:%Y-%m} on, since that month has not ended."]
-        if first_read < month - timedelta(max(0, month.weekday() - 4)):
+        if written_by < month and trading_day_between(written_by + timedelta(1), month, WEEKDAYS):
             return returns[:row], [
-                f"{_CUT} {month:%Y-%m} on, since {_UNFINISHED} {first_read}, before that month's last weekday. "
+                f"{_CUT} {month:%Y-%m} on, since {_UNFINISHED} {written_by}, before that month's last trading day. "
                 "Save the final returns or, if these are they, use `erse restate --force`."
             ]
     return returns, []

@@ -36,8 +36,6 @@ def rebalance(update: Update, name: str) -> None:
         session, mandate, [m.decided for m in solved], targets, [m.realized for m in solved if m.realized]
     )
 
-    for surprise in bounds.surprises(mandate.assets, timeline.latest.roster):
-        log.warning("Mandate %s: %s", name, surprise)
     (newest,) = mandates.months(session, mandate, timeline.latest.through)
     if newest.reason:
         raise _failed(update, name, ErseError(no_targets(newest)))
@@ -74,12 +72,13 @@ def _edition(update: Update, name: str, universe: Edition) -> MandateEdition:
                 f"it is stored with another {', '.join(changed)}. Give the new mandate another name, or "
                 f"recompute its history with `erse restate --mandate {name}`."
             )
-    settled = {}
-    if last and last.settings.universe == settings.universe:
-        unchanged = last.settings.bounds.items() & settings.bounds.items()
-        settled = {asset: last.assets[asset] for asset, _ in unchanged}
+    before, meant = (
+        (last.settings.bounds, last.assets)
+        if last and last.settings.universe == settings.universe
+        else ({}, {})
+    )
     rosters = list(vintages.rosters(session, universe.universe).values())
-    assets = bounds.assets_meant(list(settings.bounds), settled, rosters)
+    assets = bounds.assets_meant(settings.bounds, before, meant, rosters)
     return MandateEdition(name, len(earlier) + 1, settings, assets, universe.number, update.run.run_id)
 
 

@@ -9,11 +9,12 @@ from datetime import date
 from erse_engine.config import catalogue
 from erse_engine.config.home import Home
 from erse_engine.config.settings import Settings
-from erse_engine.errors import ErseError, SettingsError, describe, unknown_name
+from erse_engine.errors import ErseError, SettingsError, describe, unknown_name, without_secrets
 from erse_engine.monitoring.notices import Notice
 from erse_engine.parallel import ParallelMap, Progress, no_progress, on_threads
+from erse_engine.pipeline.failures import under_way
 from erse_engine.pipeline.reading import Readings
-from erse_engine.sources.fetch import Source, without_secrets
+from erse_engine.sources.fetch import Source
 from erse_engine.store import database, editions, retirements, runs
 from erse_engine.store.session import Session, kept_open, transaction
 
@@ -25,7 +26,7 @@ UPDATE, REPORT = "update", "report"
 
 @dataclass(frozen=True)
 class Restatement:
-    """`fetch` gets library files anew, not as stored. `force` takes the files alone, whatever is stored."""
+    """`fetch` gets library files anew, not as stored. `force` takes them even if they are older or other."""
 
     fetch: bool = False
     force: bool = False
@@ -171,6 +172,6 @@ def open_run(
     progress: Progress = no_progress,
 ) -> Iterator[Run]:
     home = Home(settings.home)
-    with database.writing(home, settings.lock_timeout), ExitStack() as opened:
+    with under_way(settings), database.writing(home, settings.lock_timeout), ExitStack() as opened:
         opened.enter_context(kept_open(home.private))
         yield Run(settings, request, parallel_map, progress, opened)

@@ -100,9 +100,9 @@ def _warn_of_own_parameters(names: Sequence[str], settings: Settings, shared: Pa
 def _read_panel(universe: str, settings: Settings, fetch: Callable[[WantedFile], Download]) -> Panel:
     definition = catalogue.define(universe, settings)
     wanted = files_of(universe, definition, settings.universes.get(universe, UniverseSettings()))
-    panel, files = reading.read(wanted, [fetch(file) for file in wanted], definition, {}, {})
-    reading.log_notes(definition, files)
-    return panel
+    found = reading.read(wanted, [fetch(file) for file in wanted], definition, {}, {})
+    reading.log_notes(definition, found.files)
+    return found.panel
 
 
 def _stored_panels(home: Home, names: set[str]) -> dict[str, tuple[Panel, Definition]]:

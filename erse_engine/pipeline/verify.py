@@ -17,8 +17,8 @@ from erse_engine.evaluation.walk_forward import Outcome, recipe_for, walk_forwar
 from erse_engine.months import add_months
 from erse_engine.pipeline import batches
 from erse_engine.pipeline.mandated import MandatedPortfolio
-from erse_engine.pipeline.unconstrained import UnconstrainedPortfolios
-from erse_engine.records import EstimatorMonth, Performance
+from erse_engine.pipeline.unconstrained import Carried, UnconstrainedPortfolios
+from erse_engine.records import Performance
 from erse_engine.reports import targets
 from erse_engine.store import covariances, history, mandates, returns, tracks, vintages
 from erse_engine.store.editions import Edition
@@ -64,7 +64,9 @@ def verify(session: Session, edition: Edition, as_of: date, targets_folder: Path
     timeline = Timeline(session, edition)
     checks = list(_check_estimators(session, timeline, as_of))
     for mandate in mandates.current(session).values():
-        if mandate.rests_on(edition) and mandates.months(session, mandate, as_of):
+        # One that has failed or left the settings may lack the month.
+        reached = mandates.months(session, mandate, as_of) or mandates.targets(session, mandate, as_of, as_of)
+        if mandate.rests_on(edition) and reached:
             differences = _mandate_differences(session, timeline, mandate, as_of, targets_folder)
             checks.append(_check(f"mandate:{mandate.mandate}", differences, MANDATE_TOLERANCE))
     return checks
@@ -95,7 +97,10 @@ def _check_estimators(session: Session, timeline: Timeline, as_of: date) -> Iter
 
     def in_window() -> Differences:
         yield "returns", _unequal(panel.vintage, vintage.name)
-        yield from _fields(history.diagnostics(session, edition, as_of, as_of)[0], batch.diagnostics[0])
+        (stored,), (computed,) = history.diagnostics(session, edition, as_of, as_of), batch.diagnostics
+        yield from _fields(stored, computed)
+        then, now = ([pair["correlation"] for pair in found.lowest_pairs] for found in (stored, computed))
+        yield "lowest_correlations", _largest_gap(dict(enumerate(then)), dict(enumerate(now)))
         yield (
             "exclusions",
             _unequal(set(history.exclusions(session, edition, as_of, as_of)), set(batch.exclusions)),
@@ -106,21 +111,24 @@ def _check_estimators(session: Session, timeline: Timeline, as_of: date) -> Iter
         )
 
     @cache
-    def carried() -> tuple[dict[str, EstimatorMonth], dict[str, Track]]:
+    def carried() -> tuple[Carried, dict[str, Track]]:
         estimators = edition.definition.estimators
-        decided = (
-            UnconstrainedPortfolios(session, timeline, estimators, as_of, as_of, 0)
-            .carry(batch, vintage)
-            .decided
+        again = UnconstrainedPortfolios(session, timeline, estimators, as_of, as_of, 0).carry(batch, vintage)
+        return again, tracks.of_estimators(
+            session, timeline, estimators, as_of, _held_months(timeline, as_of)[-1]
         )
-        stored = tracks.of_estimators(session, timeline, estimators, as_of, _held_months(timeline, as_of)[-1])
-        return {row.estimator: row for row in decided}, stored
 
     def of_estimator(name: str, outcome: Outcome) -> Differences:
         yield from in_window()
         yield from _estimate_differences(session, edition, as_of, name, names, outcome)
-        decided, stored = carried()
-        yield from _fields(history.estimates_of_month(session, edition, as_of)[name], decided[name])
+        again, stored = carried()
+        (decided,) = (month for month in again.decided if month.estimator == name)
+        yield from _fields(history.estimates_of_month(session, edition, as_of)[name], decided)
+        held_from = add_months(as_of, -1 - edition.definition.lag)
+        yield (
+            "fills",
+            _unequal(set(history.fills(session, edition, held_from, held_from, "held")), again.unpriced),
+        )
         yield from _performance_differences(session, timeline, stored[name], as_of, None)
 
     for name, outcome in month.outcomes.items():

@@ -8,7 +8,6 @@ from erse_engine.config.settings import Thresholds
 from erse_engine.evaluation.walk_forward import recipe_for, walk_forward
 from erse_engine.monitoring.facts import Facts, facts_by_month
 from erse_engine.monitoring.rules import RULES
-from erse_engine.portfolio import bounds
 from erse_engine.records import Diagnostics, EstimatorMonth, Performance
 from erse_engine.reports import charts, positions, restatements
 from erse_engine.reports.ranking import Ranking, rank_estimators
@@ -58,10 +57,6 @@ def gather(
     remarks = restatements.remarks(session, edition, mandates, as_of)
     if edition.universe in retirements.retired(session):
         remarks.append(f"{edition.universe} is retired: it gets no more updates or alerts.")
-    for mandate in mandates if is_newest else ():
-        remarks += [
-            f"Mandate {mandate.mandate}: {s}" for s in bounds.surprises(mandate.assets, known[-1].roster)
-        ]
     ranking = rank_estimators(estimates, performance)
     has_pairs = window is not None and window.n_assets > 1
     has_forecast = any(row.predicted_variance for row in facts.estimates)

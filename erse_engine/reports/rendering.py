@@ -46,7 +46,7 @@ def _environment() -> Environment:
 
 def _with_code(text: str) -> Markup:
     """Text in which a command stands between backticks."""
-    return Markup(re.sub(r"`([^`]*)`", r"<code>\1</code>", escape(text)))
+    return Markup(re.sub(r"`([^`]*)`", r"<code>\1</code>", str(escape(text))))
 
 
 def _month(month: date | None) -> str:

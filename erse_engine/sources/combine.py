@@ -12,9 +12,12 @@ from erse_engine.panel import Panel
 from erse_engine.roster import Roster
 
 
-def combine(files: Mapping[str, pd.DataFrame], start: date | None) -> Panel:
-    """The months from `start` that all the files have. With several files an asset is `file:column`."""
-    first = max(frame.index[0].date() for frame in files.values())
+def combine(files: Mapping[str, pd.DataFrame], start: date | None, *, padded: bool = False) -> Panel:
+    """The months from `start` that all the files have or, if `padded`, the earlier ones of any too.
+
+    With several files an asset is `file:column`.
+    """
+    first = (min if padded else max)(frame.index[0].date() for frame in files.values())
     last = min(frame.index[-1].date() for frame in files.values())
     first = max(first, start or first)
     if first > last:
@@ -26,21 +29,23 @@ def combine(files: Mapping[str, pd.DataFrame], start: date | None) -> Panel:
         for name, frame in files.items()
         for column in frame.columns
     )
-    parts = [frame.loc[pd.Timestamp(first) : pd.Timestamp(last)].to_numpy(float) for frame in files.values()]
+    months = pd.date_range(first, last, freq="ME")
+    parts = [frame.reindex(months).to_numpy(float) for frame in files.values()]
     return Panel(first, assets, np.ascontiguousarray(np.hstack(parts)))
 
 
-def join(stored: Panel, roster: Roster, files: Panel, first_month: date) -> Panel:
-    """The returns from `first_month`: those of the `files`, and the `stored` ones where the files say nothing.
+def join(stored: Panel, roster: Roster, padded: Panel, first_month: date, all_files_from: date) -> Panel:
+    """The returns from `first_month`: those of the files, and the `stored` ones where the files say nothing.
 
     `stored` is in the order of `roster.names`, and lacks the newcomers.
     """
-    earlier = months_between(first_month, files.first_month)
-    returns = np.full((earlier + len(files.returns), len(roster.columns)), np.nan)
-    past = stored.between(first_month, files.last_month)
-    rows = slice(start := months_between(first_month, past.first_month), start + len(past.returns))
+    returns = np.full((months_between(first_month, padded.last_month) + 1, len(roster.columns)), np.nan)
+    past, given = stored.between(first_month, padded.last_month), padded.between(first_month, None)
+    start = months_between(first_month, past.first_month)
     for column, asset in enumerate(roster.columns):
         if asset < len(past.assets):
-            returns[rows, column] = past.returns[:, asset]
-    returns[earlier:, : roster.n_in_files] = files.returns
+            returns[start : start + len(past.returns), column] = past.returns[:, asset]
+    spoken = ~np.isnan(given.returns)
+    spoken[given.row(all_files_from) :] = True
+    np.copyto(returns[-len(given.returns) :, : roster.n_in_files], given.returns, where=spoken)
     return Panel(first_month, tuple(roster.names[asset] for asset in roster.columns), returns)

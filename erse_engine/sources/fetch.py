@@ -3,9 +3,11 @@
 import hashlib
 import json
 import logging
-import re
-from collections import Counter
+from collections import Counter, defaultdict
+from contextlib import suppress
 from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from email.utils import parsedate_to_datetime
 from functools import cached_property
 from pathlib import Path
 from time import monotonic, sleep
@@ -17,7 +19,8 @@ import httpx
 
 from erse_engine.config.home import Home
 from erse_engine.config.settings import Settings
-from erse_engine.errors import SourceError
+from erse_engine.deadline import within
+from erse_engine.errors import SourceError, without_secrets
 from erse_engine.files import write_atomically
 from erse_engine.sources.limits import MAX_DOWNLOAD_BYTES
 from erse_engine.sources.reader import load_bytes
@@ -28,8 +31,7 @@ log = logging.getLogger(__name__)
 # Seconds before each further attempt.
 BACKOFF = (1.0, 3.0, 9.0)
 LONGEST_RETRY_AFTER = 60.0
-# A server that drips bytes never trips the time-out between them.
-TIMEOUTS_PER_TRANSFER = 10
+SPARE_SECONDS = 10
 
 
 @dataclass(frozen=True)
@@ -55,17 +57,6 @@ class _Transient(Exception):
         self.retry_after = retry_after
 
 
-def without_secrets(address: str) -> str:
-    """An address fit for logs and tables: no user, password or query."""
-    if "://" not in address:
-        # A folder, or an address whose scheme was forgotten.
-        return re.sub(r"[^/\\]*:[^/\\]*@", "", address)
-    scheme, _, rest = address.partition("://")
-    credentials, _, place = rest.rpartition("@")
-    # Either the password has a ? or the query has an @, and there is no telling which part is secret.
-    return f"{scheme}://{'…' if '?' in credentials else place.partition('?')[0]}"
-
-
 class Source:
     """One run's access to `address`. Each file is fetched once, so all universes see the same release."""
 
@@ -75,6 +66,9 @@ class Source:
         self._fetched: dict[str, Download | SourceError] = {}
         self._attempts: Counter[str] = Counter()
         self._not_before = 0.0
+        # For all attempts at a file together: enough for each to time out.
+        self._deadline = (len(BACKOFF) + 1) * timeout + SPARE_SECONDS
+        self._seconds_spent: defaultdict[str, float] = defaultdict(float)
 
     @classmethod
     def of(cls, settings: Settings) -> Self:
@@ -119,9 +113,13 @@ class Source:
         if (wait := self._not_before - monotonic()) > 0:
             sleep(wait)
         self._attempts[name] += 1
+        began, left = monotonic(), self._deadline - self._seconds_spent[name]
         try:
-            return self._download(name)
+            return within(left, lambda: self._download(name, began + left))
+        except TimeoutError:
+            raise self._failure(name, f"it did not arrive within {self._deadline:g} s") from None
         except _Transient as error:
+            self._seconds_spent[name] += monotonic() - began
             attempts = self._attempts[name]
             if attempts > len(BACKOFF):
                 raise self._failure(name, f"{error}, in {attempts} attempts") from None
@@ -131,7 +129,7 @@ class Source:
             )
             raise TryAgain(f"{name}: {error}") from None
 
-    def _download(self, name: str) -> Download:
+    def _download(self, name: str, until: float) -> Download:
         previous, conditions = self._previous(name)
         headers = {"User-Agent": f"erse-engine/{engine_version()}", "Accept-Encoding": "identity"}
         try:
@@ -143,7 +141,7 @@ class Source:
                 if response.status_code == 304 and previous:
                     return previous
                 self._check_status(name, response)
-                data = self._read_body(name, response)
+                data = self._read_body(name, response, until)
         except httpx.TimeoutException:
             raise _Transient(f"no answer within {self._timeout:g} s") from None
         except httpx.ConnectError as error:
@@ -166,32 +164,32 @@ class Source:
     def _check_status(self, name: str, response: httpx.Response) -> None:
         status = f"HTTP {response.status_code} {httpx.codes.get_reason_phrase(response.status_code)}".strip()
         if response.status_code in (408, 429) or response.status_code >= 500:
-            asked = response.headers.get("retry-after", "")
-            raise _Transient(status, min(float(asked), LONGEST_RETRY_AFTER) if asked.isdecimal() else 0.0)
+            raise _Transient(
+                status, min(_seconds_asked(response.headers.get("retry-after", "")), LONGEST_RETRY_AFTER)
+            )
         if response.status_code in (401, 403):
             raise self._failure(name, f"{status}; check the user and password in the source's address")
         if response.status_code != 200:
             raise self._failure(name, f"{status}; check the source and the file's name")
 
-    def _read_body(self, name: str, response: httpx.Response) -> bytes:
+    def _read_body(self, name: str, response: httpx.Response, until: float) -> bytes:
         too_large = self._failure(name, f"it is larger than the limit of {MAX_DOWNLOAD_BYTES // 2**20} MiB")
         if int(response.headers.get("content-length", 0)) > MAX_DOWNLOAD_BYTES:
             raise too_large
-        deadline = monotonic() + TIMEOUTS_PER_TRANSFER * self._timeout
         body = bytearray()
         for chunk in response.iter_bytes():
             body += chunk
             if len(body) > MAX_DOWNLOAD_BYTES:
                 raise too_large
-            if monotonic() > deadline:
-                raise _Transient("the transfer is too slow")
+            if monotonic() > until:
+                raise TimeoutError
         return bytes(body)
 
     def _previous(self, name: str) -> tuple[Download | None, dict[str, str]]:
         try:
             record = json.loads(self._record_path(name).read_bytes())
             previous = self.kept(name, record["sha256"])
-            return previous, record["validators"] if previous else {}
+            return previous, _sendable(record["validators"]) if previous else {}
         except (OSError, ValueError, KeyError):
             return None, {}
 
@@ -201,6 +199,19 @@ class Source:
 
     def _failure(self, name: str, cause: str) -> SourceError:
         return SourceError(f"Cannot fetch {name} from {self._shown}: {cause}.")
+
+
+def _seconds_asked(retry_after: str) -> float:
+    """The header is a number of seconds, or a date."""
+    with suppress(ValueError):
+        when = parsedate_to_datetime(retry_after)
+        return max(0.0, (when.replace(tzinfo=when.tzinfo or UTC) - datetime.now(UTC)).total_seconds())
+    return float(retry_after) if retry_after.isdecimal() else 0.0
+
+
+def _sendable(headers: dict[str, str]) -> dict[str, str]:
+    """Without one of these the file is just transferred again."""
+    return {name: value for name, value in headers.items() if value.isascii() and value.isprintable()}
 
 
 def _from_folder(folder: Path, library_file: str) -> Download:

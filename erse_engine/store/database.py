@@ -4,7 +4,9 @@ DuckDB lets a file have one writer or several readers, never both. So runs write
 then move a copy of it into the place that users know.
 """
 
+import errno
 import logging
+import os
 import shutil
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -17,7 +19,8 @@ from sqlalchemy import text
 from erse_engine.config.home import Home
 from erse_engine.errors import StoreError
 from erse_engine.files import remove_leftovers, replacing
-from erse_engine.store import runs
+from erse_engine.monitoring.notices import Message
+from erse_engine.store import integrity, outbox, runs
 from erse_engine.store.lock import run_lock
 from erse_engine.store.session import Session, transaction
 
@@ -26,6 +29,9 @@ log = logging.getLogger(__name__)
 # Alembic's revisions, oldest first. Listed here so that a reader need not load Alembic.
 FORMATS = ("0001", "0002")
 MIGRATIONS = Path(str(files("erse_migrations")))
+# For a month's rows, the pages and Prefect's records.
+SPARE_BYTES = 16 * 10**6
+_RESTORE = "Restore erse.duckdb from a backup, and delete the folder private/."
 
 
 class _UnknownFormat(StoreError):
@@ -34,18 +40,48 @@ class _UnknownFormat(StoreError):
 
 @contextmanager
 def writing(home: Home, lock_timeout: float) -> Iterator[None]:
-    """Hold the home's lock, with a private database of the newest format."""
+    """Hold the home's lock, with a sound private database of the newest format."""
     with run_lock(home, lock_timeout):
-        for folder in (home.root, home.private.parent, home.raw, home.reports, home.targets):
-            remove_leftovers(folder)
+        require_room(home)
+        if home.private.exists() and (fault := integrity.damage(home.private)):
+            _recover(home, fault)
         _prepare(home)
         yield
 
 
+def require_room(home: Home) -> None:
+    """A full disk is best found before anything has been written to it. The caller holds the lock."""
+    for folder in (home.root, home.private.parent, home.raw, home.reports, home.targets):
+        remove_leftovers(folder)
+    needed = SPARE_BYTES + max(
+        path.stat().st_size if path.exists() else 0 for path in (home.private, home.published)
+    )
+    if (free := shutil.disk_usage(home.root).free) < needed:
+        raise StoreError(
+            f"{os.strerror(errno.ENOSPC)}: {home.root} has {free / 1e6:,.0f} MB free, and a run needs "
+            f"{needed / 1e6:,.0f} MB for a copy of the database."
+        )
+
+
+def _recover(home: Home, fault: str) -> None:
+    """Put the published file in the place of a damaged private one, and say so."""
+    if not home.published.exists():
+        raise StoreError(f"{home.private} is damaged ({fault}), and there is no published copy. {_RESTORE}")
+    _migrate(home, home.published, keeping=home.damaged)
+    story = (
+        f"{home.private} was damaged ({fault}). The run went on from the published database, which is sound, and "
+        f"computes again whatever that lacks. The damaged file is kept as {home.damaged.name}; check the disk, then "
+        "delete it."
+    )
+    log.warning("%s", story)
+    with transaction(home.private) as session:
+        message = Message("warning", "[erse] WARNING database recovered", story)
+        outbox.enqueue(session, runs.newest_id(session) + 1, "", message)
+
+
 def _prepare(home: Home) -> None:
     if not home.private.exists():
-        published_format = _format_of(home.published)[0] if home.published.exists() else None
-        _migrate(home, home.published if published_format else None)
+        _migrate(home, home.published if home.published.exists() else None)
         return
     private_format, private_runs = _format_of(home.private)
     published_runs = 0
@@ -72,6 +108,10 @@ def publish(home: Home) -> None:
     """
     with replacing(home.published) as scratch:
         shutil.copyfile(home.private, scratch)
+        if fault := integrity.damage(scratch):
+            raise StoreError(
+                f"The new database is damaged ({fault}), so it was not published. Check the disk."
+            )
         # A client's log belongs to the old file, and would be replayed onto the new one.
         _log_of(home.published).unlink(missing_ok=True)
 
@@ -133,13 +173,15 @@ def _checked_format(session: Session, path: Path) -> str:
     return found
 
 
-def _migrate(home: Home, original: Path | None) -> None:
-    """The upgraded copy takes the private file's place only when it is whole."""
+def _migrate(home: Home, original: Path | None, keeping: Path | None = None) -> None:
+    """The upgraded copy takes the private file's place only when it is whole. `keeping` is a place for the old one."""
     if original == home.private:
         log.info("Upgrading the database to format %s.", FORMATS[-1])
         checkpoint(original)
     with replacing(home.private) as scratch:
         _upgrade(original, scratch)
+        if keeping:
+            home.private.replace(keeping)
         _log_of(home.private).unlink(missing_ok=True)
     publish(home)
 
@@ -152,7 +194,12 @@ def _upgrade(original: Path | None, copy: Path) -> None:
     config = Config()
     config.set_main_option("script_location", str(MIGRATIONS).replace("%", "%%"))
     if original:
+        # The copy is what gets looked at, since a client may hold the original.
         shutil.copyfile(original, copy)
+        if fault := integrity.damage(copy):
+            raise StoreError(f"Cannot read {original}: it is damaged ({fault}). {_RESTORE}")
+        with transaction(copy, read_only=True) as session:
+            _checked_format(session, original)
     with transaction(copy) as session:
         config.attributes["connection"] = session.connection
         command.upgrade(config, "head")

@@ -3,9 +3,11 @@
 import logging
 import os
 import socket
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
+from pathlib import Path
 
 from filelock import FileLock, Timeout
 
@@ -16,7 +18,7 @@ log = logging.getLogger(__name__)
 
 
 @contextmanager
-def run_lock(home: Home, timeout: float) -> Iterator[None]:
+def run_lock(home: Home, timeout: float, *, quiet: bool = False) -> Iterator[None]:
     """Wait up to `timeout` seconds. A thread that holds the lock can take it again."""
     home.root.mkdir(parents=True, exist_ok=True)
     lock = FileLock(home.lock, is_singleton=True)
@@ -30,7 +32,7 @@ def run_lock(home: Home, timeout: float) -> Iterator[None]:
     try:
         lock.acquire(timeout=min(timeout, 0.5))
     except Timeout:
-        if timeout:
+        if timeout and not quiet:
             log.warning("%s is locked by %s. Waiting up to %g s.", home.root, holder(), timeout)
         try:
             lock.acquire(timeout=timeout)
@@ -44,3 +46,22 @@ def run_lock(home: Home, timeout: float) -> Iterator[None]:
         yield
     finally:
         lock.release()
+
+
+def is_held(path: Path) -> bool:
+    """Whether some process has this lock. It needs no right to write."""
+    if not path.exists():
+        return False
+    try:
+        if sys.platform == "win32":
+            with FileLock(path, timeout=0):
+                return False
+        import fcntl
+
+        with path.open("rb") as file:
+            fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+        return False
+    except FileNotFoundError:
+        return False
+    except OSError:
+        return True

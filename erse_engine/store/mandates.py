@@ -9,8 +9,9 @@ from typing import Any
 from sqlalchemy import select
 
 from erse_engine.config.settings import MandateSettings
+from erse_engine.portfolio import bounds
 from erse_engine.records import MandateMonth, Performance, Target
-from erse_engine.store import tables
+from erse_engine.store import tables, vintages
 from erse_engine.store.editions import Edition
 from erse_engine.store.session import Session, in_months, matching
 
@@ -56,6 +57,11 @@ def current(session: Session) -> dict[str, MandateEdition]:
 
 def of_name(session: Session, name: str) -> list[MandateEdition]:
     return [mandate for mandate in ever(session) if mandate.mandate == name]
+
+
+def doubts_about_bounds(session: Session, mandate: MandateEdition) -> list[str]:
+    rosters = list(vintages.rosters(session, mandate.settings.universe).values())
+    return bounds.doubts(mandate.settings.bounds, mandate.assets, rosters)
 
 
 def begin(session: Session, mandate: MandateEdition) -> None:

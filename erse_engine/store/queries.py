@@ -1,5 +1,6 @@
 """Queries that users write."""
 
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -12,10 +13,14 @@ _SELECT = duckdb.StatementType.SELECT
 # Even a read-only session would let COPY write to the database's own path.
 # A PIVOT creates a temporary type. Nothing lasting can be created read-only.
 _HARMLESS = (_SELECT, duckdb.StatementType.CREATE)
+# These pass for queries. A log that may not be written ends the whole process.
+_SWITCHES = re.compile(r"\b(enable_logging|enable_profiling)\"?\s*\(", re.IGNORECASE)
 
 
 def run_query(session: Session, query: str) -> tuple[list[str], Iterator[tuple[Any, ...]]]:
     """The columns, and the rows as they come."""
+    if switch := _SWITCHES.search(query):
+        raise ErseError(f"`erse sql` only reads, and {switch[1]} would change how DuckDB runs.")
     try:
         kinds = [statement.type for statement in session.driver.extract_statements(query)]
         if _SELECT not in kinds or not all(kind in _HARMLESS for kind in kinds):

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime, timedelta
+from pathlib import Path
 from typing import NamedTuple
 
 from sqlalchemy import func, select
@@ -30,6 +31,11 @@ def newest_id(session: Session) -> int:
 def started_at(session: Session, run_id: int) -> datetime:
     time: datetime = session.value(select(runs.c.started_at).where(runs.c.run_id == run_id))
     return time
+
+
+def home_of(session: Session, run_id: int) -> Path:
+    """Where the home was at that run."""
+    return Path(json.loads(session.value(select(runs.c.settings).where(runs.c.run_id == run_id)))["home"])
 
 
 def start(

@@ -182,6 +182,7 @@ outbox = _table(
     "outbox", message_id=WHOLE, run_id=WHOLE, universe=TEXT, tone=TEXT, title=TEXT, body=TEXT, pending=FLAG
 )
 deliveries = _table("deliveries", message_id=WHOLE, target=TEXT, attempted_at=TIME, delivered=FLAG)
+given_up = _table("given_up", message_id=WHOLE, target=TEXT, given_up_at=TIME, reason=TEXT)
 
 mandates = _table(
     "mandates",

@@ -12,9 +12,9 @@ from erse_engine.config.home import Home
 
 from .. import terminal
 from . import flags
-from .monitor import show_open_alerts
 from .rebalance import show_portfolio
 from .run import run_monthly
+from .status import show_open_alerts
 
 UNIVERSE = "demo"
 OWN_FOLDER = Path("erse-demo")

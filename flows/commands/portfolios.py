@@ -40,8 +40,7 @@ def chosen_portfolio(
 
 def warn_of_circumstances(session: "Session", portfolio: "Portfolio", *, newest: bool) -> None:
     """Of weights that someone may trade on, also what has changed since they were published."""
-    from erse_engine.portfolio import bounds
-    from erse_engine.store import alerts, editions, retirements
+    from erse_engine.store import alerts, editions, mandates, retirements
     from erse_engine.store.vintages import Timeline
 
     universe = portfolio.universe
@@ -56,8 +55,8 @@ def warn_of_circumstances(session: "Session", portfolio: "Portfolio", *, newest:
     names = {name: today.names[portfolio.assets[name]] for name in portfolio.weights}
     if renamed := [f"{then} to {now}" for then, now in names.items() if then != now]:
         log.warning("Renamed since these weights were published: %s.", ", ".join(renamed))
-    for surprise in bounds.surprises(portfolio.mandate.assets, today) if portfolio.mandate else ():
-        log.warning("%s", surprise)
+    for doubt in mandates.doubts_about_bounds(session, portfolio.mandate) if portfolio.mandate else ():
+        log.warning("%s", doubt)
 
 
 def _unconstrained(

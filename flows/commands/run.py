@@ -1,8 +1,7 @@
 """`erse run`, `restate`, `retire` and `serve`."""
 
-import os
 from collections.abc import Callable
-from contextlib import ExitStack, nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -32,12 +31,10 @@ def run(
 
     Without --universe: the universes that are stored or named in erse.toml.
     """
-    from erse_engine.pipeline.notify import reporting_failure
     from erse_engine.pipeline.preflight import check_run
 
-    names, overrides = universes_and_settings(universes, returns, given)
-    # Under cron nobody reads the error, so it must alert. At a terminal it must not.
-    with nullcontext() if any(map(os.isatty, range(3))) else reporting_failure():
+    with _reporting_unless_seen(home):
+        names, overrides = universes_and_settings(universes, returns, given)
         settings = flags.settings_for(home, source, **overrides)
         flags.month_or_none(through)
         check_run(settings, names, typed=bool(overrides))
@@ -56,7 +53,7 @@ def restate(
     source: flags.SourceFlag = None,
     force: Annotated[
         bool,
-        typer.Option("--force", help="Read the files anew, and take them alone, even if older or shorter."),
+        typer.Option("--force", help="Read the files anew, and accept them even if older or shorter."),
     ] = False,
     through: flags.ThroughFlag = None,
     home: flags.HomeFlag = None,
@@ -115,15 +112,24 @@ def serve(
 ) -> None:
     """Run now and then on a schedule, until stopped.
 
-    It uses the Prefect server that you have configured, or starts a persistent one on loopback.
+    It uses the Prefect server that you have configured, or starts one on loopback.
     """
     from erse_engine.pipeline.preflight import check_run
 
     from ..schedule import serve as serve_flow
 
-    settings = flags.settings_for(home, source, cron=cron, timezone=timezone)
-    check_run(settings, universes or [], typed=False)
-    serve_flow(settings, universes or [], port)
+    with _reporting_unless_seen(home):
+        settings = flags.settings_for(home, source, cron=cron, timezone=timezone)
+        check_run(settings, universes or [], typed=False)
+        serve_flow(settings, universes or [], port)
+
+
+def _reporting_unless_seen(home: Path | None) -> AbstractContextManager[None]:
+    """Under cron or systemd nobody reads the error, so it must alert. At a terminal it must not."""
+    from erse_engine.pipeline.failures import reporting_failure
+    from erse_engine.pipeline.watchdog import at_terminal
+
+    return nullcontext() if at_terminal() else reporting_failure({"home": home})
 
 
 def universes_and_settings(
@@ -161,17 +167,16 @@ def run_monthly(
 
 
 def _run_flow(settings: "Settings", start_flow: Callable[[], Any]) -> None:
-    from erse_engine.pipeline.notify import reporting_failure
-    from erse_engine.store.lock import run_lock
+    from erse_engine.pipeline.failures import reporting_failure, under_way
+    from erse_engine.store.database import require_room
 
     from ..server import prefect_server
 
-    with ExitStack() as stack:
-        with reporting_failure():
-            # The flow takes the lock again. Taking it here spares a second run the server's start.
-            stack.enter_context(run_lock(Home(settings.home), settings.lock_timeout))
-            stack.enter_context(prefect_server())
-        state = start_flow()
+    home = Home(settings.home)
+    with reporting_failure(), under_way(settings):
+        require_room(home)
+        with prefect_server(home, preload=["erse_flows.monthly", "erse_engine.reports.content"]):
+            state = start_flow()
     exit_unless_completed(state)
 
 
@@ -186,7 +191,7 @@ def exit_unless_completed(state: Any) -> None:
 
 
 def show_result(settings: "Settings", names: list[str]) -> None:
-    from .monitor import show_status
+    from .status import show_status
 
     with flags.database(settings) as session:
         show_status(session, settings, [] if "all" in names else names)

@@ -41,6 +41,7 @@ def study(
 ) -> None:
     """Run one of the paper's studies, on its ten universes or on yours."""
     from erse_engine.pipeline.study import StudyRequest
+    from erse_engine.pipeline.watchdog import watched
     from erse_engine.studies.registry import STUDIES
 
     from ..server import prefect_server
@@ -52,7 +53,7 @@ def study(
     names, overrides = universes_and_settings(universes, returns, given)
     settings = flags.settings_for(home, source, **overrides)
     request = StudyRequest(name, names, windows or [], seed, draws, assets)
-    with prefect_server():
+    with watched(None), prefect_server(Home(settings.home)):
         from ..study import run_study
 
         state = run_study(

@@ -1,4 +1,4 @@
-"""Assets get numbers, which are worked out from the stored column changes, and universes can be retired."""
+"""Assets get numbers, which are worked out from the stored column changes. The other new tables start empty."""
 
 import json
 import tomllib

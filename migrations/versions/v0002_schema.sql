@@ -13,6 +13,10 @@ CREATE TABLE internal.mandate_assets (
 
 CREATE TABLE internal.retirements (universe VARCHAR NOT NULL, run_id INTEGER NOT NULL, resumed_run_id INTEGER);
 
+CREATE TABLE internal.given_up (
+    message_id INTEGER NOT NULL, target VARCHAR NOT NULL, given_up_at TIMESTAMP NOT NULL, reason VARCHAR NOT NULL
+);
+
 ALTER TABLE internal.mandate_weights RENAME TO mandate_weights_0001;
 CREATE TABLE internal.mandate_weights (
     mandate VARCHAR NOT NULL, edition INTEGER NOT NULL, as_of DATE NOT NULL, position INTEGER NOT NULL,
@@ -40,6 +44,10 @@ SELECT universe, as_of, asset, asset_id, current_name
 FROM labelled JOIN internal.labels USING (universe, run_id) JOIN today USING (universe, asset_id);
 
 CREATE VIEW retirements AS SELECT * FROM internal.retirements;
+
+CREATE VIEW messages_given_up AS
+SELECT message_id, o.title, g.target, g.given_up_at, g.reason
+FROM internal.given_up g JOIN internal.outbox o USING (message_id);
 
 -- A renamed asset is compared with itself. What format 0001 stored keeps the rows that it showed.
 CREATE OR REPLACE VIEW revisions AS

@@ -54,6 +54,7 @@ def test_a_restated_mandate_says_so_and_its_first_edition_can_be_shown(stored, e
         for flags in ([], ["--edition", 1])
     )
     assert "This month was restated" in now
+    assert "<code>erse weights --mandate core --month 2003-06 --edition 1</code>" in now
     assert "edition 2 of mandate core" in now
     assert "edition 1 of mandate core, which a restatement superseded" in then
     largest = [re.findall(r"Largest weights.*?([\d.]+%)", page, re.S)[0] for page in (now, then)]
@@ -92,6 +93,7 @@ def test_an_earlier_edition_of_a_universe_keeps_its_own_settings(stored, erse):
         ("performance SET turnover = 0", "erse", "turnover"),
         ("performance SET standardized_return = 0", "erse", "standardized_return"),
         ("diagnostics SET severity = NULL", "erse", "severity"),
+        ("diagnostics SET lowest_pairs = lowest_pairs[:1]", "erse", "lowest_correlations"),
     ],
 )
 def test_verify_finds_a_change_in_anything_that_a_month_published(stored, erse, tampering, subject, quantity):

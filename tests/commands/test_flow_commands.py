@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from support.project import ERSE
-from support.servers import http_server
+from support.servers import free_port, http_server
 from support.synthetic import frame
 
 
@@ -16,7 +16,7 @@ from support.synthetic import frame
 def test_the_demo_needs_no_server_and_ends_with_something_to_try(project, erse):
     (project.folder / "erse.toml").unlink()
     out, errors = project.command("demo", PATH=f"{Path(ERSE).parent}{os.pathsep}{os.environ['PATH']}")
-    assert "temporary Prefect server" in errors
+    assert "Starting a Prefect server" in errors
     assert re.search(r"^ +\d+  erse +11\.17%", out, re.M)
     assert "based on 2017-03" in out
     assert "No open alerts" in out
@@ -75,3 +75,18 @@ def test_a_fault_in_the_settings_alerts_when_nobody_is_watching(project):
         project.configure(top=f'notify = ["json://{hook.address}"]\nwindw = 60')
         project.command("run", code=1)
     assert "Did you mean 'window'" in json.loads(hook.requests[0].body)["message"]
+
+
+@pytest.mark.long
+@pytest.mark.usefixtures("prefect_api")
+@pytest.mark.parametrize("scheme", ["socks5", "socks"])
+def test_a_socks_proxy_does_not_stop_a_run_that_needs_no_network(project, scheme):
+    project.release(frame(25))
+    project.command("run", "--estimator", "ew", ALL_PROXY=f"{scheme}://127.0.0.1:{free_port()}")
+
+
+def test_any_text_can_be_printed_to_a_stream_with_a_narrow_code_page(project):
+    project.release(frame(25))
+    project.run(estimators="ew")
+    narrow = {"LC_ALL": "C", "PYTHONCOERCECLOCALE": "0", "PYTHONUTF8": "0"}
+    assert "≥" in project.command("sql", "SELECT chr(8805)", **narrow)[0]

@@ -68,6 +68,7 @@ def test_a_long_table_says_that_it_is_cut(stored, erse):
         ("CREATE TABLE t AS SELECT 1; FROM t", "read-only"),
         ("SELECT 1; DROP VIEW weights", "read-only"),
         ("FROM read_text('erse.toml')", "disabled"),
+        ("FROM enable_logging(storage = 'file', storage_path = 'out.csv')", "only reads"),
         ("SELECT wieght FROM weights", "wieght"),
         ("SELEC 1", "syntax error"),
     ],

@@ -1,3 +1,4 @@
+import os
 import shutil
 import subprocess
 import sys
@@ -106,7 +107,7 @@ def test_a_foreign_or_damaged_database_is_left_alone(project):
         project.run()
     assert project.value("FROM mine") == 1
     project.database.write_text("not DuckDB")
-    with pytest.raises(ErseError, match=r"Cannot read .*erse\.duckdb"):
+    with pytest.raises(ErseError, match=r"Cannot read .*erse\.duckdb: it is damaged"):
         project.run()
     assert project.database.read_text() == "not DuckDB"
 
@@ -152,3 +153,22 @@ def test_a_later_release_migrates_by_itself_and_a_failed_migration_changes_nothi
     stored.run(through="2002-06")
     assert stored.value("SELECT count(*) FROM internal.added") == 0
     assert_same_results(stored.results(), expected)
+
+
+def test_who_may_read_the_published_files_stays_as_it_was_set(project):
+    project.configure('[mandates.core]\nuniverse = "u"', top='estimators = ["erse"]')
+    project.release(frame(26))
+    project.run(through="2002-01", pages=True)
+    files = [project.database, project.home / "targets" / "core.csv", project.home / "reports" / "u.html"]
+    group = 4242 if os.geteuid() == 0 else os.getgroups()[-1]
+    for file in files:
+        file.chmod(0o640)
+        os.chown(file, -1, group)
+    before = [file.read_bytes() for file in files]
+    project.run(pages=True)
+    for file, old in zip(files, before, strict=True):
+        assert (file.read_bytes() != old, file.stat().st_mode & 0o777, file.stat().st_gid) == (
+            True,
+            0o640,
+            group,
+        )

@@ -5,12 +5,11 @@ import resource
 import shutil
 import signal
 import subprocess
-from pathlib import Path
 
 import duckdb
-import psutil
 import pytest
 
+from support.processes import children_of, has_ended, mounted
 from support.project import ERSE, Project, assert_same_results
 from support.servers import http_server, wait_for
 from support.synthetic import frame
@@ -95,12 +94,8 @@ def test_sigkill_loses_nothing(undisturbed, project, stage, kind, share, delay):
 def small_disk(project):
     """The home, on a file system of its own that can be filled."""
     project.home.mkdir()
-    if subprocess.run(
-        ["mount", "-t", "tmpfs", "-o", "size=64m", "tmpfs", project.home], capture_output=True
-    ).returncode:
-        pytest.skip("needs the right to mount a small file system")
-    yield
-    subprocess.run(["umount", "--lazy", project.home], check=True)
+    with mounted(project.home, "-t", "tmpfs", "-o", "size=64m", "tmpfs"):
+        yield
 
 
 @pytest.mark.usefixtures("small_disk", "prefect_api")
@@ -146,17 +141,10 @@ def test_a_limit_on_file_size_loses_nothing(undisturbed, project):
     )
 
 
-def test_the_temporary_prefect_server_does_not_outlive_a_killed_run(tmp_path):
+def test_a_runs_own_prefect_server_does_not_outlive_it_and_leaves_nothing_behind(tmp_path):
     run = set_up(tmp_path, OLD).start("run")
-    (server,) = wait_for(
-        lambda: [
-            child
-            for child in psutil.Process(run.pid).children()
-            if "erse_flows.server_process" in child.cmdline()
-        ]
-    )
-    records = Path(server.cmdline()[-1])
+    (server,) = wait_for(lambda: children_of(run.pid, "erse_flows.server_process"))
     run.kill()
     run.communicate()
-    wait_for(lambda: not server.is_running() or server.status() == psutil.STATUS_ZOMBIE)
-    assert not records.exists()
+    wait_for(lambda: has_ended(server))
+    assert os.listdir(os.environ["TMPDIR"]) == []

@@ -20,7 +20,7 @@ def test_each_step_of_each_universe_is_a_task_with_its_state_time_and_log(projec
 
     def finished_tasks():
         found = post(prefect_api, "task_runs/filter", flow_runs=of_run, sort="EXPECTED_START_TIME_ASC")
-        return len(found) == 11 and all(task["end_time"] for task in found) and {t["name"]: t for t in found}
+        return len(found) == 12 and all(task["end_time"] for task in found) and {t["name"]: t for t in found}
 
     tasks = wait_for(finished_tasks, 60)
     assert [(name, task["state_name"], task["run_count"]) for name, task in tasks.items()] == [
@@ -35,6 +35,7 @@ def test_each_step_of_each_universe_is_a_task_with_its_state_time_and_log(projec
         ("gone: monitor", "Completed", 1),
         ("notify", "Completed", 1),
         ("publish", "Completed", 1),
+        ("conclude", "Completed", 1),
     ]
     assert all(task["total_run_time"] > 0 for task in tasks.values())
 

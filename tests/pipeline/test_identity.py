@@ -87,9 +87,9 @@ def test_swapped_names_change_no_number(project, tmp_path):
     for view in ("performance", "mandate_performance"):
         figures = f"SELECT realized_return, coalesce(turnover, 0) FROM {view} ORDER BY ALL"
         np.testing.assert_allclose(project.rows(figures), plain.rows(figures), atol=1e-12)
-    (message,) = project.rows("SELECT rule, message FROM alerts WHERE resolved_as_of IS NULL")
-    assert message[0] == "columns_changed"
-    assert "have passed to another asset: A1, A0" in message[1]
+    alerts = dict(project.rows("SELECT rule, message FROM alerts WHERE resolved_as_of IS NULL"))
+    assert "have passed to another asset: A1, A0" in alerts["columns_changed"]
+    assert "The bound on A1 was written for the asset that is now A0" in alerts["bound_in_doubt"]
 
 
 @pytest.mark.parametrize("what", [{"universes": ["u"]}, {"mandates": ["core"]}], ids=["universe", "mandate"])
@@ -103,6 +103,7 @@ def test_a_bound_follows_a_renamed_asset_through_a_restatement(project, erse, wh
     project.configure(mandate("bounds = { A1 = [0.3, 0.3], B1 = [0.1, 0.1] }"), top=TOP)
     project.run(mandates=["core"], restatement=Restatement())
     assert (newest_targets(project)["A1"], newest_targets(project)["B1"]) == (0.3, 0.1)
+    assert "bound_in_doubt" not in dict(project.open_alerts())
 
 
 def test_two_names_of_one_asset_cannot_both_have_bounds(project):
@@ -155,3 +156,51 @@ def test_trades_read_the_holdings_by_todays_names(project, erse):
     shown = erse("trades", "--holdings", "held.csv", "--format", "json")
     assert json.loads(shown.out)["turnover"] == pytest.approx(0, abs=1e-9)
     assert "Renamed since these weights were published: A0 to A1, A1 to A0" in shown.err
+
+
+CORRECTED = FULL.assign(A1=FULL["A1"] + 0.03 * (FULL.index == "2002-07-31"))
+
+
+@pytest.mark.parametrize(
+    ("releases", "name"),
+    [
+        ([CORRECTED.rename(columns={"A1": "A2", "A2": "A1"})], "A2"),
+        ([CORRECTED.rename(columns={"A1": "B1"}).assign(A1=NEW_FUND)], "B1"),
+        ([FULL[:41].drop(columns="A1"), CORRECTED.rename(columns={"A1": "B1"})], "B1"),
+        (
+            [FULL[:41].drop(columns="A1"), FULL.assign(A1=FULL["A1"].round(3)).rename(columns={"A1": "B1"})],
+            "B1",
+        ),
+    ],
+    ids=["swapped", "name reused", "back renamed", "back rounded"],
+)
+def test_an_asset_is_recognized_although_its_name_and_some_returns_change_at_once(project, releases, name):
+    live_through(project, FULL[:40], *releases, settings=mandate("bounds = { A1 = [0.3, 0.3] }"))
+    assert newest_targets(project)[name] == 0.3
+
+
+def test_a_revision_of_an_asset_that_was_away_is_material(project):
+    live_through(project, FULL[:40], FULL[:41].drop(columns="A1"), CORRECTED[:42])
+    assert "1 moved by more than 2 points, the most A1 in 2002-07" in project.value(
+        "SELECT message FROM alerts WHERE rule = 'material_revision'"
+    )
+
+
+def test_a_bound_that_may_have_lost_its_asset_alerts_for_as_long_as_it_stands(project):
+    unrecognizable = FULL.drop(columns="A1").assign(B1=NEW_FUND)
+    live_through(
+        project, FULL[:40], unrecognizable[:41], unrecognizable, settings=mandate("bounds = { A1 = [0, 0] }")
+    )
+    ((rule, message),) = project.rows(
+        "SELECT rule, message FROM alerts WHERE resolved_as_of IS NULL AND subject = 'core'"
+    )
+    assert (rule, "newer columns (B1)" in message) == ("bound_in_doubt", True)
+
+
+def test_an_edit_of_a_bound_whose_name_has_passed_on_is_refused_as_unclear(project):
+    swapped = FULL.rename(columns={"A1": "A2", "A2": "A1"})
+    live_through(project, FULL[:40], swapped, settings=mandate("bounds = { A1 = [0, 0], A2 = [0, 0.3] }"))
+    project.configure(mandate("bounds = { A1 = [0, 0], A2 = [0, 0.35] }"), top=TOP)
+    (failure,) = project.run(mandates=["core"], restatement=Restatement(), fails=True).failures
+    assert "A2 was written for the asset that is now A1" in failure
+    assert newest_targets(project)["A2"] == 0

@@ -181,3 +181,49 @@ def test_an_added_estimator_has_the_history_that_it_would_have_had(project, tmp_
     ).equals(published)
     assert project.value("SELECT max(edition) FROM universes") == 1
     assert erse("verify", "--month", "2003-05").out.count("same") == 3
+
+
+def test_correcting_one_wild_month_is_a_revision_and_no_other_data(project):
+    wild = FULL.copy()
+    wild.iloc[35] *= 10
+    live_through(project, wild[:40], FULL[1:41])
+    assert ("material_revision", "warning") in project.open_alerts()
+    assert project.value("SELECT count(*) FROM returns") == FULL[:41].size
+
+
+def test_a_forced_file_is_still_joined_if_it_is_the_same_data(project):
+    live_through(project, FULL[:40], FULL[10:42])
+    project.release(FULL[10:41])
+    project.run("u", restatement=Restatement(fetch=True, force=True))
+    assert project.value("SELECT count(*) FROM returns") == FULL[:41].size
+
+
+def test_one_sliding_file_hides_no_correction_in_another(project):
+    project.configure('[universes.both]\nfiles = ["Six", "Two"]', top=TOP)
+    other = frame(48, 2, seed=1)
+    for six, two in ((FULL[:40], other[:40]), (revised(FULL[:41], 25, 5), other[30:41])):
+        project.release(six)
+        project.release(two, "Two")
+        project.run("both")
+    assert project.rows("SELECT asset, change FROM revisions") == [("Six:A1", pytest.approx(0.05))]
+    assert ("material_revision", "warning") in project.open_alerts()
+
+
+def test_a_restatement_that_cannot_reach_back_as_far_as_asked_says_so(project, caplog):
+    live_through(project, FULL[:40], FULL[15:])
+    for start in ("2001-01", "2000-01"):
+        project.run("u", restatement=Restatement(), start=start)
+    assert caplog.text.count("this edition begins in 2001-01. The months from 2000-01") == 1
+
+
+def test_returns_saved_on_the_day_before_good_friday_are_final(project):
+    project.release(frame(27, start="2022-01"))
+    assert [newest_on(project, day) for day in ("2024-03-28", "2024-04-02")] == ["2024-02", "2024-03"]
+
+
+def test_a_projects_own_file_moves_with_it(project, tmp_path_factory):
+    FULL[:40].to_csv(project.folder / "own.csv")
+    project.run("own", estimators="ew", universes={"own": {"returns": str(project.folder / "own.csv")}})
+    project.folder = shutil.copytree(project.folder, tmp_path_factory.mktemp("elsewhere") / "moved")
+    FULL.to_csv(project.folder / "own.csv")
+    assert project.run("own").updates["own"].new_months == 8

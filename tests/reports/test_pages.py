@@ -178,3 +178,10 @@ def test_a_report_that_fails_holds_back_neither_estimates_nor_targets(project):
     project.run(pages=True)
     assert project.open_alerts() == []
     assert "No alert is open" in (project.home / "reports" / "u.html").read_text()
+
+
+def test_the_overview_counts_its_alerts_in_a_sentence(project, visit):
+    project.release(RETURNS)
+    project.run(estimators="erse", alerts={"stale_months": 3})
+    answer = visit(project.home / "reports" / "index.html").locator(".answer").inner_text()
+    assert re.fullmatch(r"Yes: 1 critical alert and \d warnings?\.", answer)

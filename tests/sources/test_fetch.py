@@ -1,6 +1,8 @@
 import hashlib
 import re
 import time
+from datetime import UTC, datetime, timedelta
+from email.utils import format_datetime
 
 import pytest
 from prefect import flow
@@ -11,7 +13,7 @@ from erse_engine.pipeline.fetch import WantedFile
 from erse_engine.sources import fetch
 from erse_engine.sources.fetch import Source
 from erse_flows import monthly
-from support.servers import free_port, http_server
+from support.servers import dripping_server, free_port, http_server
 from support.synthetic import frame, library_text, library_zip
 
 FILE = library_zip(frame())
@@ -128,3 +130,27 @@ def test_a_folder_may_hold_unzipped_files_in_any_letter_case(tmp_path):
     assert Source(str(tmp_path), tmp_path, 1).fetch("Six").name == "six.CSV"
     with pytest.raises(ErseError, match=r"Neither Ten_CSV.zip nor Ten.csv is in"):
         Source(str(tmp_path), tmp_path, 1).fetch("Ten")
+
+
+def test_a_retry_after_date_is_honoured(tmp_path, fetched, pauses):
+    date = format_datetime(datetime.now(UTC) + timedelta(seconds=55), usegmt=True)
+    answers = iter([(503, {"Retry-After": date}, b""), (200, {}, FILE)])
+    with http_server(lambda _: next(answers)) as server:
+        fetched(source(server, tmp_path))
+    assert 30 < pauses[0] <= 55
+
+
+def test_an_etag_that_cannot_be_sent_back_is_not(tmp_path):
+    with http_server(lambda _: (200, {"ETag": '"größe"'}, FILE)) as server:
+        source(server, tmp_path).keep(source(server, tmp_path).fetch("Six"))
+        assert source(server, tmp_path).fetch("Six").data == FILE
+
+
+@pytest.mark.parametrize("sent_at_once", [b"", b"HTTP/1.1 200 OK\r\nContent-Length: 9999\r\n\r\n"])
+def test_a_server_that_drips_its_headers_or_its_body_meets_a_deadline(tmp_path, monkeypatch, sent_at_once):
+    monkeypatch.setattr(fetch, "SPARE_SECONDS", 0)
+    with (
+        dripping_server(sent_at_once) as server,
+        pytest.raises(ErseError, match=r"did not arrive within 2 s"),
+    ):
+        source(server, tmp_path, timeout=0.5).fetch("Six")

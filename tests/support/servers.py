@@ -1,5 +1,6 @@
 """Real servers on loopback."""
 
+import json
 import socket
 import threading
 import time
@@ -65,6 +66,36 @@ def http_server(answer):
 
 
 @contextmanager
+def dripping_server(sent_at_once=b""):
+    """It answers a byte at a time, never pausing long enough for a time-out, and never ends."""
+    closing = threading.Event()
+
+    def drip(request):
+        request.wfile.write(sent_at_once or b"HTTP/1.1 200 OK\r\nX-Slow: ")
+        while not closing.wait(0.05):
+            request.wfile.write(b"x")
+        raise ConnectionAbortedError
+
+    with http_server(drip) as server:
+        try:
+            yield server
+        finally:
+            closing.set()
+
+
+@contextmanager
+def webhook(status=lambda _request: 200):
+    """A target for alerts, at `.url`. `.titles()` are those of the messages that it has taken."""
+    with http_server(lambda request: (status(request), {}, b"")) as server:
+        server.url = f"json://{server.address}"
+        server.messages = lambda: [
+            json.loads(r.body) for r in server.requests if getattr(r, "status", 0) == 200
+        ]
+        server.titles = lambda: [message["title"] for message in server.messages()]
+        yield server
+
+
+@contextmanager
 def smtp_server(port):
     """Gives the list that the mail arrives in."""
     inbox = []
@@ -94,7 +125,7 @@ def shared_prefect_server(folder, user):
         with gate:
             starting = not address.exists()
             if starting:
-                address.write_text(stack.enter_context(own_server(folder / f"prefect-{user}", None)))
+                address.write_text(stack.enter_context(own_server(folder / f"prefect-{user}", 0)).url)
             else:
                 stack.enter_context(FileLock(using))
             url = address.read_text()

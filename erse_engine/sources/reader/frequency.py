@@ -1,5 +1,6 @@
 """Dated rows to consecutive, complete months."""
 
+from collections.abc import Collection
 from datetime import date, timedelta
 from itertools import pairwise
 from statistics import median
@@ -133,10 +134,14 @@ def _from_daily(frame: pd.DataFrame, options: ReadOptions, notes: list[str]) -> 
             notes.append(
                 f"{partial} monthly return(s) are missing because the asset lacks a day of the month."
             )
-    if _trading_day_between(days[-1] + timedelta(1), month_end(days[-1].year, days[-1].month), days[-60:]):
+    if trading_day_between(
+        days[-1] + timedelta(1), month_end(days[-1].year, days[-1].month), _weekdays(days[-60:])
+    ):
         notes.append(f"Dropped {days[-1]:%Y-%m} as incomplete: the days end on {days[-1]}.")
         monthly = monthly.iloc[:-1]
-    if not options.prices and _trading_day_between(days[0].replace(day=1), days[0] - timedelta(1), days[:60]):
+    if not options.prices and trading_day_between(
+        days[0].replace(day=1), days[0] - timedelta(1), _weekdays(days[:60])
+    ):
         notes.append(f"Dropped {days[0]:%Y-%m} as incomplete: the days begin on {days[0]}.")
         monthly = monthly.iloc[1:]
     return monthly
@@ -154,12 +159,15 @@ def _check_closures(days: list[date], notes: list[str]) -> None:
     )
 
 
-def _trading_day_between(first: date, last: date, nearby: list[date]) -> bool:
-    """Whether the market, which trades on the weekdays seen `nearby`, may have been open.
+def _weekdays(days: list[date]) -> set[int]:
+    return {day.weekday() for day in days}
+
+
+def trading_day_between(first: date, last: date, weekdays: Collection[int]) -> bool:
+    """Whether the market, which trades on these `weekdays`, may have been open.
 
     Only holidays that nearly all exchanges keep are known, so in doubt a month counts as incomplete.
     """
-    weekdays = {day.weekday() for day in nearby}
     holidays = set()
     if len(weekdays) < 7:
         new_year = date(first.year, 1, 1)

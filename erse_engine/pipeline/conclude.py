@@ -1,0 +1,49 @@
+"""The step `conclude`: once a run has published, say that a failure is over, and ping the dead man's switch."""
+
+import logging
+
+import httpx
+
+from erse_engine.deadline import within
+from erse_engine.monitoring.notices import Message
+from erse_engine.pipeline.notify import deliver
+from erse_engine.pipeline.run import Run
+from erse_engine.store import logbook, outbox
+from erse_engine.store.logbook import Failure
+from erse_engine.store.session import transaction
+
+log = logging.getLogger(__name__)
+
+SECONDS_TO_PING = 10
+
+
+def conclude(run: Run) -> None:
+    with logbook.editing(run.home) as book:
+        failure, book.failure = book.failure, None
+    if failure:
+        _tell_of_recovery(run, failure)
+    if run.settings.heartbeat and not (run.request.restatement or run.failures or run.undelivered):
+        _ping(run.settings.heartbeat.get_secret_value())
+
+
+def _tell_of_recovery(run: Run, failure: Failure) -> None:
+    """Through the outbox, for the sake of a target that is down. The published file shows it after the next run."""
+    since = f"{failure.since:%Y-%m-%d %H:%M} UTC"
+    body = f"Run {run.run_id} has published. None had since {since}.\nIt was: {failure.cause}"
+    with transaction(run.home.private) as session:
+        outbox.enqueue(session, run.run_id, "", Message("resolved", "[erse] failed_run resolved", body))
+        newest = outbox.pending(session)[-1:]
+    run.undelivered += deliver(run, newest)
+
+
+def _ping(url: str) -> None:
+    try:
+        answer = within(
+            SECONDS_TO_PING, lambda: httpx.get(url, timeout=SECONDS_TO_PING, follow_redirects=True)
+        )
+        fault = None if answer.is_success else f"HTTP {answer.status_code}"
+    except (httpx.HTTPError, httpx.InvalidURL, TimeoutError, ValueError) as error:
+        # The error's own words could quote the address, which is a secret.
+        fault = type(error).__name__
+    if fault:
+        log.warning("The heartbeat's address could not be pinged (%s).", fault)

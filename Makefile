@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 export UV_COMPILE_BYTECODE := 1
 
-.PHONY: demo test test-long test-slow lint benchmark install
+.PHONY: demo test test-long test-slow test-lowest lint benchmark install
 
 demo: .venv/.installed
 	@$(BIN)/erse demo
@@ -13,10 +13,16 @@ test: .venv/.installed-dev
 	$(BIN)/pytest -n 2 --dist worksteal
 
 test-long: .venv/.installed-dev
-	$(BIN)/pytest -n 2 --dist worksteal -m long
+	$(BIN)/pytest -n 3 --dist worksteal -m long
 
 test-slow: .venv/.installed-dev
 	$(BIN)/pytest -n 2 -m slow
+
+# The oldest release of each dependency that pyproject.toml allows, in an environment of its own.
+test-lowest: | $(BIN)/uv
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python build/lowest
+	@$(index); $(BIN)/uv pip install --quiet --python build/lowest --resolution lowest-direct --editable '.[dask,demo,sklearn]'
+	cd build/lowest && bin/erse demo
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .
@@ -32,13 +38,15 @@ $(BIN)/uv:
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --disable-pip-version-check uv
 
-# The locked versions, from the index that pip is set to use, which uv would not ask by itself.
+# The index that pip is set to use, which uv would not ask by itself.
+index = index="$${PIP_INDEX_URL:-$$($(PYTHON) -m pip config get global.index-url 2>/dev/null)}"; \
+	[ -z "$$index" ] || export UV_DEFAULT_INDEX="$${UV_DEFAULT_INDEX:-$$index}"
+
+# The locked versions.
 define install
 	@echo "Installing into .venv. The first time takes a minute or two."
 	@$(BIN)/uv export --quiet --frozen --no-hashes $(1) --output-file .venv/requirements.txt
-	@index="$${PIP_INDEX_URL:-$$($(PYTHON) -m pip config get global.index-url 2>/dev/null)}"; \
-	[ -z "$$index" ] || export UV_DEFAULT_INDEX="$${UV_DEFAULT_INDEX:-$$index}"; \
-	$(BIN)/uv pip install --quiet --python $(BIN)/python --requirement .venv/requirements.txt
+	@$(index); $(BIN)/uv pip install --quiet --python $(BIN)/python --requirement .venv/requirements.txt
 	@touch $@
 endef
 

@@ -14,9 +14,9 @@ ROUNDS = 5
 
 
 def second_run(data: Path, scratch: Path) -> Iterator[Finding]:
-    """With ERSE_BASELINE, the path of another installation's `erse`, the two take turns."""
+    """With BASELINE_ERSE, the path of another installation's `erse`, the two take turns."""
     programs = {"ours": str(Path(sys.executable).with_name("erse"))}
-    if baseline := os.environ.get("ERSE_BASELINE"):
+    if baseline := os.environ.get("BASELINE_ERSE"):
         programs["baseline"] = baseline
     times: dict[str, list[float]] = {name: [] for name in programs}
     for month in range(1, ROUNDS + 2):

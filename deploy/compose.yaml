@@ -1,4 +1,5 @@
-# Put an erse.toml beside this file (`erse init` writes one), then: docker compose up -d
+# Make a folder config/ beside this file, with an erse.toml (`erse init` writes one) and any files of returns
+# that it names. Then: docker compose up -d
 # With Dask: ERSE_DASK_ADDRESS=tcp://scheduler:8786 docker compose --profile dask up -d
 x-image: &image
   image: erse-engine
@@ -15,10 +16,12 @@ services:
     environment:
       ERSE_CONFIG: /config/erse.toml
       ERSE_NOTIFY: ${ERSE_NOTIFY:-}
+      ERSE_HEARTBEAT: ${ERSE_HEARTBEAT:-}
       ERSE_DASK_ADDRESS: ${ERSE_DASK_ADDRESS:-}
     volumes:
       - data:/data
-      - ./erse.toml:/config/erse.toml:ro
+      # A folder, since a single mounted file goes stale when an editor or an export replaces it.
+      - ./config:/config:ro
     stop_grace_period: 60s
     healthcheck:
       # A warning (1) is news about the market, not ill health.

@@ -2,7 +2,9 @@
 
 import logging
 import re
+from contextlib import suppress
 
+import httpx
 from prefect.artifacts import create_markdown_artifact
 from prefect.context import FlowRunContext, TaskRunContext
 from prefect.events import emit_event
@@ -36,7 +38,7 @@ def _without_expected_tracebacks(record: logging.LogRecord) -> bool:
 
 
 def failure(error: Exception) -> None:
-    create_markdown_artifact(_escaped(f"The run failed. {describe(error)}"), key="erse-run")
+    _leave_artifact(_escaped(f"The run failed. {describe(error)}"))
 
 
 def summary(run: Run) -> None:
@@ -62,8 +64,14 @@ def summary(run: Run) -> None:
                 },
             )
     if run.undelivered:
-        lines += ["", f"Messages that the next run will try again: {run.undelivered}."]
-    create_markdown_artifact("\n".join(lines), key="erse-run", description="Summary of the run")
+        lines += ["", f"Messages that did not reach every target: {run.undelivered}."]
+    _leave_artifact("\n".join(lines))
+
+
+def _leave_artifact(text: str) -> None:
+    """The run's result stands, even if Prefect is gone."""
+    with suppress(httpx.HTTPError):
+        create_markdown_artifact(text, key="erse-run", description="Summary of the run")
 
 
 def new_months(update: Update) -> str:

@@ -58,3 +58,15 @@ def main() -> None:
     except (ErseError, OSError) as error:
         logging.getLogger("erse_engine").error("%s", describe(error))
         sys.exit(1)
+
+
+def program() -> None:
+    """`main`, for a process of its own."""
+    try:
+        main()
+    except SystemExit as end:
+        server = sys.modules.get(f"{__package__}.server")
+        if server and server.records_stuck.is_set():
+            sys.stdout.flush()
+            os._exit(end.code if isinstance(end.code, int) else 1)
+        raise

@@ -6,6 +6,7 @@ import os
 import socket
 import subprocess
 import sys
+import threading
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
@@ -30,7 +31,10 @@ log = logging.getLogger("erse_engine.flows")
 
 STARTUP_SECONDS = 300
 SECONDS_TO_ANSWER = 20
-SECONDS_TO_FLUSH = 2
+SECONDS_TO_FLUSH = 5
+
+# Set if Prefect still has records that it cannot send, and so would not let the process end.
+records_stuck = threading.Event()
 
 
 @dataclass(frozen=True)
@@ -67,6 +71,7 @@ def prefect_server(home: Home, port: int | None = None, preload: Sequence[str] =
     # The engine reports to the terminal itself. Prefect's own lines still reach its server.
     if not any(name.startswith("PREFECT_LOGGING") for name in os.environ):
         os.environ["PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL"] = "CRITICAL"
+        os.environ.setdefault("PREFECT_INTERNAL_LOGGING_LEVEL", "CRITICAL")
     with ExitStack() as stack:
         url = _configured_url() or (None if port is not None else _url_of_serve(home))
         server = Server(url) if url else stack.enter_context(own_server(home.prefect, port, preload))
@@ -116,19 +121,22 @@ def _client_settings(url: str) -> dict[str, str]:
     current, settings = get_current_settings(), {"PREFECT_API_URL": url}
     if "enable_orchestration_telemetry" not in current.cloud.model_fields_set:
         settings["PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY"] = "false"
+    # By default each call would wait a minute for a server that has died.
+    if "max_retries" not in current.client.model_fields_set:
+        settings["PREFECT_CLIENT_MAX_RETRIES"] = "2"
     if not current.api.url and (password := os.environ.get("PREFECT_SERVER_API_AUTH_STRING")):
         settings["PREFECT_API_AUTH_STRING"] = password
     return settings
 
 
 def flush_to_server() -> None:
-    """Prefect would do this at exit, when the server may be gone, and print tracebacks."""
+    """Prefect would do this at exit, when the server may be gone, and for as long as it takes."""
     from prefect.events.worker import EventsWorker
     from prefect.logging.handlers import APILogWorker
 
     for worker in (APILogWorker, EventsWorker):
-        with suppress(TimeoutError):
-            worker.drain_all(timeout=SECONDS_TO_FLUSH)
+        if worker.drain_all(timeout=SECONDS_TO_FLUSH).not_done:  # type: ignore[union-attr]
+            records_stuck.set()
 
 
 @contextmanager
@@ -171,7 +179,11 @@ def _started(records: Records, port: int, lasting: bool) -> Iterator[Server]:
         "PREFECT_SERVER_UI_API_URL": "/api",
         "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(folder / "ui"),
     }
-    for name in ("PREFECT_PROFILE", "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL"):
+    for name in (
+        "PREFECT_PROFILE",
+        "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL",
+        "PREFECT_INTERNAL_LOGGING_LEVEL",
+    ):
         environment.pop(name, None)
     with (folder / "server.log").open("wb") as output:
         process = subprocess.Popen(

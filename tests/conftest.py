@@ -1,5 +1,6 @@
 import logging
 import os
+import shutil
 import sys
 import tempfile
 from functools import cache
@@ -32,6 +33,10 @@ from erse_flows import cli  # noqa: E402
 from erse_flows.server import flush_to_server  # noqa: E402
 from support.project import Project  # noqa: E402
 from support.servers import shared_prefect_server  # noqa: E402
+
+# Most of a small run's time is spent waiting for the disk.
+if Path("/dev/shm").is_dir() and shutil.disk_usage("/dev/shm").free > 4e9:
+    os.environ.setdefault("PYTEST_DEBUG_TEMPROOT", "/dev/shm")
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 

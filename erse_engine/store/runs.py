@@ -33,6 +33,12 @@ def started_at(session: Session, run_id: int) -> datetime:
     return time
 
 
+def status_since(session: Session, time: datetime) -> str | None:
+    """That of a run which began after `time`, if there is one."""
+    status: str | None = session.value(select(runs.c.status).where(runs.c.started_at >= time))
+    return status
+
+
 def home_of(session: Session, run_id: int) -> Path:
     """Where the home was at that run."""
     return Path(json.loads(session.value(select(runs.c.settings).where(runs.c.run_id == run_id)))["home"])

@@ -1,14 +1,15 @@
 """`erse run`, `restate`, `retire` and `serve`."""
 
+import logging
 from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, nullcontext, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from erse_engine.config.home import Home
-from erse_engine.errors import SettingsError
+from erse_engine.errors import ErseError, SettingsError, StoreError
 
 from .. import terminal
 from . import flags
@@ -176,8 +177,27 @@ def _run_flow(settings: "Settings", start_flow: Callable[[], Any]) -> None:
     with reporting_failure(), under_way(settings):
         require_room(home)
         with prefect_server(home, preload=["erse_flows.monthly", "erse_engine.reports.content"]):
-            state = start_flow()
+            state = _state_of(start_flow, home)
     exit_unless_completed(state)
+
+
+def _state_of(start_flow: Callable[[], Any], home: Home) -> Any:
+    """Once begun, a run needs Prefect only to keep its records."""
+    import httpx
+    from prefect.states import Completed, Failed
+
+    from erse_engine.store import database, runs
+
+    began = runs.now()
+    try:
+        return start_flow()
+    except httpx.HTTPError as error:
+        fault = f"The Prefect server stopped answering ({type(error).__name__})"
+    with suppress(StoreError), database.reading(home, upgrading=False) as session:
+        if status := runs.status_since(session, began):
+            logging.getLogger("erse_engine").warning("%s. The run has published all the same.", fault)
+            return Completed() if status == "ok" else Failed()
+    raise ErseError(f"{fault}.")
 
 
 def exit_unless_completed(state: Any) -> None:

@@ -5,6 +5,8 @@ import resource
 import shutil
 import signal
 import subprocess
+import tempfile
+from pathlib import Path
 
 import duckdb
 import pytest
@@ -147,4 +149,4 @@ def test_a_runs_own_prefect_server_does_not_outlive_it_and_leaves_nothing_behind
     run.kill()
     run.communicate()
     wait_for(lambda: has_ended(server))
-    assert os.listdir(os.environ["TMPDIR"]) == []
+    assert list(Path(tempfile.gettempdir()).iterdir()) == []

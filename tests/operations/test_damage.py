@@ -25,7 +25,6 @@ def finished(tmp_path_factory):
 @pytest.fixture
 def stored(finished, project):
     shutil.copytree(finished.folder, project.folder, dirs_exist_ok=True)
-    project.private = project.home / "private" / "erse.duckdb"
     return project
 
 

@@ -4,15 +4,19 @@ import os
 import subprocess
 import sys
 from contextlib import nullcontext
+from functools import cache
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from unittest import mock
 
 import duckdb
 import pandas as pd
 
+from erse_engine.config.home import Home
 from erse_engine.config.loading import load_settings
 from erse_engine.months import parse_month
 from erse_engine.pipeline.run import Request, open_run
+from erse_engine.store import database
 from support.steps import carry_out_plainly
 from support.synthetic import library_zip
 
@@ -45,11 +49,19 @@ RESULT_VIEWS = (
 )
 
 
+@cache
+def _empty_database():
+    """The migrations take as long as a small run. The commands, and the tests of crashes, go through them."""
+    with TemporaryDirectory() as folder, database.writing(Home(Path(folder)), 0):
+        return Home(Path(folder)).private.read_bytes()
+
+
 class Project:
     def __init__(self, folder):
         self.folder = folder
         self.home = folder / "erse-data"
         self.database = self.home / "erse.duckdb"
+        self.private = self.home / "private" / "erse.duckdb"
         (folder / "library").mkdir(parents=True)
         self.configure()
 
@@ -64,6 +76,9 @@ class Project:
     def run(self, *universes, through=None, restatement=None, mandates=(), fails=False, pages=False, **flags):
         """The steps of the flow, without Prefect. Charts take as long as all the rest, so `pages` asks for them."""
         os.chdir(self.folder)
+        if not self.home.exists():
+            self.private.parent.mkdir(parents=True)
+            self.private.write_bytes(_empty_database())
         request = Request(universes, through and parse_month(through), restatement, mandates)
         drawing = nullcontext() if pages else mock.patch("erse_engine.reports.pages.refresh_page")
         with drawing, open_run(load_settings(flags), request) as run:

@@ -15,7 +15,7 @@ from erse_engine.config.loading import salvage_settings
 from erse_engine.config.settings import Settings
 from erse_engine.errors import AlreadyServed, StoreError, describe
 from erse_engine.monitoring.notices import Message
-from erse_engine.pipeline import delivery, health, watchdog
+from erse_engine.pipeline import delivery, watchdog
 from erse_engine.store import logbook
 from erse_engine.store.lock import run_lock
 from erse_engine.store.logbook import Failure
@@ -71,14 +71,14 @@ def report_kill(home: Home, addresses: Sequence[SecretStr], how: str) -> None:
     """If the lock stays taken, another run has it, and that one reports what it finds."""
     with suppress(StoreError, OSError), run_lock(home, 2 * watchdog.SECONDS_TO_STOP, quiet=True):
         if (book := logbook.read(home)).running:
-            report(home, addresses, health.killed(book, how), killed=True)
+            report(home, addresses, book.story_of_kill(how), killed=True)
 
 
 def _report_leftover(home: Home, addresses: Sequence[SecretStr]) -> None:
     """A run that died with its watchdog, as in a power cut. This one may die too, so it tells at once."""
     if (book := logbook.read(home)).running:
-        log.warning("%s", health.killed(book))
-        report(home, addresses, health.killed(book), killed=True)
+        log.warning("%s", book.story_of_kill())
+        report(home, addresses, book.story_of_kill(), killed=True)
 
 
 @contextmanager

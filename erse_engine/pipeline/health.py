@@ -28,15 +28,11 @@ def failure(home: Home) -> Trouble | None:
     book = logbook.read(home)
     # Read again, since the run may have ended between the two looks.
     if book.running and not is_held(home.lock) and (book := logbook.read(home)).running:
-        return Trouble("critical", killed(book), "interrupted")
+        return Trouble("critical", book.story_of_kill(), "interrupted")
     if book.failure:
         message = f"No run has published since {book.failure.since:%Y-%m-%d %H:%M} UTC. {book.failure.cause}"
         return Trouble("critical", message, "interrupted" if book.failure.killed else "failed")
     return None
-
-
-def killed(book: Logbook, how: str = "was killed, perhaps for lack of memory,") -> str:
-    return f"The run that began at {book.starts[-1]:%Y-%m-%d %H:%M:%S} UTC {how} before it ended."
 
 
 def stopped_scheduler(settings: Settings) -> Trouble | None:

@@ -4,9 +4,7 @@ DuckDB lets a file have one writer or several readers, never both. So runs write
 then move a copy of it into the place that users know.
 """
 
-import errno
 import logging
-import os
 import shutil
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -18,10 +16,11 @@ from sqlalchemy import text
 
 from erse_engine.config.home import Home
 from erse_engine.errors import StoreError
-from erse_engine.files import remove_leftovers, replacing
+from erse_engine.files import replacing
 from erse_engine.monitoring.notices import Message
 from erse_engine.store import integrity, outbox, runs
 from erse_engine.store.lock import run_lock
+from erse_engine.store.room import require_room
 from erse_engine.store.session import Session, transaction
 
 log = logging.getLogger(__name__)
@@ -29,8 +28,6 @@ log = logging.getLogger(__name__)
 # Alembic's revisions, oldest first. Listed here so that a reader need not load Alembic.
 FORMATS = ("0001", "0002")
 MIGRATIONS = Path(str(files("erse_migrations")))
-# For a month's rows, the pages and Prefect's records.
-SPARE_BYTES = 16 * 10**6
 _RESTORE = "Restore erse.duckdb from a backup, and delete the folder private/."
 
 
@@ -47,20 +44,6 @@ def writing(home: Home, lock_timeout: float) -> Iterator[None]:
             _recover(home, fault)
         _prepare(home)
         yield
-
-
-def require_room(home: Home) -> None:
-    """A full disk is best found before anything has been written to it. The caller holds the lock."""
-    for folder in (home.root, home.private.parent, home.raw, home.reports, home.targets):
-        remove_leftovers(folder)
-    needed = SPARE_BYTES + max(
-        path.stat().st_size if path.exists() else 0 for path in (home.private, home.published)
-    )
-    if (free := shutil.disk_usage(home.root).free) < needed:
-        raise StoreError(
-            f"{os.strerror(errno.ENOSPC)}: {home.root} has {free / 1e6:,.0f} MB free, and a run needs "
-            f"{needed / 1e6:,.0f} MB for a copy of the database."
-        )
 
 
 def _recover(home: Home, fault: str) -> None:

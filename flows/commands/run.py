@@ -10,6 +10,7 @@ import typer
 
 from erse_engine.config.home import Home
 from erse_engine.errors import ErseError, SettingsError, StoreError
+from erse_engine.pipeline.watchdog import at_terminal
 
 from .. import terminal
 from . import flags
@@ -32,13 +33,15 @@ def run(
 
     Without --universe: the universes that are stored or named in erse.toml.
     """
-    from erse_engine.pipeline.preflight import check_run
-
     with _reporting_unless_seen(home):
         names, overrides = universes_and_settings(universes, returns, given)
         settings = flags.settings_for(home, source, **overrides)
         flags.month_or_none(through)
-        check_run(settings, names, typed=bool(overrides))
+        # A scheduled run finds the same faults itself, and starts its server a second sooner without this.
+        if overrides or at_terminal() or not Home(settings.home).published.exists():
+            from erse_engine.pipeline.preflight import check_run
+
+            check_run(settings, names, typed=bool(overrides))
     run_monthly(settings, names, through, overrides)
     show_result(settings, names)
 
@@ -128,7 +131,6 @@ def serve(
 def _reporting_unless_seen(home: Path | None) -> AbstractContextManager[None]:
     """Under cron or systemd nobody reads the error, so it must alert. At a terminal it must not."""
     from erse_engine.pipeline.failures import reporting_failure
-    from erse_engine.pipeline.watchdog import at_terminal
 
     return nullcontext() if at_terminal() else reporting_failure({"home": home})
 
@@ -169,7 +171,7 @@ def run_monthly(
 
 def _run_flow(settings: "Settings", start_flow: Callable[[], Any]) -> None:
     from erse_engine.pipeline.failures import reporting_failure, under_way
-    from erse_engine.store.database import require_room
+    from erse_engine.store.room import require_room
 
     from ..server import prefect_server
 

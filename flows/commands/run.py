@@ -139,12 +139,12 @@ def universes_and_settings(
     universes: list[str] | None, returns: Path | None, given: dict[str, Any]
 ) -> tuple[list[str], dict[str, Any]]:
     """The universes that the flags name, and the settings that they give."""
-    from erse_engine.config.catalogue import name_for_file
-
     names = list(universes or [])
     overrides = {name: value for name, value in given.items() if name in PARAMETERS}
     reading = {name: value for name, value in given.items() if name in READING}
     if returns:
+        from erse_engine.config.catalogue import name_for_file
+
         if len(names) > 1:
             raise SettingsError("--returns makes one universe, so give --universe once, as its name.")
         names = names or [name_for_file(returns)]

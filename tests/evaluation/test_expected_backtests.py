@@ -11,7 +11,9 @@ from erse_engine.evaluation.walk_forward import Recipe, Strategy
 SMALL = ("30IN", "49IN", "100SB", "100SI", "100SO")
 QUICK = [(universe, "rolling", universe in SMALL) for universe in BUILT_IN]
 QUICK += [(universe, "expanding", True) for universe in SMALL[:3]]
-CASES = [pytest.param(*case, marks=() if case[0] in SMALL[:2] else pytest.mark.long) for case in QUICK]
+CASES = [
+    pytest.param(*case, marks=() if case[:2] == ("30IN", "rolling") else pytest.mark.long) for case in QUICK
+]
 CASES += [
     pytest.param(universe, window, True, marks=pytest.mark.slow)
     for universe in BUILT_IN

@@ -62,7 +62,13 @@ def test_sql_gives_what_estimate_gives(project, shape):
         )
 
 
-@pytest.mark.parametrize("parameters", ["", "lag = 2", 'window = "expanding"\nfirst_window = 24'])
+@pytest.mark.parametrize(
+    "parameters",
+    [
+        "lag = 2",
+        *(pytest.param(p, marks=pytest.mark.long) for p in ("", 'window = "expanding"\nfirst_window = 24')),
+    ],
+)
 def test_runs_month_by_month_give_the_rows_of_one_long_run(tmp_path, parameters):
     long, stepwise = Project(tmp_path / "long"), Project(tmp_path / "stepwise")
     for project in (long, stepwise):

@@ -44,7 +44,9 @@ def revised(returns, row, points, column=1):
     return returns
 
 
-@pytest.mark.parametrize("length", [40, 12], ids=["longer than the window", "shorter"])
+@pytest.mark.parametrize(
+    "length", [pytest.param(40, marks=pytest.mark.long), 12], ids=["longer than the window", "shorter"]
+)
 def test_a_sliding_file_is_joined_to_the_stored_history(project, tmp_path, length):
     history = FULL.assign(A5=FULL["A5"].where(FULL.index < "2003-07"))
     whole = Project(tmp_path / "whole")

@@ -8,6 +8,8 @@ from erse_engine import read_returns
 from erse_engine.pipeline.run import Restatement
 from support.project import Project, assert_same_results
 
+pytestmark = pytest.mark.long
+
 
 @pytest.fixture
 def library(shared, project):
@@ -15,9 +17,7 @@ def library(shared, project):
     return str(shared / "data" / "library")
 
 
-@pytest.mark.parametrize(
-    "universe", ["30IN", *(pytest.param(name, marks=pytest.mark.long) for name in ("49IN", "150MD", "200MD"))]
-)
+@pytest.mark.parametrize("universe", ["30IN", "49IN", "150MD", "200MD"])
 def test_the_stored_run_gives_the_expected_variances(shared, project, library, universe):
     expected = pd.read_csv(shared / "expected" / "backtest.csv").query(
         "universe == @universe and window == 'rolling'"

@@ -56,6 +56,7 @@ def printed(shared):
     )
 
 
+@pytest.mark.long
 def test_an_expanding_window_gives_all_22_printed_variances_to_the_digit(reproduced, printed):
     ours = reproduced["variance"].set_index(["universe", "estimator"])["variance"]
     assert len(printed) == 22
@@ -63,22 +64,26 @@ def test_an_expanding_window_gives_all_22_printed_variances_to_the_digit(reprodu
 
 
 @pytest.mark.parametrize("half", ["first", "second"])
+@pytest.mark.long
 def test_it_gives_the_printed_half_periods(reproduced, printed, half):
     ours = reproduced["subperiods"].query("half == @half").set_index(["universe", "estimator"])["variance"]
     np.testing.assert_allclose(ours[printed.index], printed[f"variance_{half}_half"], atol=0.0051)
 
 
 @pytest.mark.parametrize("measure", ["mean_condition", "sd_condition"])
+@pytest.mark.long
 def test_it_gives_the_printed_condition_numbers(reproduced, printed, measure):
     ours = reproduced["stability"].set_index(["universe", "estimator"])[measure]
     np.testing.assert_allclose(ours[printed.index], printed[measure], rtol=1e-4, atol=0.0051)
 
 
+@pytest.mark.long
 def test_equal_weight_has_the_known_sharpe_ratios(reproduced):
     (row,) = reproduced["sharpe"].query("universe == '30IN' and estimator == 'ew'").itertuples()
     assert (round(row.sharpe, 3), round(row.excess_sharpe, 3)) == (0.230, 0.160)
 
 
+@pytest.mark.long
 def test_the_summary_statistics_are_the_printed_ones(reproduced):
     both = reproduced["data"].melt("universe", var_name="measure").merge(printed_figures())
     assert len(both) == 14

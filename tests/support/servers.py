@@ -125,7 +125,7 @@ def shared_prefect_server(folder, user):
         with gate:
             starting = not address.exists()
             if starting:
-                address.write_text(stack.enter_context(own_server(folder / f"prefect-{user}", 0)).url)
+                address.write_text(stack.enter_context(own_server(folder / f"prefect-{user}", None)).url)
             else:
                 stack.enter_context(FileLock(using))
             url = address.read_text()

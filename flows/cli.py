@@ -3,7 +3,7 @@
 import logging
 import os
 import sys
-from typing import Annotated
+from typing import Annotated, TextIO
 
 import typer
 
@@ -54,10 +54,14 @@ def main() -> None:
         app()
     except BrokenPipeError:
         # The reader, such as `head`, has seen enough. Python would complain again when it flushes at exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _discard(sys.stdout)
     except (ErseError, OSError) as error:
         logging.getLogger("erse_engine").error("%s", describe(error))
         sys.exit(1)
+
+
+def _discard(stream: TextIO) -> None:
+    os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 def program() -> None:
@@ -65,6 +69,11 @@ def program() -> None:
     try:
         main()
     except SystemExit as end:
+        try:
+            sys.stderr.flush()
+        except OSError:
+            # Python would try again at exit, and change the exit code.
+            _discard(sys.stderr)
         server = sys.modules.get(f"{__package__}.server")
         if server and server.records_stuck.is_set():
             sys.stdout.flush()

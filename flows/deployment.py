@@ -38,7 +38,7 @@ def _report_crash(flow: Any, flow_run: FlowRun, state: State[Any]) -> None:
     log.error("%s", cause)
     # The watchdog reports under the lock too, so only one of the two sends a message.
     with suppress(StoreError, OSError), run_lock(Home(settings.home), 30, quiet=True):
-        failures.report(Home(settings.home), settings.notify, cause, killed=True)
+        failures.report(Home(settings.home), settings.notify, cause, flow_run.start_time or datetime.now(UTC))
 
 
 @flow(name=monthly_run.name, persist_result=False, on_crashed=[_report_crash])

@@ -7,7 +7,7 @@ import re
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import date, datetime
 from decimal import Decimal
 from typing import Literal
@@ -25,8 +25,14 @@ _NUMBER = re.compile(r"|NA *|[-+]?\d[\d,.]*(e[-+]?\d+)?%?[* ]*( \(.*\))?")
 class _StandardError(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         prefix = {logging.WARNING: "Warning: ", logging.ERROR: "Error: "}.get(record.levelno, "")
-        # Looked up each time: a progress bar stands in for the stream, to keep itself below the text.
-        print(prefix + printable(self.format(record)), file=sys.stderr, flush=True)
+        _remark(prefix + printable(self.format(record)))
+
+
+def _remark(line: str) -> None:
+    """A log that cannot be written must stop neither a run nor the message about its failure."""
+    # The stream is looked up each time: a progress bar stands in for it, to keep itself below the text.
+    with suppress(OSError):
+        print(line, file=sys.stderr, flush=True)
 
 
 def log_to_standard_error() -> None:
@@ -114,7 +120,7 @@ def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
                 bar.reset(task)
             bar.update(task, description=label, completed=done, total=total, visible=done < total)
             if bar.disable and done < total and time.monotonic() > last_line + SECONDS_BETWEEN_LINES:
-                print(f"{label}: {done}/{total}", file=sys.stderr, flush=True)
+                _remark(f"{label}: {done}/{total}")
                 last_line = time.monotonic()
 
         yield advance

@@ -6,9 +6,11 @@ import httpx
 
 from erse_engine.deadline import within
 from erse_engine.monitoring.notices import Message
+from erse_engine.pipeline.health import SERVE_IS_DOWN
 from erse_engine.pipeline.notify import deliver
 from erse_engine.pipeline.run import Run
-from erse_engine.store import logbook, outbox
+from erse_engine.store import database, logbook, outbox
+from erse_engine.store.lock import is_held
 from erse_engine.store.logbook import Failure
 from erse_engine.store.session import transaction
 
@@ -21,19 +23,30 @@ def conclude(run: Run) -> None:
     with logbook.editing(run.home) as book:
         failure, book.failure = book.failure, None
     if failure:
-        _tell_of_recovery(run, failure)
+        _tell_of_recovery(run, failure, serve_is_down=bool(book.served) and not is_held(run.home.serve_lock))
     if run.settings.heartbeat and not (run.request.restatement or run.failures or run.undelivered):
         _ping(run.settings.heartbeat.get_secret_value())
 
 
-def _tell_of_recovery(run: Run, failure: Failure) -> None:
-    """Through the outbox, for the sake of a target that is down. The published file shows it after the next run."""
-    since = f"{failure.since:%Y-%m-%d %H:%M} UTC"
-    body = f"Run {run.run_id} has published. None had since {since}.\nIt was: {failure.cause}"
+def _tell_of_recovery(run: Run, failure: Failure, *, serve_is_down: bool) -> None:
+    """Through the outbox, for the sake of a target that is down. It is no all-clear while something else is wrong."""
+    remaining = [*run.failures, *([SERVE_IS_DOWN] if serve_is_down else [])]
+    lines = [
+        f"Run {run.run_id} has published.",
+        *remaining,
+        f"Since {failure.since:%Y-%m-%d %H:%M} UTC it was: {failure.cause}",
+    ]
+    tone, title = (
+        ("warning", "WARNING failed_run resolved in part")
+        if remaining
+        else ("resolved", "failed_run resolved")
+    )
     with transaction(run.home.private) as session:
-        outbox.enqueue(session, run.run_id, "", Message("resolved", "[erse] failed_run resolved", body))
+        outbox.enqueue(session, run.run_id, "", Message(tone, f"[erse] {title}", "\n".join(lines)))
         newest = outbox.pending(session)[-1:]
     run.undelivered += deliver(run, newest)
+    database.checkpoint(run.home.private)
+    database.publish(run.home)
 
 
 def _ping(url: str) -> None:

@@ -1,10 +1,13 @@
 """Getting one message to one target through Apprise: cut to fit, and within a deadline."""
 
+import copy
 import hashlib
 import json
 import logging
 import re
+import socket
 from collections.abc import Callable, Collection, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from enum import Enum
 from itertools import chain
@@ -18,6 +21,7 @@ from erse_engine.monitoring.notices import Message
 log = logging.getLogger(__name__)
 
 SECONDS_TO_ANSWER = 20
+SECONDS_TO_CONNECT = 5
 # A webhook does not say what it takes. This fits the tightest of the usual ones, even as JSON.
 SHORT = 1700
 CUT_NOTE = "\n… Cut to fit; `erse alerts` has it all."
@@ -55,6 +59,8 @@ class Target:
         return answer
 
     def _send(self, message: Message) -> Answer:
+        if _is_mail(self.client[0]) and not _can_connect(self.client[0]):
+            return Answer.REFUSED
         # Some services count the title as part of the text.
         whole = _cut(message.body, self.client[0].body_maxlen - len(message.title) - 2, len)
         short = _cut(whole, SHORT - len(message.title), lambda text: len(json.dumps(text)))
@@ -81,16 +87,46 @@ def targets(addresses: Sequence[SecretStr]) -> list[Target]:
     # Apprise would take several addresses in one string as one client, which fails if any of them does.
     parts = (re.split(r"[\s,]+(?=\w+://)", secret.get_secret_value().strip()) for secret in addresses)
     for address in dict.fromkeys(chain.from_iterable(parts)):
-        client = apprise.Apprise(asset=asset)
-        if service := apprise.Apprise.instantiate(address, asset=asset):
-            # By default it gives up after 4 s, and a slow target would get the message again and again.
-            service.socket_read_timeout = max(service.socket_read_timeout, 2 * SECONDS_TO_ANSWER)
-            client.add(service)
         # A slow hash, so that the label is no help in guessing a weak password.
         fingerprint = hashlib.pbkdf2_hmac("sha256", address.encode(), b"erse-engine", 100_000).hex()[:8]
-        scheme = address.partition("://")[0].lower() if client else "invalid"
-        found.append(Target(f"{scheme}-{fingerprint}", client or None))
+        services = _each_recipient(apprise.Apprise.instantiate(address, asset=asset))
+        if not services:
+            found.append(Target(f"invalid-{fingerprint}", None))
+        for number, service in enumerate(services, 1):
+            label = f"{address.partition('://')[0].lower()}-{fingerprint}" + (
+                f"-{number}" if services[1:] else ""
+            )
+            found.append(Target(label, apprise.Apprise(_patient(service), asset=asset)))
     return found
+
+
+def _is_mail(service: Any) -> bool:
+    return hasattr(service, "smtp_host")
+
+
+def _each_recipient(service: Any) -> list[Any]:
+    """Mail fails as a whole if one recipient is refused, and the others would get it again and again."""
+    if service is None or not _is_mail(service) or len(service.targets) < 2:
+        return [] if service is None else [service]
+    copies = [copy.copy(service) for _ in service.targets]
+    for single, recipient in zip(copies, service.targets, strict=True):
+        single.targets = [recipient]
+    return copies
+
+
+def _patient(service: Any) -> Any:
+    """If Apprise gave up before our deadline, a slow target would seem to refuse what it has taken."""
+    service.socket_read_timeout = max(service.socket_read_timeout, 2 * SECONDS_TO_ANSWER)
+    if _is_mail(service):
+        service.socket_connect_timeout = 2 * SECONDS_TO_ANSWER
+    return service
+
+
+def _can_connect(service: Any) -> bool:
+    """Mail has one time-out for connecting and for answers, and a server that was never reached has nothing."""
+    with suppress(OSError), socket.create_connection((service.smtp_host, service.port), SECONDS_TO_CONNECT):
+        return True
+    return False
 
 
 def send_now(

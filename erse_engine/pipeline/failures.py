@@ -51,14 +51,19 @@ def under_way(settings: Settings) -> Iterator[None]:
             yield
 
 
-def report(home: Home, addresses: Sequence[SecretStr], cause: str, *, killed: bool = False) -> None:
-    """Targets hear of each cause once, however often it recurs. A kill adds nothing to a known failure."""
-    cause = cause[: logbook.LONGEST_CAUSE]
+def report(
+    home: Home, addresses: Sequence[SecretStr], cause: str, killed_run: datetime | None = None
+) -> None:
+    """Targets hear of each cause once, however often it recurs. For a kill, give the start of the `killed_run`."""
+    cause, now = cause[: logbook.LONGEST_CAUSE], datetime.now(UTC)
     with logbook.editing(home) as book:
         known = book.failure
-        if not (known and (killed or _without_numbers(known.cause) == _without_numbers(cause))):
-            known = Failure(cause=cause, since=known.since if known else datetime.now(UTC), killed=killed)
-        book.failure, book.running = known, book.running and not killed
+        if known is None or not _is_explained_by(known, cause, killed_run):
+            known = Failure(
+                cause=cause, since=known.since if known else now, last_at=now, killed=bool(killed_run)
+            )
+        known.last_at = now
+        book.failure, book.running = known, book.running and not killed_run
     message = Message("critical", "[erse] CRITICAL failed_run", f"{known.cause}\nHome: {home.root}")
     answers = delivery.send_now(addresses, message, but_not=known.reached)
     if reached := [label for label, answer in answers.items() if answer.is_final]:
@@ -71,14 +76,14 @@ def report_kill(home: Home, addresses: Sequence[SecretStr], how: str) -> None:
     """If the lock stays taken, another run has it, and that one reports what it finds."""
     with suppress(StoreError, OSError), run_lock(home, 2 * watchdog.SECONDS_TO_STOP, quiet=True):
         if (book := logbook.read(home)).running:
-            report(home, addresses, book.story_of_kill(how), killed=True)
+            report(home, addresses, book.story_of_kill(how), book.starts[-1])
 
 
 def _report_leftover(home: Home, addresses: Sequence[SecretStr]) -> None:
     """A run that died with its watchdog, as in a power cut. This one may die too, so it tells at once."""
     if (book := logbook.read(home)).running:
         log.warning("%s", book.story_of_kill())
-        report(home, addresses, book.story_of_kill(), killed=True)
+        report(home, addresses, book.story_of_kill(), book.starts[-1])
 
 
 @contextmanager
@@ -97,6 +102,12 @@ def _on_record(home: Home) -> Iterator[None]:
         _homes_in_hand.remove(home.root)
         with logbook.editing(home) as book:
             book.running = died
+
+
+def _is_explained_by(known: Failure, cause: str, killed_run: datetime | None) -> bool:
+    if killed_run:
+        return known.killed or known.last_at >= killed_run
+    return _without_numbers(known.cause) == _without_numbers(cause)
 
 
 def _without_numbers(cause: str) -> str:

@@ -5,14 +5,18 @@ from datetime import UTC, datetime, timedelta
 
 from erse_engine.config.home import Home
 from erse_engine.config.settings import NO_SCHEDULE, Settings
+from erse_engine.errors import SettingsError
 from erse_engine.monitoring import lateness
-from erse_engine.store import logbook, outbox
+from erse_engine.store import logbook, outbox, runs
 from erse_engine.store.lock import is_held
 from erse_engine.store.logbook import Logbook, Schedule
 from erse_engine.store.session import Session
 
 # Prefect may take this long to get a run going, which matters for a schedule of seconds.
 STARTING = timedelta(minutes=2)
+SERVE_IS_DOWN = (
+    "`erse serve` has run here, but is not running now. Until it is started, nothing runs on its schedule."
+)
 
 
 @dataclass(frozen=True)
@@ -30,23 +34,30 @@ def failure(home: Home) -> Trouble | None:
     if book.running and not is_held(home.lock) and (book := logbook.read(home)).running:
         return Trouble("critical", book.story_of_kill(), "interrupted")
     if book.failure:
-        message = f"No run has published since {book.failure.since:%Y-%m-%d %H:%M} UTC. {book.failure.cause}"
+        message = f"failed_run, since {book.failure.since:%Y-%m-%d %H:%M} UTC. {book.failure.cause}"
         return Trouble("critical", message, "interrupted" if book.failure.killed else "failed")
     return None
 
 
-def stopped_scheduler(settings: Settings) -> Trouble | None:
+def stopped_scheduler(session: Session, settings: Settings) -> Trouble | None:
     home, now = Home(settings.home), datetime.now(UTC)
     book, serving = logbook.read(home), is_held(home.serve_lock)
     if is_held(home.lock) or (settings.cron == NO_SCHEDULE and not serving):
         return None
+    # A home that has been upgraded or restored has no logbook yet.
+    book.starts = book.starts or runs.latest_starts(session, logbook.STARTS_KEPT)
     schedule = book.served if serving else _expected(settings, book)
     if schedule is None:
         return _broken_rhythm(book, now)
     last = max([schedule.since, *book.starts])
-    slot = lateness.missed_slot(schedule.cron, schedule.timezone, last, now - STARTING if serving else now)
+    try:
+        slot = lateness.missed_slot(
+            schedule.cron, schedule.timezone, last, now - STARTING if serving else now
+        )
+    except SettingsError as error:
+        return Trouble("warning", f"A stopped scheduler would go unnoticed. {error}")
     if slot is None:
-        return None
+        return Trouble("ok", SERVE_IS_DOWN) if schedule is book.served and not serving else None
     advice = (
         "`erse serve` is running, but starts no runs; restart it" if serving else "Start the scheduler again"
     )

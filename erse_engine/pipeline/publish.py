@@ -22,8 +22,7 @@ def publish(run: Run) -> bool:
             for update in stored:
                 _write_page(session, update)
             copying.result()
-        for update in stored:
-            _write_targets(session, update)
+        _write_targets(session, run)
         pages.write_index(session, run.home.reports)
         failed_before = {
             a.universe
@@ -43,8 +42,7 @@ def salvage(run: Run, fatal: Exception) -> None:
         run.finish(fatal)
         database.publish(run.home)
         with transaction(run.home.private, read_only=True) as session:
-            for update in run.updates.values():
-                _write_targets(session, update)
+            _write_targets(session, run)
 
 
 def _write_page(session: Session, update: Update) -> None:
@@ -57,10 +55,12 @@ def _write_page(session: Session, update: Update) -> None:
         update.fail(REPORT, error)
 
 
-def _write_targets(session: Session, update: Update) -> None:
-    """Only what the published database has may reach another system."""
-    for name in sorted({m.mandate for m in mandates.ever(session) if m.settings.universe == update.universe}):
+def _write_targets(session: Session, run: Run) -> None:
+    """Only what the published database has may reach another system. That includes what a killed run had stored."""
+    for name, universe in {m.mandate: m.settings.universe for m in mandates.ever(session)}.items():
         try:
-            targets.refresh_files(session, name, update.run.home.targets)
+            targets.refresh_files(session, name, run.home.targets)
         except OSError as error:
-            update.fail(REPORT, error)
+            if universe not in run.updates:
+                raise
+            run.updates[universe].fail(REPORT, error)

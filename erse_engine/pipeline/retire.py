@@ -7,8 +7,8 @@ from erse_engine.config.home import Home
 from erse_engine.config.settings import Settings
 from erse_engine.errors import unknown_name
 from erse_engine.months import add_months
-from erse_engine.reports import pages
-from erse_engine.store import alerts, database, outbox, overview, retirements, runs
+from erse_engine.reports import pages, targets
+from erse_engine.store import alerts, database, mandates, outbox, overview, retirements, runs
 from erse_engine.store.overview import Standing
 from erse_engine.store.session import Session, transaction
 
@@ -28,6 +28,8 @@ def retire(settings: Settings, universe: str) -> Standing:
         database.checkpoint(home.private)
         database.publish(home)
         with transaction(home.private, read_only=True) as session:
+            for name in {mandate.mandate for mandate in mandates.ever(session)}:
+                targets.refresh_files(session, name, home.targets)
             if standing.edition:
                 pages.refresh_page(session, standing.edition, settings.alerts, home.reports)
             pages.write_index(session, home.reports)

@@ -26,6 +26,7 @@ class Failure(BaseModel):
 
     cause: str
     since: datetime
+    last_at: datetime
     killed: bool = False
     reached: list[str] = []
 

@@ -33,6 +33,14 @@ def started_at(session: Session, run_id: int) -> datetime:
     return time
 
 
+def latest_starts(session: Session, count: int) -> list[datetime]:
+    """Of monthly runs, oldest first, with their time zone."""
+    query = (
+        select(runs.c.started_at).where(runs.c.command == "run").order_by(runs.c.run_id.desc()).limit(count)
+    )
+    return [time.replace(tzinfo=UTC) for (time,) in reversed(session.rows(query))]
+
+
 def status_since(session: Session, time: datetime) -> str | None:
     """That of a run which began after `time`, if there is one."""
     status: str | None = session.value(select(runs.c.status).where(runs.c.started_at >= time))

@@ -194,6 +194,14 @@ def _state_of(start_flow: Callable[[], Any], home: Home) -> Any:
     try:
         return start_flow()
     except httpx.HTTPError as error:
+        if (
+            isinstance(error, httpx.HTTPStatusError)
+            and error.response.status_code == httpx.codes.UNAUTHORIZED
+        ):
+            raise ErseError(
+                "The Prefect server wants a password. Set PREFECT_SERVER_API_AUTH_STRING as for `erse serve` or, for "
+                "a server of your own, PREFECT_API_AUTH_STRING."
+            ) from None
         fault = f"The Prefect server stopped answering ({type(error).__name__})"
     with suppress(StoreError), database.reading(home, upgrading=False) as session:
         if status := runs.status_since(session, began):

@@ -68,7 +68,9 @@ def show_status(
 
     standings = standings_of(session, universes)
     shown = [standing for standing in standings if universes or not standing.retired]
-    troubles = list(filter(None, [health.failure(Home(settings.home)), health.stopped_scheduler(settings)]))
+    troubles = list(
+        filter(None, [health.failure(Home(settings.home)), health.stopped_scheduler(session, settings)])
+    )
     rows = [_row(standing, troubles, settings, form) for standing in shown]
     terminal.show(_COLUMNS, rows, form)
     troubles += health.undelivered(session)
@@ -80,7 +82,7 @@ def show_status(
         if retired := [standing.universe for standing in standings if standing not in shown]:
             terminal.say(f"\nRetired: {', '.join(retired)}.")
     codes = [_EXIT_CODES[state] for state in (*(row[1] for row in rows), *(t.severity for t in troubles))]
-    return max(codes, default=0 if standings else _EXIT_UNKNOWN)
+    return max(codes, default=0) or (0 if standings else _EXIT_UNKNOWN)
 
 
 def _row(
@@ -105,9 +107,13 @@ def _row(
 def _show_troubles(troubles: Sequence["Trouble"], form: terminal.Format) -> None:
     for trouble in troubles:
         if form == "table":
-            terminal.say(f"\n{trouble.severity.upper()} {trouble.message}")
+            terminal.say(
+                f"\n{'Note:' if trouble.severity == 'ok' else trouble.severity.upper()} {trouble.message}"
+            )
         else:
-            log.warning("%s", trouble.message)
+            log.log(
+                logging.ERROR if trouble.severity == "critical" else logging.WARNING, "%s", trouble.message
+            )
 
 
 def show_open_alerts(episodes: Sequence["Alert"]) -> None:

@@ -45,3 +45,15 @@ def test_status_notices_that_daily_runs_have_stopped(project, erse, top, days, c
         erse("status")
     with time_machine.travel(last + timedelta(hours=47)):
         erse("status", code=code)
+
+
+def test_a_restored_home_is_late_by_the_runs_in_its_database(project, erse, monkeypatch):
+    project.configure(top='cron = "0 6 * * *"')
+    project.release(frame(25))
+    with time_machine.travel(MONDAY):
+        project.run(estimators="ew")
+    (project.home / "logbook.json").unlink()
+    with time_machine.travel(MONDAY + timedelta(days=2)):
+        assert "had due at 2026-03-03 06:00 UTC" in erse("status", code=2).out
+        monkeypatch.setenv("ERSE_CRON", "0 6 * *")
+        assert "is not a cron schedule" in erse("status", code=1).out

@@ -1,18 +1,23 @@
 """A message fits its target and arrives once."""
 
 import time
+from contextlib import redirect_stderr
 from datetime import UTC, date, datetime, timedelta
+from io import TextIOWrapper
+from pathlib import Path
 
 import pytest
 import time_machine
 from pydantic import SecretStr
 
+from erse_engine.config.home import Home
 from erse_engine.config.loading import load_settings
 from erse_engine.monitoring.episodes import Episodes, Finding
 from erse_engine.monitoring.notices import Message, compose, notices
-from erse_engine.pipeline import delivery
+from erse_engine.pipeline import delivery, failures
 from erse_engine.pipeline.delivery import Answer
 from erse_engine.pipeline.run import Restatement
+from erse_flows import terminal
 from support.servers import free_port, http_server, smtp_server, webhook
 from support.synthetic import frame
 
@@ -109,7 +114,7 @@ def test_an_address_may_have_a_space_between_its_recipients(monkeypatch):
     mail = f"mailto://127.0.0.1:{port}?from=erse@example.com&to=a@example.com, b@example.com"
     with smtp_server(port) as inbox, webhook() as hook:
         monkeypatch.setenv("ERSE_NOTIFY", f"{mail} {hook.url}")
-        assert list(delivery.send_now(load_settings().notify, LONG).values()) == [Answer.TAKEN] * 2
+        assert list(delivery.send_now(load_settings().notify, LONG).values()) == [Answer.TAKEN] * 3
     assert sorted(message["To"] for message in inbox) == ["a@example.com", "b@example.com"]
 
 
@@ -125,3 +130,47 @@ def test_the_heartbeat_follows_each_good_run_and_no_other_and_stays_secret(proje
     assert [request.path for request in switch.requests] == ["/ping/hunter2"] * 2
     assert "could not be pinged (HTTP 500)" in caplog.text
     assert "hunter2" not in caplog.text + project.query("FROM runs").to_csv()
+
+
+def test_one_unknown_recipient_makes_no_other_get_a_mail_twice(project):
+    port = free_port()
+    address = f"mailto://127.0.0.1:{port}?from=erse@example.com&to=gone@example.com,risk@example.com"
+    with smtp_server(port) as inbox:
+        for _ in range(2):
+            assert project.run(notify=[address], fails=True).undelivered == 1
+    assert [message["To"] for message in inbox] == ["risk@example.com"]
+
+
+def test_a_kill_is_news_after_a_failure_of_an_earlier_run_but_not_of_its_own(project):
+    home, began = Home(project.home), datetime.now(UTC)
+    with webhook() as hook:
+        failures.report(home, [SecretStr(hook.url)], "A typo.")
+        failures.report(home, [SecretStr(hook.url)], "Killed as a result.", began)
+        for _ in range(2):
+            failures.report(home, [SecretStr(hook.url)], "Killed later.", datetime.now(UTC))
+    assert [message["message"].splitlines()[0] for message in hook.messages()] == ["A typo.", "Killed later."]
+
+
+def test_a_run_that_publishes_with_a_failure_gives_no_all_clear(project):
+    failures.report(Home(project.home), [], "A typo.")
+    with webhook() as hook:
+        project.run(notify=[hook.url], fails=True)
+    assert hook.titles()[-1] == "[erse] WARNING failed_run resolved in part"
+    assert "Neither Six_CSV.zip" in hook.messages()[-1]["message"]
+
+
+def test_a_failure_that_no_target_has_heard_of_still_shows_after_the_recovery(project, erse):
+    project.release(frame(25))
+    with webhook(lambda _: 503) as hook:
+        failures.report(Home(project.home), [SecretStr(hook.url)], "A typo.")
+        project.run(notify=[hook.url], estimators="ew")
+    assert "Undelivered messages: 1" in erse("status", code=1).out
+
+
+def test_a_log_that_cannot_be_written_stops_no_run_and_no_message(project):
+    terminal.log_to_standard_error()
+    with Path("/dev/full").open("wb", buffering=0) as full, webhook(lambda _: 503) as bad, webhook() as good:
+        unwritable = redirect_stderr(TextIOWrapper(full, write_through=True))
+        with unwritable:
+            project.run(notify=[bad.url, good.url], fails=True)
+    assert good.titles() == ["[erse] u: CRITICAL failed_run opened"]

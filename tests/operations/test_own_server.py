@@ -145,7 +145,7 @@ def test_a_killed_scheduled_run_is_told_once_and_so_is_the_death_of_the_server(s
         (watchdog,) = children_of(serve.pid, "erse_engine.pipeline.watchdog")
         watchdog.parent().kill()
         wait_for(lambda: has_ended(watchdog) and runs_in(serve.api, "CRASHED"))
-        assert "CRITICAL No run has published" in stored.command("status", code=2)[0]
+        assert "CRITICAL failed_run" in stored.command("status", code=2)[0]
 
         (server,) = children_of(serve.pid, "erse_flows.server_process")
         server.kill()

@@ -1,6 +1,7 @@
 """Things that go wrong only when one run follows another."""
 
 import json
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -144,3 +145,12 @@ def test_a_corrected_file_is_announced_by_a_run_and_read_by_a_restatement(projec
     assert "own: past returns revised: 1, by up to 1.00 points" in caplog.text
     last = project.value("SELECT realized_return FROM performance ORDER BY as_of DESC LIMIT 1")
     assert last == pytest.approx(returns.iloc[-1].mean())
+
+
+def test_whichever_run_publishes_a_killed_runs_months_writes_their_target_files(stored):
+    stored.release(FULL)
+    with mock.patch("erse_engine.pipeline.run.Run.finish", side_effect=SystemExit), pytest.raises(SystemExit):
+        stored.run()
+    assert json.loads((stored.home / "targets" / "core.json").read_text())["as_of"] == "2003-04-30"
+    stored.run("other", universes={"other": {"files": ["Six"]}})
+    assert json.loads((stored.home / "targets" / "core.json").read_text())["as_of"] == "2003-08-31"

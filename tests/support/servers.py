@@ -97,10 +97,16 @@ def webhook(status=lambda _request: 200):
 
 @contextmanager
 def smtp_server(port):
-    """Gives the list that the mail arrives in."""
+    """Gives the list that the mail arrives in. It knows no recipient named gone."""
     inbox = []
 
     class Handler:
+        async def handle_RCPT(self, _server, _session, envelope, address, _options):
+            if address.startswith("gone@"):
+                return "550 No such user"
+            envelope.rcpt_tos.append(address)
+            return "250 OK"
+
         async def handle_DATA(self, _server, _session, envelope):
             inbox.append(message_from_bytes(envelope.content, policy=policy.default))
             return "250 OK"

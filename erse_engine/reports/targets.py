@@ -1,5 +1,8 @@
 """A month's weights as a document: what `erse weights` shows, and what a run writes for each mandate."""
 
+import csv
+import io
+import json
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -118,9 +121,22 @@ def refresh_files(session: Session, name: str, folder: Path) -> None:
 
 
 def files_agree(session: Session, name: str, folder: Path) -> bool:
-    """A file that is not there, as in a restored backup, misleads nobody."""
-    files = _files(session, name, folder).items()
-    return all(not path.exists() or path.read_bytes() == content for path, content in files)
+    """On the month and the weights, since another release may have written the rest otherwise.
+
+    A file that is not there, as in a restored backup, misleads nobody.
+    """
+    return all(
+        not path.exists() or (content is not None and _gist(path, path.read_bytes()) == _gist(path, content))
+        for path, content in _files(session, name, folder).items()
+    )
+
+
+def _gist(path: Path, content: bytes) -> object:
+    if path.suffix == ".json":
+        document = json.loads(content)
+        return document["as_of"], document["held_month"], document["weights"]
+    rows = csv.DictReader(io.StringIO(content.decode(), newline=""))
+    return [(row["as_of"], row["held_month"], row["asset"], float(row["weight"])) for row in rows]
 
 
 def _files(session: Session, name: str, folder: Path) -> dict[Path, bytes | None]:

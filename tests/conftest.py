@@ -1,3 +1,4 @@
+import gc
 import logging
 import os
 import shutil
@@ -44,6 +45,11 @@ settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    # Otherwise each full collection walks through all that Prefect and pandas have defined.
+    gc.freeze()
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -206,7 +206,7 @@ def _state_of(start_flow: Callable[[], Any], home: Home) -> Any:
     with suppress(StoreError), database.reading(home, upgrading=False) as session:
         if status := runs.status_since(session, began):
             logging.getLogger("erse_engine").warning("%s. The run has published all the same.", fault)
-            return Completed() if status == "ok" else Failed()
+            return Completed() if status == "ok" else Failed(message=fault)
     raise ErseError(f"{fault}.")
 
 
@@ -215,7 +215,8 @@ def exit_unless_completed(state: Any) -> None:
     from prefect.exceptions import FailedRun
 
     try:
-        state.result()
+        if not state.is_completed():
+            state.result()
     except FailedRun:
         raise typer.Exit(1) from None
 

@@ -78,7 +78,9 @@ def test_a_run_leaves_events_and_a_summary_and_no_secret_in_prefect(project, pre
     assert "Error: gone: Neither Gone_CSV.zip" in errors
     assert "u: 7 new months" in errors
 
-    (run,) = post(prefect_api, "flow_runs/filter", sort="START_TIME_DESC", limit=1)
+    (run,) = [
+        r for r in post(prefect_api, "flow_runs/filter") if str(project.folder) in str(r["state"]["message"])
+    ]
     assert run["state"]["type"] == "FAILED"
     (artifact,) = post(prefect_api, "artifacts/filter", artifacts={"flow_run_id": {"any_": [run["id"]]}})
     assert "| u | 7 new months | 2002-06 | positive\\_correlation opened" in artifact["data"]

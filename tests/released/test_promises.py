@@ -61,8 +61,9 @@ def assert_only_runs_were_added(before, after):
 
 
 def upgrade_alone(project):
+    """What any run does first and last."""
     with database.writing(Home(project.home), 0):
-        pass
+        database.publish(Home(project.home))
 
 
 @pytest.mark.parametrize("from_backup", [False, True])

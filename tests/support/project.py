@@ -74,14 +74,15 @@ class Project:
         return returns
 
     def run(self, *universes, through=None, restatement=None, mandates=(), fails=False, pages=False, **flags):
-        """The steps of the flow, without Prefect. Charts take as long as all the rest, so `pages` asks for them."""
+        """The steps of the flow, without Prefect or a watchdog. Charts are slow, so `pages` asks for them."""
         os.chdir(self.folder)
         if not self.home.exists():
             self.private.parent.mkdir(parents=True)
             self.private.write_bytes(_empty_database())
         request = Request(universes, through and parse_month(through), restatement, mandates)
         drawing = nullcontext() if pages else mock.patch("erse_engine.reports.pages.refresh_page")
-        with drawing, open_run(load_settings(flags), request) as run:
+        unwatched = mock.patch("erse_engine.pipeline.watchdog.watched", lambda _: nullcontext())
+        with drawing, unwatched, open_run(load_settings(flags), request) as run:
             carry_out_plainly(run)
         assert bool(run.failures) == fails, run.failures
         return run

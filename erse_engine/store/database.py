@@ -40,7 +40,7 @@ def writing(home: Home, lock_timeout: float) -> Iterator[None]:
     """Hold the home's lock, with a sound private database of the newest format."""
     with run_lock(home, lock_timeout):
         require_room(home)
-        if home.private.exists() and (fault := integrity.damage(home.private)):
+        if home.private.exists() and (fault := integrity.damage(home.private, home.published)):
             _recover(home, fault)
         _prepare(home)
         yield
@@ -91,7 +91,7 @@ def publish(home: Home) -> None:
     """
     with replacing(home.published) as scratch:
         shutil.copyfile(home.private, scratch)
-        if fault := integrity.damage(scratch):
+        if fault := integrity.damage(scratch, home.private):
             raise StoreError(
                 f"The new database is damaged ({fault}), so it was not published. Check the disk."
             )

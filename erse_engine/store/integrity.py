@@ -17,15 +17,21 @@ _DAMAGE = re.compile(
 )
 
 
-def damage(path: Path) -> str | None:
-    """What is wrong with the file's contents, or None."""
+def damage(path: Path, twin: Path | None = None) -> str | None:
+    """What is wrong with the file's contents, or None.
+
+    DuckDB may leave free blocks at the end unwritten. If a `twin` is as long, the file has not been cut.
+    """
     try:
         with transaction(path, read_only=True) as session:
-            ((block_size, n_blocks),) = session.rows(
-                text("SELECT block_size, total_blocks FROM pragma_database_size()")
+            ((block_size, n_blocks, n_free),) = session.rows(
+                text("SELECT block_size, total_blocks, free_blocks FROM pragma_database_size()")
             )
+            size = path.stat().st_size
+            if twin and twin.exists() and twin.stat().st_size == size:
+                n_blocks = max(n_blocks - n_free, min(n_blocks, (size - HEADER_BYTES) // block_size))
             if not _checksums_hold(path, block_size, n_blocks):
-                # The block may be a free one, written or not, or the layout may have changed.
+                # The block may be a free one, or the layout may have changed.
                 # Only DuckDB can tell, slowly.
                 _read_everything(session)
     except StoreError as error:

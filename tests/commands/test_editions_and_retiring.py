@@ -149,6 +149,7 @@ def test_a_universe_that_only_ever_failed_can_be_retired(project, erse):
 
 
 @pytest.mark.usefixtures("prefect_api")
+@pytest.mark.long
 def test_the_demo_leaves_a_home_in_use_alone_and_is_never_run_in_one_that_it_is_sent_to(
     stored, erse, monkeypatch
 ):

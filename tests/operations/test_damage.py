@@ -44,6 +44,7 @@ DAMAGE = {
     "zeroed": lambda file: overwrite(file, 0, bytes(file.stat().st_size)),
     "header": lambda file: overwrite(file, 4096, b"noise" * 1600),
     "cut": lambda file: os.truncate(file, file.stat().st_size // 2),
+    "end cut": lambda file: os.truncate(file, file.stat().st_size - 3 * BLOCK),
     "empty": lambda file: os.truncate(file, 0),
 }
 

@@ -73,6 +73,7 @@ def test_a_small_revision_is_recorded_without_an_alert(stored):
         (FULL / 5, "200304", "nothing like the stored ones"),
     ],
 )
+@pytest.mark.long
 def test_an_older_shorter_or_other_file_is_refused_until_forced(stored, returns, release, cause):
     views = ["returns", "estimates", "weights", "vintages"]
     before = stored.results(views)

@@ -100,6 +100,7 @@ def test_an_unchanged_file_is_not_transferred_again(project, validator, conditio
     ],
 )
 @pytest.mark.usefixtures("prefect_api", "pauses")
+@pytest.mark.long
 def test_a_bad_download_is_named_without_its_password_and_nothing_of_it_is_stored(
     project, erse, answer, cause, attempts
 ):

@@ -81,7 +81,7 @@ class Project:
             self.private.write_bytes(_empty_database())
         request = Request(universes, through and parse_month(through), restatement, mandates)
         drawing = nullcontext() if pages else mock.patch("erse_engine.reports.pages.refresh_page")
-        unwatched = mock.patch("erse_engine.pipeline.watchdog.watched", lambda _: nullcontext())
+        unwatched = mock.patch("erse_engine.pipeline.watchdog.watched", return_value=nullcontext())
         with drawing, unwatched, open_run(load_settings(flags), request) as run:
             carry_out_plainly(run)
         assert bool(run.failures) == fails, run.failures

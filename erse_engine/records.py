@@ -36,7 +36,7 @@ class MandateMonth(NamedTuple):
     run_id: int
 
 
-class Target(NamedTuple):
+class MandateWeight(NamedTuple):
     """One asset of a mandate's month. In a month without targets it is the untraded holding."""
 
     as_of: date

@@ -12,7 +12,7 @@ from erse_engine.evaluation.track import performance, resume
 from erse_engine.months import add_months
 from erse_engine.portfolio.constrained import NoSolution
 from erse_engine.portfolio.rebalance import rebalance, risk_contributions
-from erse_engine.records import MandateMonth, Performance, Target
+from erse_engine.records import MandateMonth, MandateWeight, Performance
 from erse_engine.store import covariances, history, returns, tracks
 from erse_engine.store.covariances import StoredEstimate
 from erse_engine.store.mandates import MandateEdition
@@ -39,7 +39,7 @@ class Solved:
     """A month's targets, and how earlier ones did in it."""
 
     decided: MandateMonth
-    targets: list[Target]
+    targets: list[MandateWeight]
     realized: Performance | None
 
 
@@ -133,7 +133,7 @@ class MandatedPortfolio:
             )
         return self._loaded[estimator][as_of]
 
-    def _targets(self, as_of: date, step: Step[_Solution]) -> list[Target]:
+    def _targets(self, as_of: date, step: Step[_Solution]) -> list[MandateWeight]:
         """Each asset that entered the month or was held, under the name that the month was published with."""
         if step.choice.weights is None:
             return []
@@ -144,7 +144,7 @@ class MandatedPortfolio:
         )
         in_order = dict.fromkeys([*roster.columns, *range(len(roster.names))])
         return [
-            Target(
+            MandateWeight(
                 as_of=as_of,
                 position=position,
                 asset_id=asset,

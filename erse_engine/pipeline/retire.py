@@ -1,11 +1,11 @@
 """Ending a universe's updates and alerts."""
 
-from dataclasses import replace
 from datetime import date
 
 from erse_engine.config.home import Home
 from erse_engine.config.settings import Settings
 from erse_engine.errors import unknown_name
+from erse_engine.monitoring.episodes import Episodes
 from erse_engine.months import add_months
 from erse_engine.reports import pages, targets
 from erse_engine.store import alerts, database, mandates, outbox, overview, retirements, runs
@@ -41,9 +41,10 @@ def _record(session: Session, standing: Standing) -> None:
     run_id = runs.start(session, "retire", [universe], {}, 0)
     retirements.retire(session, universe, run_id)
     as_of = standing.newest.as_of if standing.newest else add_months(date.today(), 0)
-    episodes = alerts.open_episodes(session, universe, number)
-    closed = [replace(episode, current_severity=None, resolved_as_of=as_of) for episode in episodes]
-    alerts.replace_open(session, universe, number, closed)
+    episodes = Episodes(alerts.open_episodes(session, universe, number))
+    for episode in episodes.all():
+        episodes.observe(episode.rule, as_of, None, episode.subject)
+    alerts.replace_open(session, universe, number, episodes.all())
     for pending in outbox.pending(session):
         if pending.universe == universe:
             outbox.close(session, pending.message_id)

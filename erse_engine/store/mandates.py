@@ -10,7 +10,7 @@ from sqlalchemy import select
 
 from erse_engine.config.settings import MandateSettings
 from erse_engine.portfolio import bounds
-from erse_engine.records import MandateMonth, Performance, Target
+from erse_engine.records import MandateMonth, MandateWeight, Performance
 from erse_engine.store import tables, vintages
 from erse_engine.store.editions import Edition
 from erse_engine.store.session import Session, in_months, matching
@@ -83,7 +83,7 @@ def add(
     session: Session,
     mandate: MandateEdition,
     decided: Sequence[MandateMonth],
-    held: Sequence[Target],
+    held: Sequence[MandateWeight],
     realized: Sequence[Performance],
 ) -> None:
     session.insert(tables.mandate_months, decided, **mandate.key)
@@ -99,9 +99,9 @@ def months(
     )
 
 
-def targets(session: Session, mandate: MandateEdition, first: date, last: date) -> list[Target]:
-    query = in_months(Target, tables.mandate_weights, mandate.key, first, last)
-    return session.records(Target, query.order_by(tables.mandate_weights.c.position))
+def targets(session: Session, mandate: MandateEdition, first: date, last: date) -> list[MandateWeight]:
+    query = in_months(MandateWeight, tables.mandate_weights, mandate.key, first, last)
+    return session.records(MandateWeight, query.order_by(tables.mandate_weights.c.position))
 
 
 def performance(session: Session, mandate: MandateEdition, through: date = date.max) -> list[Performance]:

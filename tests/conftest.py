@@ -4,6 +4,7 @@ import os
 import shutil
 import sys
 import tempfile
+from contextlib import chdir
 from functools import cache
 from pathlib import Path
 from unittest import mock
@@ -55,6 +56,13 @@ def pytest_collection_finish():
 @pytest.fixture(scope="session", autouse=True)
 def _one_thread():
     with threadpool_limits(1):
+        yield
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _own_folder_for_wider_fixtures(tmp_path_factory):
+    """They are set up before a test has its folder, and must not find the erse.toml of an earlier module."""
+    with chdir(tmp_path_factory.mktemp("module")):
         yield
 
 

@@ -6,13 +6,16 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import estimation, start, storage
+from benchmarks import estimation, mandates, start, storage
 
 BENCHMARKS = {
     "window": estimation.window,
     "month": estimation.month,
     "scaling": estimation.scaling,
     "study": estimation.study,
+    "solve": mandates.solve,
+    "backtest": mandates.walk,
+    "solve-scaling": mandates.scaling,
     "first-run": storage.first_run,
     "new-month": storage.new_month,
     "many-assets": storage.many_assets,

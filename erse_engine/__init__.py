@@ -10,22 +10,35 @@ from erse_engine.errors import DataError, ErseError, EstimatorUnavailable, Setti
 
 if TYPE_CHECKING:
     from erse_engine.api.fit import Fit, estimate
+    from erse_engine.api.optimum import optimize
     from erse_engine.api.scikit import ERSE as ERSE
+    from erse_engine.api.what_if import Backtest, backtest
     from erse_engine.sources.reader import read_returns
 
 # ERSE is left out because it needs an extra, without which `import *` must still work.
 __all__ = [
+    "Backtest",
     "DataError",
     "ErseError",
     "EstimatorUnavailable",
     "Fit",
     "SettingsError",
+    "backtest",
     "estimate",
+    "optimize",
     "read_returns",
 ]
 
 # Loaded on first use, so that the quick commands do not pay for NumPy and pandas.
-_MODULES = {"ERSE": "api.scikit", "Fit": "api.fit", "estimate": "api.fit", "read_returns": "sources.reader"}
+_MODULES = {
+    "ERSE": "api.scikit",
+    "Fit": "api.fit",
+    "estimate": "api.fit",
+    "Backtest": "api.what_if",
+    "backtest": "api.what_if",
+    "optimize": "api.optimum",
+    "read_returns": "sources.reader",
+}
 
 if not TYPE_CHECKING:
 

@@ -3,7 +3,7 @@
 import errno
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 
 
@@ -43,6 +43,10 @@ def unknown_name(kind: str, name: str, known: Iterable[str]) -> SettingsError:
         return SettingsError(f"Unknown {kind} {name!r}. Did you mean {by_lower_case[nearest[0]]!r}?")
     choices = ", ".join(by_lower_case.values()) or "none yet"
     return SettingsError(f"Unknown {kind} {name!r}. Known: {choices}.")
+
+
+def some(names: Sequence[str], most: int = 8) -> str:
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
 def without_secrets(address: str) -> str:

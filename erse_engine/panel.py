@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
 
@@ -14,11 +14,15 @@ from erse_engine.months import add_months, months_between
 
 @dataclass(frozen=True, eq=False)
 class Panel:
-    """`returns` is consecutive months × assets, in decimals, with NaN in the gaps."""
+    """`returns` is consecutive months × assets, in decimals, with NaN in the gaps.
+
+    Where a gap is a month of which some days are known, `parts` has their return, by month and column.
+    """
 
     first_month: date
     assets: tuple[str, ...]
     returns: Matrix
+    parts: dict[tuple[date, int], float] = field(default_factory=dict)
 
     @property
     def last_month(self) -> date:
@@ -42,9 +46,23 @@ class Panel:
         """A name that follows from the content alone, whatever file it came in."""
         digest = hashlib.sha256(json.dumps([self.first_month.isoformat(), self.assets]).encode())
         digest.update(np.where(np.isnan(self.returns), np.inf, self.returns + 0.0).astype("<f8").tobytes())
+        if self.parts:
+            digest.update(json.dumps(sorted(self.parts.items()), default=str).encode())
         return digest.hexdigest()[:12]
 
     def between(self, first: date | None, last: date | None) -> "Panel":
         start = max(0, self.row(first)) if first else 0
         stop = max(0, self.row(last) + 1) if last else None
-        return Panel(self.month(start), self.assets, self.returns[start:stop])
+        parts = {
+            at: part for at, part in self.parts.items() if (first or date.min) <= at[0] <= (last or date.max)
+        }
+        return Panel(self.month(start), self.assets, self.returns[start:stop], parts)
+
+    def as_held(self) -> "Panel":
+        """What a holder earned. A part month is no observation for an estimate, but it is a gain or a loss."""
+        if not self.parts:
+            return self
+        returns = self.returns.copy()
+        for (month, column), part in self.parts.items():
+            returns[self.row(month), column] = part
+        return Panel(self.first_month, self.assets, returns)

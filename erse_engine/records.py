@@ -1,6 +1,7 @@
 """What is stored about a month. The fields are the columns of the views, whose comments describe them."""
 
-from datetime import date
+from collections.abc import Sequence
+from datetime import date, datetime
 from typing import NamedTuple, TypedDict
 
 
@@ -21,6 +22,15 @@ class EstimatorMonth(NamedTuple):
     run_id: int
 
 
+class Breach(TypedDict):
+    """The `value` of an asset or group (the `subject`), or of the whole, is beyond the `bound` that a `key` sets."""
+
+    key: str
+    subject: str
+    value: float
+    bound: float
+
+
 class MandateMonth(NamedTuple):
     as_of: date
     held_month: date
@@ -34,6 +44,13 @@ class MandateMonth(NamedTuple):
     gross_exposure: float | None
     turnover: float | None
     run_id: int
+    live: bool
+    rebalance_id: int | None
+    opening_id: int | None
+    active_variance: float | None
+    tracking_error: float | None
+    binding: Sequence[str] | None
+    breaches: Sequence[Breach]
 
 
 class MandateWeight(NamedTuple):
@@ -46,10 +63,52 @@ class MandateWeight(NamedTuple):
     weight: float
     trade: float | None
     risk_contribution: float | None
+    benchmark_weight: float | None
+
+
+class Rebalance(NamedTuple):
+    """Real holdings that were read, and what was to be done with them. With a `reason` there are no orders."""
+
+    rebalance_id: int
+    mandate: str
+    universe: str
+    as_of: date
+    held_month: date
+    made_at: datetime
+    on_request: bool
+    file: str
+    sha256: str
+    saved_at: datetime
+    value: float | None
+    estimator: str
+    reason: str | None
+    note: str | None
+    max_turnover: float | None
+    turnover: float
+    cost: float
+    tracking_error: float | None
+    binding: Sequence[str]
+    holdings_breaches: Sequence[Breach]
+    breaches: Sequence[Breach]
+    edition: int
+    run_id: int
+
+
+class Order(NamedTuple):
+    """An asset that is held, or is to be."""
+
+    asset_id: int
+    asset: str
+    current_weight: float
+    target_weight: float
+
+    @property
+    def trade_weight(self) -> float:
+        return self.target_weight - self.current_weight
 
 
 class Performance(NamedTuple):
-    """Of an estimator's weights or, with a `cost`, of a mandate."""
+    """Of an estimator's weights or, with the fields from `cost` on, of a mandate."""
 
     as_of: date
     held_month: date
@@ -63,6 +122,10 @@ class Performance(NamedTuple):
     unpriced_weight: float
     vintage: str
     cost: float = 0.0
+    live: bool = False
+    assumed: bool = False
+    target_return: float | None = None
+    benchmark_return: float | None = None
 
 
 class Pair(TypedDict):

@@ -11,7 +11,19 @@ from erse_engine.errors import ErseError, describe
 from erse_engine.version import engine_version
 
 from . import terminal
-from .commands import demo, inspect_file, monitor, query, rebalance, run, set_up, status, study
+from .commands import (
+    backtest,
+    demo,
+    inspect_file,
+    monitor,
+    orders,
+    query,
+    rebalance,
+    run,
+    set_up,
+    status,
+    study,
+)
 
 app = typer.Typer(
     help="A scheduled risk engine: ERSE covariances, minimum-variance weights and alerts. Try `erse demo`.",
@@ -24,7 +36,7 @@ app = typer.Typer(
 _COMMANDS = {
     "Start": (demo.demo, set_up.init, inspect_file.inspect),
     "Run": (run.run, run.serve, run.restate, run.retire, study.study),
-    "Rebalance": (rebalance.weights, rebalance.trades),
+    "Rebalance": (rebalance.weights, orders.rebalance, rebalance.trades, backtest.backtest),
     "Monitor": (status.status, monitor.alerts, monitor.report, monitor.verify),
     "Query": (query.sql, query.export),
 }

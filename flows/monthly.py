@@ -124,9 +124,11 @@ def restate(
     settings: dict[str, Any],
     fetch: bool,
     force: bool,
+    since: str | None = None,
 ) -> State[Any]:
     """Recompute whole histories. What they supersede stays queryable."""
-    return _execute(settings, universes, through, Restatement(fetch, force), mandates)
+    restatement = Restatement(fetch, force, parse_month(since) if since else None)
+    return _execute(settings, universes, through, restatement, mandates)
 
 
 def _execute(

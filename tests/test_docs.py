@@ -35,6 +35,7 @@ def test_every_query_gives_rows_and_the_schema_is_the_real_one(project):
     project.configure(mandate, top='estimators = ["erse", "qis"]')
     for release in (returns[:50], returns + 1e-4):
         project.release(release, "30_Industry_Portfolios")
+        Path(project.folder, "holdings.csv").write_text(f"asset,amount\nOil,{len(release)}\nUtil,50\n")
         project.run("30IN")
     project.run("30IN", restatement=Restatement())
 

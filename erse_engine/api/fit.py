@@ -3,20 +3,18 @@
 import warnings
 from collections.abc import Hashable
 from functools import cached_property
-from numbers import Integral, Real
 from typing import Any, Generic, TypeVar, overload
 
-import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from erse_engine.api.inputs import MIN_MONTHS, check_method, check_window, checked_values, label_of, names_of
 from erse_engine.arrays import Matrix, Vector
 from erse_engine.config.parameters import DEFAULTS
-from erse_engine.errors import DataError, EstimatorUnavailable, SettingsError
-from erse_engine.estimators.registry import check_estimator_name
+from erse_engine.errors import DataError, EstimatorUnavailable
 from erse_engine.evaluation.walk_forward import Month, Recipe, Strategy, walk_forward
-
-MIN_MONTHS = 2
+from erse_engine.forecasting.variance import MONTHS, forecast
+from erse_engine.portfolio.month import Market
 
 WeightsT = TypeVar("WeightsT", covariant=True)
 CovarianceT = TypeVar("CovarianceT", covariant=True)
@@ -29,19 +27,20 @@ class Fit(Generic[WeightsT, CovarianceT]):
     that were set to 0 for each asset that had some.
     """
 
-    def __init__(self, method: str, month: Month, columns: pd.Index | None) -> None:
+    def __init__(self, method: str, month: Month, columns: pd.Index | None, history: Matrix) -> None:
         outcome, selection = month.outcomes[method], month.selection
         if outcome.weights is None:
             raise EstimatorUnavailable(f"{method} is unavailable: {outcome.reason}.")
         self.method = method
+        self._columns, self._history, self._included = columns, history, selection.included
         self._weights, self._estimate = outcome.weights, outcome.estimate
         self._assets = columns[selection.included] if columns is not None and selection.excluded else columns
         self.excluded: dict[Hashable, str] = {
-            _label(columns, column): reason for column, reason in selection.excluded.items()
+            label_of(columns, column): reason for column, reason in selection.excluded.items()
         }
         self.filled: dict[Hashable, int] = {}
         for _, column in selection.filled:
-            self.filled[_label(columns, column)] = self.filled.get(_label(columns, column), 0) + 1
+            self.filled[label_of(columns, column)] = self.filled.get(label_of(columns, column), 0) + 1
 
     @cached_property
     def weights(self) -> WeightsT:
@@ -68,6 +67,14 @@ class Fit(Generic[WeightsT, CovarianceT]):
     def predicted_variance(self) -> float | None:
         """wᵀΣw. It understates the variance that is later realized. None for `ew`."""
         return self._estimate.predicted_variance if self._estimate else None
+
+    def _market(self) -> tuple[Market, pd.Index | None]:
+        """For `optimize`, with the labels of all the assets, the excluded ones too."""
+        names = names_of(self._columns, self._history.shape[1])
+        form = self._estimate.form if self._estimate else None
+        return Market(
+            names, self._included, form, lambda: forecast(self._history[:, self._included])
+        ), self._columns
 
     def __repr__(self) -> str:
         return f"<Fit {self.method}: {len(self._weights)} assets, {len(self.excluded)} excluded>"
@@ -108,28 +115,19 @@ def estimate(
     Raises `DataError` for unusable returns, and `EstimatorUnavailable` when the method has no valid
     answer for them.
     """
-    check_estimator_name(str(method))
-    if not (isinstance(delta, Real) and 0 <= delta <= 1):
-        raise SettingsError(f"delta must lie between 0 and 1, not {delta!r}.")
-    if window is not None and not (isinstance(window, Integral) and window >= MIN_MONTHS):
-        raise SettingsError(
-            f"window is a number of months from {MIN_MONTHS} up, or None for all rows, not {window!r}."
-        )
+    check_method(method, delta)
+    check_window(window)
     columns = returns.columns if isinstance(returns, pd.DataFrame) else None
-    values = _checked_values(returns, columns)
+    values = checked_values(returns, columns)
     n_months = len(values) if window is None else window
     if len(values) < max(n_months, MIN_MONTHS):
         raise DataError(
             f"Too few months: there are {len(values)}, and at least {max(n_months, MIN_MONTHS)} are needed."
         )
-    if _look_like_prices(values):
-        warnings.warn(
-            "These look like prices, not returns: all are positive and near the row before.", stacklevel=2
-        )
 
     recipe = Recipe({method: Strategy(method, delta)}, n_months, False, max_gaps, condition_numbers=False)
     (month,) = walk_forward(values, recipe, range(len(values) - 1, len(values)))
-    fit: Fit[Any, Any] = Fit(method, month, columns)
+    fit: Fit[Any, Any] = Fit(method, month, columns, values[-MONTHS:].copy())
     if fit.excluded and columns is None:
         raise DataError(
             f"These columns cannot be used: {_some(fit.excluded)}. Drop them, or pass a DataFrame, "
@@ -140,49 +138,6 @@ def estimate(
     if fit.filled:
         warnings.warn(f"Gaps counted as 0 (see fit.filled): {_some(fit.filled)}.", stacklevel=2)
     return fit
-
-
-def _checked_values(returns: pd.DataFrame | ArrayLike, columns: pd.Index | None) -> Matrix:
-    try:
-        values = _frame_values(returns) if isinstance(returns, pd.DataFrame) else np.asarray(returns, float)
-    except DataError:
-        raise
-    except (TypeError, ValueError) as error:
-        raise DataError(f"Returns must be numbers, months × assets: {error}.") from None
-    if values.ndim != 2 or values.shape[1] == 0:
-        raise DataError(f"Returns must be a table of months × assets, not of shape {values.shape}.")
-    if np.isinf(values).any():
-        row, column = np.argwhere(np.isinf(values))[0].tolist()
-        raise DataError(f"Asset {_label(columns, column)!r} has an infinite return in row {row}.")
-    return values
-
-
-def _look_like_prices(values: Matrix) -> bool:
-    if len(values) < 12 or not values[:12].min() > 0 or not values.min() > 0:
-        return False
-    return bool(np.median(np.diff(values, axis=0).var(axis=0) - values.var(axis=0) / 2) < 0)
-
-
-def _frame_values(returns: pd.DataFrame) -> Matrix:
-    if not returns.columns.is_unique:
-        raise DataError(f"Asset {returns.columns[returns.columns.duplicated()][0]!r} appears twice.")
-    index = returns.index
-    if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) and not (
-        index.is_monotonic_increasing and index.is_unique
-    ):
-        raise DataError("The rows must be in order, oldest first, each date once. Try returns.sort_index().")
-    values = returns.to_numpy()
-    if values.dtype.kind in "fiu":
-        return values.astype(float, copy=False)
-    for asset, dtype in returns.dtypes.items():
-        if dtype.kind not in "fiu":
-            raise DataError(f"Column {asset!r} holds {dtype}, not numbers. Dates belong in the index.")
-    return returns.to_numpy(dtype=float, na_value=np.nan)
-
-
-def _label(columns: pd.Index | None, column: int) -> Hashable:
-    label: Hashable = column if columns is None else columns[column]
-    return label
 
 
 def _some(by_asset: dict[Hashable, Any]) -> str:

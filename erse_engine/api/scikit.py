@@ -5,7 +5,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from erse_engine.api.fit import MIN_MONTHS, estimate
+from erse_engine.api.fit import estimate
+from erse_engine.api.inputs import MIN_MONTHS
 from erse_engine.config.parameters import DEFAULTS
 
 try:

@@ -13,6 +13,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic_settings import BaseSettings, InitSettingsSource, PydanticBaseSettingsSource, SettingsConfigDict
 from pydantic_settings import SettingsError as UnreadableVariable
 
+from erse_engine.config.limits import EQUAL, FORMS, Group
 from erse_engine.config.parameters import Parameters
 from erse_engine.config.settings import MandateSettings, Settings, Thresholds, UniverseSettings
 from erse_engine.errors import SettingsError, unknown_name
@@ -117,9 +118,10 @@ def find_config() -> Path | None:
 def explain(error: ValidationError, config: Path | None = None) -> SettingsError:
     """The first fault, without the value itself, which could be a secret."""
     fault = error.errors()[0]
-    place = [str(part) for part in fault["loc"] if part != "[key]"]
+    place = [str(part) for part in fault["loc"] if part not in ("[key]", *FORMS)]
     if fault["type"] == "extra_forbidden":
         known = _SECTIONS.get(place[0], Settings) if len(place) > 1 else Settings
+        known = Group if "groups" in place[:-1] else known
         where = f"{config}: " if config else ""
         section = f"[{'.'.join(place[:-1])}] " if len(place) > 1 else ""
         return SettingsError(f"{where}{section}{unknown_name('setting', place[-1], known.model_fields)}")
@@ -137,6 +139,9 @@ def _read_config(config: Path) -> dict[str, Any]:
     except tomllib.TOMLDecodeError as error:
         raise SettingsError(f"{config} is not valid TOML: {error}.") from None
     paths = [(values, "home"), (values, "source"), *((t, "returns") for t in _tables(values, "universes"))]
+    for mandate in _tables(values, "mandates"):
+        paths += [(mandate, key) for key in ("holdings", "groups", "benchmark") if mandate.get(key) != EQUAL]
+        paths += [(group, "assets") for group in _tables(mandate, "groups")]
     for table, name in paths:
         if isinstance(table.get(name), str) and "://" not in table[name]:
             table[name] = str(config.parent / Path(table[name]).expanduser())

@@ -7,8 +7,9 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, Field, SecretStr, model_validator
 from pydantic_settings import NoDecode
 
+from erse_engine.config.limits import Rules
 from erse_engine.config.parameters import Parameters, Section, split_on
-from erse_engine.config.read_options import ReadOptions
+from erse_engine.config.read_options import HoldingsAs, ReadOptions
 from erse_engine.errors import SettingsError
 
 LIBRARY_URL = "https://mba.tuck.dartmouth.edu/pages/faculty/ken.french/ftp/"
@@ -60,41 +61,23 @@ class UniverseSettings(Parameters, ReadOptions):
         return self
 
 
-class MandateSettings(Section):
-    """A table `[mandates.NAME]`. Weights, exposure and turnover are shares of the portfolio's value."""
+class MandateSettings(Rules):
+    """A table `[mandates.NAME]`."""
 
     universe: str
-    estimator: str = "erse"
-    fallback: str | None = None
-    fallback_on_critical: bool = False
-    long_only: bool = False
-    min_weight: float | None = None
-    max_weight: float | None = None
-    bounds: dict[str, tuple[float, float]] = {}
-    max_gross: float | None = None
-    max_turnover: float | None = Field(default=None, ge=0)
-    cost_bps: float = Field(default=0, ge=0)
+    holdings: Path | None = None
+    holdings_as: HoldingsAs | None = None
 
-    @model_validator(mode="after")
-    def _usable_fallback(self) -> Self:
-        if self.fallback_on_critical and self.fallback is None:
-            raise ValueError("fallback_on_critical needs a fallback")
-        if self.fallback == self.estimator:
-            raise ValueError("the fallback is the estimator itself")
-        return self
+    def changed_from(self, stored: "MandateSettings") -> list[str]:
+        """The keys that make it another mandate. Where its files lie, and whether it is live, do not."""
+        ours, theirs = (_without_paths(settings.model_dump()) for settings in (self, stored))
+        return [key for key in ours if ours[key] != theirs[key] and key not in ("holdings", "holdings_as")]
 
-    @model_validator(mode="after")
-    def _shares_not_percent(self) -> Self:
-        """A limit of 20 that was meant as 20% would never bind, and nothing would say so."""
-        limits = [("min_weight", self.min_weight, 1), ("max_weight", self.max_weight, 1)]
-        limits += [("bounds", bound, 1) for pair in self.bounds.values() for bound in pair]
-        limits += [("max_turnover", self.max_turnover, 2), ("max_gross", self.max_gross, 20)]
-        for name, value, most in limits:
-            if value is not None and abs(value) > most:
-                raise ValueError(
-                    f"{name} is a share, so {value:g} means {value:.0%}. For {value:g}%, write {value / 100:g}"
-                )
-        return self
+
+def _without_paths(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _without_paths(entry) for key, entry in value.items()}
+    return Path() if isinstance(value, Path) else value
 
 
 class Thresholds(Section):
@@ -106,6 +89,7 @@ class Thresholds(Section):
     turnover_jump: float = Field(default=3, gt=1)
     leverage_jump: float = Field(default=1.5, gt=1)
     stale_months: int = Field(default=3, ge=1)
+    stale_holdings_days: float = Field(default=35, gt=0)
     revision: float = Field(default=0.02, gt=0)
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from erse_engine.arrays import Matrix, Vector
+from erse_engine.arrays import Indices, Matrix, Vector
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +23,9 @@ class LowRank:
 
     def variances(self) -> Vector:
         return np.square(self.loadings) @ self.factors + self.diagonal
+
+    def among(self, assets: Indices) -> Matrix:
+        return LowRank(self.loadings[assets], self.factors, self.diagonal[assets]).dense()
 
     def dense(self) -> Matrix:
         product = (self.loadings * self.factors) @ self.loadings.T

@@ -10,7 +10,7 @@ from erse_engine.evaluation.walk_forward import Recipe, walk_forward
 
 
 @dataclass(frozen=True, eq=False)
-class Backtest:
+class StrategyResults:
     """Held months × strategies, in the recipe's order; NaN where a strategy has no figure.
 
     `weights` is held months × strategies × assets, with NaN for an asset that was left out.
@@ -22,8 +22,13 @@ class Backtest:
     weights: Matrix
 
 
-def backtest(returns: Matrix, recipe: Recipe, rows: range | None = None) -> Backtest:
-    """Hold the weights as of each of `rows` (by default all possible) of decimal `returns` for a month."""
+def backtest(
+    returns: Matrix, recipe: Recipe, rows: range | None = None, held: Matrix | None = None
+) -> StrategyResults:
+    """Hold the weights as of each of `rows` (by default all possible) of decimal `returns` for a month.
+
+    `held` are the returns with their part months.
+    """
     rows = range(recipe.n_months - 1, len(returns) - 1 - recipe.lag) if rows is None else rows
     shape = (len(rows), len(recipe.strategies))
     realized, traded, conditions = (np.full(shape, np.nan) for _ in range(3))
@@ -35,8 +40,10 @@ def backtest(returns: Matrix, recipe: Recipe, rows: range | None = None) -> Back
             if outcome.estimate and recipe.condition_numbers:
                 conditions[step, index] = outcome.estimate.condition_number
     for index in range(len(recipe.strategies)):
-        realized[:, index], traded[:, index] = _held(returns, recipe.lag, rows, weights[:, index])
-    return Backtest(realized, traded, conditions, weights)
+        realized[:, index], traded[:, index] = _held(
+            returns if held is None else held, recipe.lag, rows, weights[:, index]
+        )
+    return StrategyResults(realized, traded, conditions, weights)
 
 
 def _held(returns: Matrix, lag: int, rows: range, weights: Matrix) -> tuple[Vector, Vector]:

@@ -9,17 +9,25 @@ import numpy as np
 
 from erse_engine.arrays import Matrix, Vector
 from erse_engine.evaluation.forecast import bias_statistic, calibration_factor
+from erse_engine.evaluation.live import LiveMonth, really_held
 from erse_engine.portfolio.drift import drifted, portfolio_return, turnover
 
 TRAILING_MONTHS = 36
+# An active variance below this is rounding, and says nothing about the forecast.
+NO_VARIANCE = 1e-14
 
 
 @dataclass(frozen=True, eq=False)
 class Choice:
-    """A policy's answer for one month. Without `weights` nothing is held."""
+    """A policy's answer for one month. Without `weights` nothing is held.
+
+    `active_variance` is the plain forecast for their difference from the `benchmark`.
+    """
 
     weights: Vector | None
     predicted_variance: float | None = None
+    benchmark: Vector | None = None
+    active_variance: float | None = None
 
 
 ChoiceT = TypeVar("ChoiceT", bound=Choice)
@@ -29,8 +37,9 @@ Policy = Callable[[int, Vector | None], ChoiceT]
 
 @dataclass(frozen=True)
 class Forecast:
-    predicted_variance: float | None
-    calibrated_variance: float | None
+    predicted_variance: float | None = None
+    calibrated_variance: float | None = None
+    active_variance: float | None = None
 
 
 @dataclass(frozen=True)
@@ -44,7 +53,10 @@ class Decision:
 
 @dataclass(frozen=True)
 class Realization:
-    """How the weights as of one row did. `unpriced` are the held columns that had no return."""
+    """How what was held for the weights as of one row did. `unpriced` are the held columns that had no return.
+
+    In a `live` month that is known from the next real holdings, and without them it is `assumed` to be the weights.
+    """
 
     as_of_row: int
     realized_return: float
@@ -54,6 +66,10 @@ class Realization:
     bias_statistic: float | None
     unpriced: list[int]
     unpriced_weight: float
+    live: bool
+    assumed: bool
+    target_return: float
+    benchmark_return: float | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,41 +86,94 @@ class Step(Generic[ChoiceT]):
 class Ledger:
     """Weights as of row t are held in row t + 1 + lag of `returns` (months × assets, NaN in the gaps).
 
-    To resume a stored history, fill `forecasts` and the latest `weights`, and `record` each realized return.
+    `live` has the rows that were solved from real holdings, with None where there were none to solve from.
+    With `current_holdings`, weights are traded from what is held when their month begins, which under a lag is
+    later than their row.
+
+    To resume a stored history, fill `forecasts` and the latest `weights` and `benchmarks`, and `record` each return.
     """
 
-    def __init__(self, returns: Matrix, lag: int) -> None:
+    def __init__(self, returns: Matrix, lag: int, *, current_holdings: bool = False) -> None:
         self.weights: dict[int, Vector] = {}
+        self.benchmarks: dict[int, Vector] = {}
         self.forecasts: dict[int, Forecast] = {}
-        self._returns, self._lag = returns, lag
+        self.live: dict[int, LiveMonth | None] = {}
+        self._returns, self._lag, self._knows_drift = returns, lag, current_holdings or not lag
         self._realized = np.full(len(returns), np.nan)
         self._squared_errors: list[float] = []
+        self._active_errors: list[float] = []
         self._standardized: list[float] = []
 
     def carry(self, rows: Iterable[int], policy: Policy[ChoiceT]) -> Iterator[Step[ChoiceT]]:
-        """Go through consecutive `rows`, from where the ledger stands. No step reads a later row."""
+        """Go through consecutive `rows`, from where the ledger stands. Only `current_holdings` read a later row."""
         for row in rows:
-            realization, holdings = self._realize(row), self.holdings(row)
+            realization, holdings = self.realize(row), self.holdings(row)
             choice = policy(row, holdings)
             yield Step(row, realization, holdings, choice, self._decide(row, choice, holdings))
 
     def holdings(self, row: int) -> Vector | None:
         """The portfolio that the weights as of `row` will be traded from, as far as is known then."""
+        if real := self.live.get(row):
+            return real.solved_from.weights
         previous = self.weights.get(row - 1)
-        if previous is None or self._lag:
+        if previous is None or not self._knows_drift:
             return previous
-        return drifted(previous, self._returns[row])
+        return drifted(previous, self._returns[row + self._lag])
 
-    def record(self, as_of_row: int, realized_return: float) -> float | None:
-        """Take a realized return into the history, and give it in calibrated volatilities."""
+    @property
+    def active_factor(self) -> float:
+        """What calibrates an active variance now. It is 1 until enough of its errors are known."""
+        return calibration_factor(self._active_errors) or 1.0
+
+    def record(
+        self, as_of_row: int, realized_return: float, target_return: float, benchmark_return: float | None
+    ) -> float | None:
+        """Take a month into the history. A forecast is judged by the return of the weights that it was made for."""
         self._realized[as_of_row] = realized_return
-        forecast = self.forecasts.get(as_of_row, Forecast(None, None))
+        forecast = self.forecasts.get(as_of_row, Forecast())
+        if benchmark_return is not None and (variance := forecast.active_variance or 0) > NO_VARIANCE:
+            self._active_errors.append((target_return - benchmark_return) ** 2 / variance)
         if forecast.predicted_variance:
-            self._squared_errors.append(realized_return**2 / forecast.predicted_variance)
+            self._squared_errors.append(target_return**2 / forecast.predicted_variance)
         if not forecast.calibrated_variance:
             return None
-        self._standardized.append(realized_return / sqrt(forecast.calibrated_variance))
+        self._standardized.append(target_return / sqrt(forecast.calibrated_variance))
         return self._standardized[-1]
+
+    def realize(self, row: int) -> Realization | None:
+        """The first half of a step, for a row in which nothing is to be chosen."""
+        as_of_row, returns = row - 1 - self._lag, self._returns[row]
+        weights, previous = self.weights.get(as_of_row), self.weights.pop(as_of_row - 1, None)
+        if weights is None:
+            return None
+        live = as_of_row in self.live
+        before, after = (
+            real.opening if (real := self.live.get(as_of_row + step)) else None for step in (0, 1)
+        )
+        held = really_held(weights, before, after, returns) if live and after else weights
+        if live:
+            traded_from = before.weights if before else None
+        else:
+            traded_from = None if previous is None else drifted(previous, self._returns[row - 1])
+        benchmark = self.benchmarks.pop(as_of_row, None)
+        benchmark_return = None if benchmark is None else portfolio_return(benchmark, returns)
+        realized_return, target_return = portfolio_return(held, returns), portfolio_return(weights, returns)
+        standardized = self.record(as_of_row, realized_return, target_return, benchmark_return)
+        unpriced = np.flatnonzero(np.isnan(returns) & (held != 0))
+        return Realization(
+            as_of_row,
+            realized_return,
+            self._trailing_variance(as_of_row),
+            turnover(traded_from, held),
+            standardized,
+            bias_statistic(self._standardized),
+            unpriced.tolist(),
+            float(np.abs(held[unpriced]).sum()),
+            live,
+            live and not after,
+            target_return,
+            benchmark_return,
+        )
 
     def _decide(self, row: int, choice: Choice, holdings: Vector | None) -> Decision:
         weights, predicted = choice.weights, choice.predicted_variance
@@ -113,26 +182,12 @@ class Ledger:
         factor = calibration_factor(self._squared_errors)
         calibrated = predicted * factor if predicted and factor else None
         self.weights[row] = weights
-        self.forecasts[row] = Forecast(predicted, calibrated)
+        self.forecasts[row] = Forecast(predicted, calibrated, choice.active_variance)
+        if choice.benchmark is not None:
+            self.benchmarks[row] = choice.benchmark
         return Decision(calibrated, float(np.abs(weights).sum()), turnover(holdings, weights))
 
-    def _realize(self, row: int) -> Realization | None:
-        as_of_row = row - 1 - self._lag
-        weights, previous = self.weights.get(as_of_row), self.weights.pop(as_of_row - 1, None)
-        if weights is None:
-            return None
-        realized_return = portfolio_return(weights, self._returns[row])
-        standardized = self.record(as_of_row, realized_return)
+    def _trailing_variance(self, as_of_row: int) -> float | None:
         trailing = self._realized[max(0, as_of_row + 1 - TRAILING_MONTHS) : as_of_row + 1]
         complete = len(trailing) == TRAILING_MONTHS and not np.isnan(trailing).any()
-        unpriced = np.flatnonzero(np.isnan(self._returns[row]) & (weights != 0))
-        return Realization(
-            as_of_row,
-            realized_return,
-            float(trailing.var(ddof=1)) if complete else None,
-            turnover(None if previous is None else drifted(previous, self._returns[row - 1]), weights),
-            standardized,
-            bias_statistic(self._standardized),
-            unpriced.tolist(),
-            float(np.abs(weights[unpriced]).sum()),
-        )
+        return float(trailing.var(ddof=1)) if complete else None

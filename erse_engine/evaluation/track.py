@@ -1,32 +1,29 @@
 """Between a ledger and a portfolio's stored months."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 
-import numpy as np
-
-from erse_engine.arrays import Vector
 from erse_engine.evaluation.forecast import BIAS_BAND
 from erse_engine.evaluation.ledger import Forecast, Ledger, Realization
+from erse_engine.evaluation.live import LiveMonth
 from erse_engine.panel import Panel
+from erse_engine.portfolio.drift import as_vector
 from erse_engine.records import EstimatorMonth, MandateMonth, Performance
+
+# By month and asset number.
+Weights = Mapping[date, Mapping[int, float]]
 
 
 @dataclass(frozen=True)
 class Track:
-    """A portfolio's stored months. `weights` are by asset number, for the months that a ledger will need."""
+    """A portfolio's stored months. The last three are for the months that a ledger will need."""
 
     decided: Sequence[EstimatorMonth | MandateMonth]
     realized: Sequence[Performance]
-    weights: Mapping[date, Mapping[int, float]]
-
-    def vector(self, as_of: date, n_assets: int) -> Vector | None:
-        if as_of not in self.weights:
-            return None
-        weights = np.zeros(n_assets)
-        weights[list(self.weights[as_of])] = list(self.weights[as_of].values())
-        return weights
+    weights: Weights
+    benchmarks: Weights = field(default_factory=dict)
+    live: Mapping[date, LiveMonth | None] = field(default_factory=dict)
 
 
 def resume(published: Panel, lag: int, track: Track, month: date) -> Ledger:
@@ -34,14 +31,18 @@ def resume(published: Panel, lag: int, track: Track, month: date) -> Ledger:
     ledger = Ledger(published.returns, lag)
     for decided in track.decided:
         if decided.as_of < month:
-            forecast = Forecast(decided.predicted_variance, decided.calibrated_variance)
+            active = decided.active_variance if isinstance(decided, MandateMonth) else None
+            forecast = Forecast(decided.predicted_variance, decided.calibrated_variance, active)
             ledger.forecasts[published.row(decided.as_of)] = forecast
-    for realized in track.realized:
-        if realized.held_month < month:
-            ledger.record(published.row(realized.as_of), realized.realized_return)
-    for as_of in track.weights:
-        if as_of < month and (weights := track.vector(as_of, len(published.assets))) is not None:
-            ledger.weights[published.row(as_of)] = weights
+    for past in track.realized:
+        if past.held_month < month:
+            of_targets = past.realized_return if past.target_return is None else past.target_return
+            ledger.record(published.row(past.as_of), past.realized_return, of_targets, past.benchmark_return)
+    for stored, known in ((track.weights, ledger.weights), (track.benchmarks, ledger.benchmarks)):
+        for as_of, weights in stored.items():
+            if as_of < month:
+                known[published.row(as_of)] = as_vector(weights, len(published.assets))
+    ledger.live = {published.row(as_of): real for as_of, real in track.live.items()}
     return ledger
 
 
@@ -62,4 +63,8 @@ def performance(
         unpriced_weight=realization.unpriced_weight,
         vintage=vintage,
         cost=(realization.turnover or 0.0) * cost_bps / 10_000,
+        live=realization.live,
+        assumed=realization.assumed,
+        target_return=realization.target_return,
+        benchmark_return=realization.benchmark_return,
     )

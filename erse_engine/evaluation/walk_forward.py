@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from erse_engine.arrays import Matrix, Vector
-from erse_engine.config.parameters import Definition
+from erse_engine.config.parameters import Parameters
 from erse_engine.errors import EstimatorUnavailable
 from erse_engine.estimators.estimate import Estimate
 from erse_engine.estimators.registry import ESTIMATORS
@@ -57,7 +57,7 @@ class Month:
     outcomes: dict[str, Outcome]
 
 
-def recipe_for(definition: Definition, estimators: Sequence[str] = ()) -> Recipe:
+def recipe_for(definition: Parameters, estimators: Sequence[str] = ()) -> Recipe:
     strategies = {name: Strategy(name, definition.delta) for name in estimators or definition.estimators}
     expanding = definition.window == "expanding"
     return Recipe(strategies, definition.n_months, expanding, definition.max_gaps, lag=definition.lag)

@@ -5,7 +5,9 @@ from dataclasses import dataclass, replace
 from datetime import date
 
 # These are about running the engine, not about an edition's numbers.
-OPERATIONAL_RULES = frozenset({"failed_run", "stale_data", "mandate_fallback", "bound_in_doubt"})
+OPERATIONAL_RULES = frozenset(
+    {"failed_run", "stale_data", "mandate_fallback", "bound_in_doubt", "stale_holdings", "limits_broken"}
+)
 
 
 @dataclass(frozen=True)

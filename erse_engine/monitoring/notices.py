@@ -7,7 +7,15 @@ from erse_engine.monitoring.episodes import OPERATIONAL_RULES, Episode
 
 TONES = ("critical", "warning", "resolved")
 # Among alerts of one severity these lead, since they mean that there are no numbers, or doubtful ones.
-GRAVEST = ("failed_run", "estimator_unavailable", "material_revision", "stale_data", "positive_correlation")
+GRAVEST = (
+    "stale_holdings",
+    "failed_run",
+    "limits_broken",
+    "estimator_unavailable",
+    "material_revision",
+    "stale_data",
+    "positive_correlation",
+)
 
 
 @dataclass(frozen=True)

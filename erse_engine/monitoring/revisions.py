@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from erse_engine.arrays import Matrix
+from erse_engine.errors import some
 from erse_engine.monitoring import series
 from erse_engine.monitoring.episodes import Finding
 from erse_engine.months import add_months, months_between
@@ -135,7 +136,3 @@ def columns_changed(revision: Revision, too_young: Collection[str]) -> Finding |
             "the asset that it was written for."
         )
     return Finding("warning", " ".join(["A new vintage has other columns.", *sentences]))
-
-
-def some(names: Sequence[str], most: int = 8) -> str:
-    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")

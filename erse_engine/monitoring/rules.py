@@ -5,9 +5,9 @@ from math import sqrt
 from statistics import fmean, median
 
 from erse_engine.config.settings import Thresholds
+from erse_engine.errors import some
 from erse_engine.monitoring.episodes import OPERATIONAL_RULES, Finding
 from erse_engine.monitoring.facts import Facts
-from erse_engine.monitoring.revisions import some
 from erse_engine.records import Pair
 
 BASELINE_MONTHS = 12

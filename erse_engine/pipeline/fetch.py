@@ -1,14 +1,16 @@
 """The step `fetch`: one file's bytes, from the library, from the user's disk, or as they were kept."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from time import sleep
 
 from erse_engine.config.parameters import Definition
 from erse_engine.config.read_options import ReadOptions
 from erse_engine.config.settings import UniverseSettings
 from erse_engine.errors import SettingsError, SourceError
-from erse_engine.sources.fetch import Download, Source
+from erse_engine.sources.fetch import BACKOFF, Download, Source, TryAgain
 from erse_engine.sources.reader import load_bytes
 from erse_engine.store.vintages import InputFile
 
@@ -47,6 +49,15 @@ def files_of(
     remembered = {} if table.returns else stored[0].options.model_dump()
     options = ReadOptions.model_validate(remembered | given | {"weighting": definition.weighting})
     return [WantedFile(universe, str(path), options, own=True)]
+
+
+def fetch_patiently(source: Source, file: WantedFile) -> Download:
+    """With all its attempts, where no flow makes them."""
+    for pause in BACKOFF:
+        with suppress(TryAgain):
+            return fetch(source, file)
+        sleep(pause)
+    return fetch(source, file)
 
 
 def fetch(source: Source, file: WantedFile) -> Download:

@@ -1,9 +1,8 @@
 """The step `monitor`: apply the alert rules, store the episodes, and queue one message about what changed."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import date
-from itertools import takewhile
 
 from erse_engine.evaluation.selection import select
 from erse_engine.evaluation.walk_forward import recipe_for
@@ -15,13 +14,11 @@ from erse_engine.monitoring.rules import RULES
 from erse_engine.monitoring.staleness import stale_data
 from erse_engine.months import add_months
 from erse_engine.pipeline.ingest import Intake
+from erse_engine.pipeline.mandate_alerts import judge_mandates
 from erse_engine.pipeline.reading import unfinished_month
-from erse_engine.pipeline.rebalance import no_targets
-from erse_engine.pipeline.run import REPORT, UPDATE, Update, mandate_subject
-from erse_engine.records import MandateMonth
-from erse_engine.store import alerts, editions, history, mandates, outbox
+from erse_engine.pipeline.run import REPORT, UPDATE, Update
+from erse_engine.store import alerts, editions, history, outbox
 from erse_engine.store.editions import Edition
-from erse_engine.store.mandates import MandateEdition
 from erse_engine.store.vintages import Timeline
 
 
@@ -31,20 +28,20 @@ def monitor(update: Update, intake: Intake | None) -> None:
     update.newest = edition.newest if edition else None
     with _episodes(update, edition, backfill=bool(intake and not intake.plan.continued)) as episodes:
         if intake or UPDATE in update.failures:
-            _observe_failure(update, episodes, UPDATE)
+            update.observe_failure(episodes, UPDATE)
         # Retiring closed whatever was open, so a universe that comes back has its newest month judged again.
         if edition and (n_months := max(update.new_months, update.resumed)):
             _judge_months(update, episodes, edition, add_months(edition.next_month, -n_months))
         if intake:
             _judge_vintage(update, episodes, intake)
         if edition:
-            _judge_mandates(update, episodes, edition.stored_month(None))
+            judge_mandates(update, episodes, edition.stored_month(None))
 
 
 def monitor_report(update: Update) -> None:
     """Pages are written last, so whether that worked is known only after the rest has been judged."""
     with _episodes(update, editions.named(update.session, update.universe), backfill=False) as episodes:
-        _observe_failure(update, episodes, REPORT)
+        update.observe_failure(episodes, REPORT)
 
 
 @contextmanager
@@ -62,16 +59,6 @@ def _episodes(update: Update, edition: Edition | None, *, backfill: bool) -> Ite
     if news := notices(universe, announced, episodes.all(), backfill=backfill):
         outbox.enqueue(session, update.run.run_id, universe, compose(news))
         update.news += news
-
-
-def _observe_failure(update: Update, episodes: Episodes, subject: str) -> None:
-    episodes.observe(
-        "failed_run", update.newest or add_months(date.today(), 0), _failure(update, subject), subject
-    )
-
-
-def _failure(update: Update, subject: str) -> Finding | None:
-    return Finding("critical", update.failures[subject]) if subject in update.failures else None
 
 
 def _judge_months(update: Update, episodes: Episodes, edition: Edition, first: date) -> None:
@@ -120,51 +107,3 @@ def _vintage_findings(intake: Intake, threshold: float) -> dict[str, Finding | N
         else None,
         "columns_changed": columns_changed(revision, left_out),
     }
-
-
-def _judge_mandates(update: Update, episodes: Episodes, newest: date) -> None:
-    stored, in_doubt = mandates.current(update.session), {}
-    for name in update.mandates:
-        if name in stored and stored[name].settings.universe == update.universe:
-            _judge_mandate(update, episodes, stored[name])
-            if doubts := mandates.doubts_about_bounds(update.session, stored[name]):
-                advice = "Write the bounds under today's names, and restate the mandate."
-                in_doubt[name] = Finding("warning", " ".join([*doubts, advice]))
-        _observe_failure(update, episodes, mandate_subject(name))
-    episodes.observe_all("bound_in_doubt", newest, in_doubt)
-    # A mandate's alerts end when it leaves the settings.
-    for name in sorted(episodes.open_subjects("mandate_fallback") - update.mandates.keys()):
-        episodes.observe("mandate_fallback", newest, None, name)
-    in_use = {UPDATE, REPORT, *map(mandate_subject, update.mandates)}
-    for subject in sorted(episodes.open_subjects("failed_run") - in_use):
-        episodes.observe("failed_run", newest, None, subject)
-
-
-def _judge_mandate(update: Update, episodes: Episodes, mandate: MandateEdition) -> None:
-    """Each month that this run solved, but of a whole history only what has lasted until now."""
-    name, run_id = mandate.mandate, update.run.run_id
-    months = mandates.months(update.session, mandate)
-    months = [month for month in months if month.run_id == run_id] or months[-1:]
-    fallbacks = [(month.as_of, _fallback(month)) for month in months if not month.reason]
-    failures = [
-        (month.as_of, Finding("critical", f"Mandate {name}: {no_targets(month)}") if month.reason else None)
-        for month in months
-        if month.run_id == run_id
-    ]
-    for rule, subject, findings in (
-        ("mandate_fallback", name, fallbacks),
-        ("failed_run", mandate_subject(name), failures),
-    ):
-        for as_of, finding in _lasting(findings) if mandate.run_id == run_id else findings:
-            episodes.observe(rule, as_of, finding, subject)
-
-
-def _fallback(month: MandateMonth) -> Finding | None:
-    message = f"The targets of {month.as_of:%Y-%m} use {month.estimator}, because {month.fallback_reason}."
-    return Finding("warning", message) if month.fallback_reason else None
-
-
-def _lasting(findings: Sequence[tuple[date, Finding | None]]) -> Sequence[tuple[date, Finding | None]]:
-    """The unbroken findings at the end or, if there are none, the last month."""
-    count = len(list(takewhile(lambda month: month[1] is not None, reversed(findings))))
-    return findings[-max(count, 1) :]

@@ -37,6 +37,12 @@ def check_restatement(settings: Settings, request: "Request") -> None:
     with database.reading(Home(settings.home)) as session:
         for name in request.chosen(session, settings):
             editions.named(session, name)
+        if request.restatement and request.restatement.since:
+            from erse_engine.pipeline.mandate_plan import require_months_before
+
+            for name in request.mandates:
+                edition = editions.named(session, settings.mandates[name].universe)
+                require_months_before(session, edition, name, request.restatement.since)
 
 
 def _check_own_file(settings: Settings, universe: str, definition: Definition) -> None:

@@ -6,7 +6,7 @@ from contextlib import suppress
 from erse_engine.errors import ErseError
 from erse_engine.pipeline.monitor import monitor_report
 from erse_engine.pipeline.run import REPORT, Run, Update
-from erse_engine.reports import pages, targets
+from erse_engine.reports import mandate_files, pages
 from erse_engine.store import alerts, database, editions, mandates
 from erse_engine.store.session import Session, transaction
 
@@ -59,7 +59,7 @@ def _write_targets(session: Session, run: Run) -> None:
     """Only what the published database has may reach another system. That includes what a killed run had stored."""
     for name, universe in {m.mandate: m.settings.universe for m in mandates.ever(session)}.items():
         try:
-            targets.refresh_files(session, name, run.home.targets)
+            mandate_files.refresh(session, name, run.home.targets)
         except OSError as error:
             if universe not in run.updates:
                 raise

@@ -1,17 +1,19 @@
 """From a universe's files to one panel of the months that have ended."""
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 from typing import TYPE_CHECKING
 
+from erse_engine.config import catalogue
 from erse_engine.config.parameters import Definition
 from erse_engine.config.read_options import ReadOptions
+from erse_engine.config.settings import Settings, UniverseSettings
 from erse_engine.errors import DataError
 from erse_engine.months import parse_month
 from erse_engine.panel import Panel
-from erse_engine.pipeline.fetch import WantedFile
+from erse_engine.pipeline.fetch import WantedFile, files_of
 from erse_engine.sources.combine import combine
 from erse_engine.sources.fetch import Download
 from erse_engine.sources.reader import Reading, read_bytes
@@ -76,6 +78,15 @@ def read(
     panel = combine(frames, start)
     begin_together = len({file.first_month for file in records}) == 1
     return Read(panel, panel if begin_together else combine(frames, start, padded=True), records)
+
+
+def afresh(universe: str, settings: Settings, fetch: Callable[[WantedFile], Download]) -> Panel:
+    """A universe's returns as its files have them now, whatever is stored."""
+    definition = catalogue.define(universe, settings)
+    wanted = files_of(universe, definition, settings.universes.get(universe, UniverseSettings()))
+    found = read(wanted, [fetch(file) for file in wanted], definition, {}, {})
+    log_notes(definition, found.files)
+    return found.panel
 
 
 def was_cut(file: InputFile) -> bool:

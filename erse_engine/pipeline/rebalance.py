@@ -1,16 +1,19 @@
 """The step `rebalance`: solve one mandate for the months that it lacks, and store them."""
 
 import logging
+from dataclasses import replace
+from functools import partial
 
-from erse_engine.errors import ErseError, SettingsError
-from erse_engine.months import add_months, months_between
-from erse_engine.pipeline.mandated import MandatedPortfolio, Solved
-from erse_engine.pipeline.run import Update, mandate_subject
-from erse_engine.portfolio import bounds
+from erse_engine.errors import DataError, ErseError
+from erse_engine.monitoring.episodes import Finding
+from erse_engine.pipeline import mandate_work, real_holdings
+from erse_engine.pipeline.mandate_plan import MandatePlan, plan_mandate
+from erse_engine.pipeline.mandate_work import Ordering, Work
+from erse_engine.pipeline.real_holdings import HoldingsFile
+from erse_engine.pipeline.run import Restatement, Update, mandate_subject
+from erse_engine.portfolio.breaches import listed
 from erse_engine.records import MandateMonth
-from erse_engine.store import editions, mandates, vintages
-from erse_engine.store.editions import Edition
-from erse_engine.store.mandates import MandateEdition
+from erse_engine.store import editions, mandates, rebalances, vintages
 from erse_engine.store.vintages import Timeline
 
 log = logging.getLogger(__name__)
@@ -21,26 +24,25 @@ class MandateFailed(ErseError):
 
 
 def rebalance(update: Update, name: str) -> None:
-    session = update.session
-    # DuckDB has no savepoints, so nothing is written until all is solved.
+    session, run = update.session, update.run
+    restatement = run.request.restatement if name in run.request.mandates else None
     try:
         timeline = Timeline(session, editions.named(session, update.universe))
-        mandate = _edition(update, name, timeline.edition)
-        solved = _solve(update, timeline, mandate)
+        file = _holdings(update, name, timeline)
+        plan = plan_mandate(session, timeline, name, update.mandates[name], restatement, run.run_id)
+        ordering = (
+            _ordering(update, timeline, plan, file, restatement) if update.mandates[name].holdings else None
+        )
+        progress = partial(run.progress, mandate_subject(name))
+        work = mandate_work.solve(session, timeline, plan, ordering, run.run_id, progress)
     except Exception as error:
         raise _failed(update, name, error) from None
-    if mandate.run_id == update.run.run_id:
-        mandates.begin(session, mandate)
-    targets = [target for month in solved for target in month.targets]
-    mandates.add(
-        session, mandate, [m.decided for m in solved], targets, [m.realized for m in solved if m.realized]
-    )
+    mandate_work.store(session, work)
 
-    (newest,) = mandates.months(session, mandate, timeline.latest.through)
+    (newest,) = mandates.months(session, plan.mandate, timeline.latest.through)
     if newest.reason:
         raise _failed(update, name, ErseError(no_targets(newest)))
-    if solved:
-        log.info("Mandate %s: targets for %s.", name, f"{newest.held_month:%Y-%m}")
+    _tell(update, work, newest)
 
 
 def no_targets(month: MandateMonth) -> str:
@@ -52,42 +54,87 @@ def _failed(update: Update, name: str, error: Exception) -> MandateFailed:
     return MandateFailed(update.failures[mandate_subject(name)])
 
 
-def _edition(update: Update, name: str, universe: Edition) -> MandateEdition:
-    """The stored edition if it goes on, or else a new one that is not stored yet."""
+def _holdings(update: Update, name: str, timeline: Timeline) -> HoldingsFile | None:
+    """The mandate's file, if orders may follow from it. Any doubt about it is left with the update, for the alert."""
     session, settings = update.session, update.mandates[name]
-    for estimator in (settings.estimator, settings.fallback):
-        if estimator and estimator not in universe.definition.estimators:
-            raise SettingsError(
-                f"{universe.universe} is stored without {estimator}. Choose one of "
-                f"{', '.join(universe.definition.estimators)}, or add it to the universe's estimators."
-            )
-    earlier = mandates.of_name(session, name)
-    last = earlier[-1] if earlier else None
-    if last and not last.superseded_run_id and name not in update.run.request.mandates:
-        if last.settings == settings:
-            return last
-        if any(month.status == "ok" for month in mandates.months(session, last)):
-            changed = [key for key, value in settings if value != getattr(last.settings, key)]
-            raise SettingsError(
-                f"it is stored with another {', '.join(changed)}. Give the new mandate another name, or "
-                f"recompute its history with `erse restate --mandate {name}`."
-            )
-    before, meant = (
-        (last.settings.bounds, last.assets)
-        if last and last.settings.universe == settings.universe
-        else ({}, {})
+    update.stale_holdings.pop(name, None)
+    if settings.holdings is None:
+        return None
+    rosters = list(vintages.rosters(session, update.universe).values())
+    try:
+        file = real_holdings.read(settings.holdings, rosters, kind=settings.holdings_as)
+    except DataError as error:
+        message = str(error).replace("Pass --holdings-as", "Set the mandate's holdings_as to")
+        update.stale_holdings[name] = Finding("critical", message)
+        return None
+    made, most_days = (
+        rebalances.of_mandate(session, name, update.universe),
+        update.run.settings.alerts.stale_holdings_days,
     )
-    rosters = list(vintages.rosters(session, universe.universe).values())
-    assets = bounds.assets_meant(settings.bounds, before, meant, rosters)
-    return MandateEdition(name, len(earlier) + 1, settings, assets, universe.number, update.run.run_id)
+    as_of = timeline.latest.through
+    if doubt := real_holdings.staleness(file, made, as_of, most_days):
+        update.stale_holdings[name] = doubt
+    return None if doubt and doubt.severity == "critical" else file
 
 
-def _solve(update: Update, timeline: Timeline, mandate: MandateEdition) -> list[Solved]:
-    stored, run = mandates.months(update.session, mandate), update.run
-    first, last = add_months(timeline.edition.oldest, len(stored)), timeline.latest.through
-    solved: list[Solved] = []
-    if first <= last:
-        for month in MandatedPortfolio(update.session, timeline, mandate, first, last).carry(run.run_id):
-            solved.append(month)
-            run.progress(mandate_subject(mandate.mandate), len(solved), months_between(first, last) + 1)
-    return solved
+def _ordering(
+    update: Update,
+    timeline: Timeline,
+    plan: MandatePlan,
+    file: HoldingsFile | None,
+    restatement: Restatement | None,
+) -> Ordering | None:
+    """A month gets its orders once, or again when the mandate is restated. Until it can have them, it waits."""
+    session, name, newest = update.session, plan.mandate.mandate, timeline.latest.through
+    made = rebalances.of_mandate(session, name, update.universe)
+    is_due = plan.first <= newest
+    was_live = is_due and newest in rebalances.live_months(
+        session, plan.mandate, len(timeline.latest.roster.names), newest
+    )
+    is_past = any(past.as_of > newest for past in made)
+    wanted = is_due and not is_past and bool(restatement or not was_live or made[-1].reason)
+    if file is None:
+        doubt = update.stale_holdings[name]
+        if wanted:
+            raise DataError(
+                f"no targets for {newest:%Y-%m}: {doubt.message} Save the present holdings, then use `erse run` or "
+                "`erse rebalance`."
+            )
+        update.stale_holdings[name] = replace(
+            doubt, severity="warning", message=f"{doubt.message} The next month cannot be solved from it."
+        )
+        return None
+    if not wanted and any(past.as_of >= newest for past in made):
+        return None
+    if warning := real_holdings.repetition(file, made, newest):
+        log.warning("Mandate %s: %s", name, warning)
+    return Ordering(file, correction=bool(restatement and restatement.force))
+
+
+def _tell(update: Update, work: Work, newest: MandateMonth) -> None:
+    name, held_month = work.plan.mandate.mandate, f"{newest.held_month:%Y-%m}"
+    if work.orders:
+        made, _ = work.orders
+        log.info(
+            "Mandate %s: orders for %s from %s, with %.2f%% turnover.",
+            name,
+            held_month,
+            made.file,
+            100 * made.turnover,
+        )
+        if made.holdings_breaches:
+            log.info("Mandate %s: the holdings break its limits: %s.", name, listed(made.holdings_breaches))
+        if not work.solved:
+            log.info("Mandate %s: its stored targets are simulated until the next month.", name)
+    elif work.solved:
+        hint = " They are from the stored holdings; `erse rebalance` gives new orders." if newest.live else ""
+        log.info("Mandate %s: targets for %s.%s", name, held_month, hint)
+    if (
+        not work.solved
+        and work.plan.source is work.plan.mandate
+        and work.plan.schedule[-1].run_id == update.run.run_id
+    ):
+        log.info(
+            "Mandate %s: its groups or benchmark have changed in their files, and apply from the next month.",
+            name,
+        )

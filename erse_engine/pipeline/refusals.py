@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from datetime import date
 
-from erse_engine.errors import DataError
-from erse_engine.monitoring.revisions import Revision, some
+from erse_engine.errors import DataError, some
+from erse_engine.monitoring.revisions import Revision
 from erse_engine.monitoring.series import MIN_OVERLAP
 from erse_engine.months import months_between
 from erse_engine.store.vintages import InputFile

@@ -10,7 +10,9 @@ from erse_engine.config import catalogue
 from erse_engine.config.home import Home
 from erse_engine.config.settings import Settings
 from erse_engine.errors import ErseError, SettingsError, describe, unknown_name, without_secrets
+from erse_engine.monitoring.episodes import Episodes, Finding
 from erse_engine.monitoring.notices import Notice
+from erse_engine.months import add_months
 from erse_engine.parallel import ParallelMap, Progress, no_progress, on_threads
 from erse_engine.pipeline.failures import under_way
 from erse_engine.pipeline.reading import Readings
@@ -26,10 +28,14 @@ UPDATE, REPORT = "update", "report"
 
 @dataclass(frozen=True)
 class Restatement:
-    """`fetch` gets library files anew, not as stored. `force` takes them even if they are older or other."""
+    """`fetch` gets library files anew, not as stored. `force` takes them even if they are older or other.
+
+    Mandates keep their months before `since`.
+    """
 
     fetch: bool = False
     force: bool = False
+    since: date | None = None
 
 
 @dataclass(frozen=True)
@@ -124,7 +130,7 @@ class Run:
 
 
 class Update:
-    """One universe's part of a run. `failures` are by the subject of their alert."""
+    """One universe's part of a run. `failures` are by the subject of their alert, and `stale_holdings` by mandate."""
 
     session: Session
 
@@ -136,6 +142,7 @@ class Update:
         self.newest: date | None = None
         self.news: list[Notice] = []
         self.failures: dict[str, str] = {}
+        self.stale_holdings: dict[str, Finding] = {}
 
     @contextmanager
     def transaction(self) -> Iterator[None]:
@@ -158,6 +165,10 @@ class Update:
         log.error(
             "%s", self.failures[subject], exc_info=None if isinstance(error, ErseError | OSError) else error
         )
+
+    def observe_failure(self, episodes: Episodes, subject: str) -> None:
+        finding = Finding("critical", self.failures[subject]) if subject in self.failures else None
+        episodes.observe("failed_run", self.newest or add_months(date.today(), 0), finding, subject)
 
 
 def mandate_subject(name: str) -> str:

@@ -16,7 +16,7 @@ from erse_engine.estimators.registry import ESTIMATORS
 from erse_engine.panel import Panel
 from erse_engine.parallel import ParallelMap, Progress
 from erse_engine.pipeline import reading
-from erse_engine.pipeline.fetch import WantedFile, files_of
+from erse_engine.pipeline.fetch import WantedFile
 from erse_engine.sources.fetch import Download, Source
 from erse_engine.store import database, editions, returns
 from erse_engine.store.vintages import Timeline
@@ -52,7 +52,7 @@ def set_up(
             return stored[universe][0]
         if universe in BUILT_IN:
             return panels.paper_panel(universe, from_library)
-        return _read_panel(universe, settings, partial(fetch, source))
+        return reading.afresh(universe, settings, partial(fetch, source))
 
     asked = request.universes or (["650MD"] if request.name == "subsets" else list(BUILT_IN))
     stored: dict[str, tuple[Panel, Definition]] = {}
@@ -95,14 +95,6 @@ def _warn_of_own_parameters(names: Sequence[str], settings: Settings, shared: Pa
                 log.warning(
                     "%s has %s = %s, but in a study of several all use %s.", name, key, given[key], value
                 )
-
-
-def _read_panel(universe: str, settings: Settings, fetch: Callable[[WantedFile], Download]) -> Panel:
-    definition = catalogue.define(universe, settings)
-    wanted = files_of(universe, definition, settings.universes.get(universe, UniverseSettings()))
-    found = reading.read(wanted, [fetch(file) for file in wanted], definition, {}, {})
-    reading.log_notes(definition, found.files)
-    return found.panel
 
 
 def _stored_panels(home: Home, names: set[str]) -> dict[str, tuple[Panel, Definition]]:

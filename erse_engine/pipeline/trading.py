@@ -1,16 +1,20 @@
 """A user's holdings against stored targets."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from erse_engine.config.limits import ROUNDING
 from erse_engine.errors import DataError
+from erse_engine.pipeline.mandated import MandatedPortfolio
+from erse_engine.pipeline.real_holdings import is_cash
 from erse_engine.portfolio import trades
+from erse_engine.portfolio.breaches import listed
+from erse_engine.portfolio.drift import as_vector
 from erse_engine.portfolio.trades import Trade
 from erse_engine.reports.targets import Portfolio
 from erse_engine.roster import Roster
 from erse_engine.sources.reader import Holdings
-from erse_engine.store import covariances, editions, history
+from erse_engine.store import covariances, editions, history, terms, tracks
 from erse_engine.store.session import Session
 from erse_engine.store.vintages import Timeline
 
@@ -37,7 +41,10 @@ def list_trades(
     session: Session, portfolio: Portfolio, holdings: Holdings, cost_bps: float | None, *, sell_unknown: bool
 ) -> TradeList:
     edition, as_of = editions.named(session, portfolio.universe), portfolio.as_of
-    mandate = portfolio.mandate.settings if portfolio.mandate else None
+    in_month = (
+        terms.in_force(terms.schedule(session, portfolio.mandate), as_of) if portfolio.mandate else None
+    )
+    mandate = in_month.limits if in_month else None
     timeline = Timeline(session, edition)
     then, today = timeline.of(as_of).roster, timeline.latest.roster
     targets = {today.names[portfolio.assets[name]]: weight for name, weight in portfolio.weights.items()}
@@ -48,29 +55,33 @@ def list_trades(
     known = {*targets, *(today.names[then.ids[row.asset]] for row in excluded)}
     warnings = []
     # Cash is what the other positions leave over. It adds to the value, and is not traded.
-    cash = [name for name in positions if re.match(r"cash\b", name, re.IGNORECASE) and name not in known]
+    cash = [name for name in positions if is_cash(name, known)]
     current, value = trades.current_weights(positions, amounts=holdings.kind == "amounts")
     current = {asset: weight for asset, weight in current.items() if asset not in cash and weight}
     if not sell_unknown:
         trades.refuse_unknown(current, known, portfolio.universe)
     elif unknown := [asset for asset in current if asset not in known]:
         warnings.append(f"Closing positions that are not in {portfolio.universe}: {', '.join(unknown)}.")
-    if abs(1 - (invested := sum(current.values()))) > trades.ROUNDING:
+    invested, kept = sum(current.values()), 1 - sum(targets.values())
+    if abs(1 - invested - kept) > ROUNDING:
+        fate = f"bring to {kept:.2%}" if abs(kept) > 1e-9 else "use up"
         warnings.append(
-            f"{invested:.2%} is invested. The other {1 - invested:.2%} is cash, which the trades use up."
+            f"{invested:.2%} is invested. The other {1 - invested:.2%} is cash, which the trades {fate}."
         )
+    if broken := _broken(session, timeline, portfolio, current):
+        warnings.append(f"The holdings break the mandate's limits: {broken}.")
 
     trade_list = trades.trade_list(current, targets)
     turnover = sum(abs(trade.change) for trade in trade_list)
     if mandate and mandate.max_turnover is not None and turnover > mandate.max_turnover + 1e-6:
         warnings.append(
-            f"Turnover is {turnover:.2%}, above the mandate's {mandate.max_turnover:.2%}. That limit counts from "
-            "last month's targets after drift, and these holdings differ from them."
+            f"Turnover is {turnover:.2%}, above the mandate's {mandate.max_turnover:.2%}. "
+            f"{_solved_from(portfolio, edition.definition.lag)} `erse rebalance` keeps to the cap from these holdings."
         )
 
     before = after = None
-    candidates = [portfolio.estimator, *((mandate.estimator, mandate.fallback) if mandate else ())]
-    for estimator in filter(None, candidates):
+    candidates = [portfolio.estimator, *(mandate.estimators if mandate else ())]
+    for estimator in candidates:
         stored = covariances.load(session, edition, estimator, as_of, as_of)[as_of]
         if stored.covariance:
             assets = [today.names[then.ids[name]] for name in stored.assets]
@@ -87,6 +98,28 @@ def list_trades(
         portfolio.calibrated_variance,
         warnings,
     )
+
+
+def _solved_from(portfolio: Portfolio, lag: int) -> str:
+    if portfolio.live:
+        return "The targets were solved from the holdings that were read at the time."
+    if lag:
+        return "The targets were solved from last month's as they were set, since under a lag their drift was unknown."
+    return "The targets were solved from last month's after drift."
+
+
+def _broken(session: Session, timeline: Timeline, portfolio: Portfolio, current: Mapping[str, float]) -> str:
+    if portfolio.mandate is None:
+        return ""
+    mandate, as_of, today = portfolio.mandate, portfolio.as_of, timeline.latest.roster
+    track = tracks.of_mandate(session, timeline, mandate, as_of, as_of)
+    month = MandatedPortfolio(
+        session, timeline, terms.schedule(session, mandate), track, as_of, as_of
+    ).month()
+    weights = as_vector(
+        {today.ids[name]: w for name, w in current.items() if name in today.ids}, len(today.names)
+    )
+    return listed([breach for breach in month.breaches(weights) if breach["key"] != "cash"])
 
 
 def _under_todays_names(positions: Mapping[str, float], then: Roster, today: Roster) -> dict[str, float]:

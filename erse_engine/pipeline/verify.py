@@ -1,6 +1,6 @@
 """Computing again all that was published for a month, from the stored inputs, and comparing."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import cache
@@ -11,31 +11,36 @@ import numpy as np
 
 from erse_engine.arrays import Vector
 from erse_engine.estimators.form import LowRank
-from erse_engine.evaluation.ledger import Choice
 from erse_engine.evaluation.track import Track, performance, resume
 from erse_engine.evaluation.walk_forward import Outcome, recipe_for, walk_forward
 from erse_engine.months import add_months
 from erse_engine.pipeline import batches
-from erse_engine.pipeline.mandated import MandatedPortfolio
+from erse_engine.pipeline.mandate_work import with_cap
+from erse_engine.pipeline.mandated import MandatedPortfolio, Solved
 from erse_engine.pipeline.unconstrained import Carried, UnconstrainedPortfolios
-from erse_engine.records import Performance
-from erse_engine.reports import targets
-from erse_engine.store import covariances, history, mandates, returns, tracks, vintages
+from erse_engine.records import MandateMonth, Performance
+from erse_engine.reports import mandate_files
+from erse_engine.store import covariances, history, mandates, rebalances, returns, terms, tracks, vintages
 from erse_engine.store.editions import Edition
 from erse_engine.store.mandates import MandateEdition
 from erse_engine.store.session import Session
+from erse_engine.store.terms import in_force
 from erse_engine.store.vintages import Timeline
 
 # Another machine's BLAS moves the last digits, and ill-conditioning magnifies that.
 TOLERANCE = 1e-8
 TOLERANCE_PER_CONDITION = 1e-14
 LARGEST_TOLERANCE = 1e-2
-# Ten times the accuracy of the solver for limits on turnover and exposure.
+# Ten times the accuracy with which release 0.1.0 met limits on turnover and exposure.
 MANDATE_TOLERANCE = 1e-6
 # A figure that can be near 0 is compared as if it were at least this large.
 SCALES = {
     "realized_return": 0.01,
     "cost": 0.01,
+    "target_return": 0.01,
+    "benchmark_return": 0.01,
+    "tracking_error": 0.1,
+    "active_variance": 1e-6,
     "turnover": 1,
     "standardized_return": 1,
     "unpriced_weight": 1,
@@ -44,7 +49,16 @@ SCALES |= dict.fromkeys(
     ("min_correlation", "mean_correlation", "min_correlation_low", "min_correlation_high"), 1
 )
 # Wording may change between releases, and pairs that tie may come in any order.
-NOT_COMPARED = {"run_id", "reason", "note", "fallback_reason", "lowest_pairs", "most_involved"}
+NOT_COMPARED = {
+    "run_id",
+    "reason",
+    "note",
+    "fallback_reason",
+    "lowest_pairs",
+    "most_involved",
+    "binding",
+    "breaches",
+}
 
 # The name of a quantity and its relative difference. Causes come before what follows from them.
 Differences = Iterator[tuple[str, float]]
@@ -158,25 +172,47 @@ def _covariance_difference(stored: LowRank, computed: LowRank) -> float:
 def _mandate_differences(
     session: Session, timeline: Timeline, mandate: MandateEdition, as_of: date, targets_folder: Path
 ) -> Differences:
-    (solved,) = MandatedPortfolio(session, timeline, mandate, as_of, as_of).carry(0)
     (decided,) = mandates.months(session, mandate, as_of, as_of)
-    yield "status", _unequal(decided.status, solved.decided.status)
+    schedule = terms.schedule(session, mandate)
+    track = tracks.of_mandate(session, timeline, mandate, as_of, _held_months(timeline, as_of)[-1])
+    # Release 0.1.0 recorded no binding limits, and gave up on months that now have targets.
+    if decided.binding is not None or decided.status != "infeasible":
+        made = rebalances.of_mandate(session, mandate.mandate, mandate.settings.universe)
+        cap = next((r.max_turnover for r in made if r.on_request and r.run_id == decided.run_id), None)
+        portfolio = MandatedPortfolio(session, timeline, with_cap(schedule, as_of, cap), track, as_of, as_of)
+        (solved,) = portfolio.carry(0)
+        yield from _month_differences(session, mandate, decided, solved)
+        for own in (r for r in made if (r.rebalance_id, r.run_id) == (decided.rebalance_id, decided.run_id)):
+            ordered = {order.asset_id: order.target_weight for order in rebalances.orders(session, own)}
+            yield "orders", _largest_gap(ordered, _by_asset(solved, "weight"))
+    yield from _performance_differences(
+        session, timeline, track, as_of, lambda month: in_force(schedule, month).limits.cost_bps
+    )
+    if as_of == timeline.latest.through:
+        yield "target_files", _unequal(mandate_files.agree(session, mandate, targets_folder), True)
 
-    stored = mandates.targets(session, mandate, as_of, as_of)
-    rosters = vintages.rosters(session, timeline.edition.universe).values()
+
+def _month_differences(
+    session: Session, mandate: MandateEdition, decided: MandateMonth, solved: Solved
+) -> Differences:
+    yield "status", _unequal(decided.status, solved.decided.status)
+    stored = mandates.targets(session, mandate, decided.as_of, decided.as_of)
+    rosters = vintages.rosters(session, mandate.settings.universe).values()
     misnamed = [t for t in stored if all(roster.ids.get(t.asset) != t.asset_id for roster in rosters)]
     yield "assets", _unequal((misnamed, len({t.asset for t in stored})), ([], len(stored)))
-    for quantity in ("weight", "trade", "risk_contribution"):
-        then, now = (
-            {t.asset_id: getattr(t, quantity) or 0.0 for t in rows} for rows in (stored, solved.targets)
-        )
-        yield f"{quantity}s", _largest_gap(then, now)
+    for quantity in ("weight", "trade", "risk_contribution", "benchmark_weight"):
+        then = {t.asset_id: getattr(t, quantity) or 0.0 for t in stored}
+        yield f"{quantity}s", _largest_gap(then, _by_asset(solved, quantity))
     yield from _fields(decided, solved.decided)
+    if decided.binding is not None:
+        beyond = (
+            [abs(b["value"] - b["bound"]) for b in month.breaches] for month in (decided, solved.decided)
+        )
+        yield "breaches", _largest_gap(*(dict(enumerate(sizes)) for sizes in beyond))
 
-    track = tracks.of_mandate(session, timeline, mandate, as_of, _held_months(timeline, as_of)[-1])
-    yield from _performance_differences(session, timeline, track, as_of, mandate.settings.cost_bps)
-    if as_of == timeline.latest.through:
-        yield "target_files", _unequal(targets.files_agree(session, mandate.mandate, targets_folder), True)
+
+def _by_asset(solved: Solved, quantity: str) -> dict[int, float]:
+    return {row["asset_id"]: row[quantity] or 0.0 for row in solved.targets.to_pylist()}
 
 
 def _held_months(timeline: Timeline, as_of: date) -> Sequence[date]:
@@ -186,14 +222,17 @@ def _held_months(timeline: Timeline, as_of: date) -> Sequence[date]:
 
 
 def _performance_differences(
-    session: Session, timeline: Timeline, track: Track, as_of: date, cost_bps: float | None
+    session: Session, timeline: Timeline, track: Track, as_of: date, cost_bps: Callable[[date], float] | None
 ) -> Differences:
     stored = {month.held_month: month for month in track.realized}
     for month in _held_months(timeline, as_of):
         if month > track.decided[-1].as_of:
             continue
-        computed = _realized(session, timeline, track, month, cost_bps or 0.0)
+        rate = cost_bps(add_months(month, -1 - timeline.edition.definition.lag)) if cost_bps else 0.0
+        computed = _realized(session, timeline, track, month, rate)
         yield "performance", _unequal(month in stored, computed is not None)
+        if computed and cost_bps is None:
+            computed = computed._replace(target_return=None)
         if computed and cost_bps is None and _drifted_on_revised_returns(timeline, month):
             computed = computed._replace(turnover=stored[month].turnover)
         yield from _fields(stored[month], computed) if computed else ()
@@ -204,9 +243,8 @@ def _realized(
 ) -> Performance | None:
     published = returns.as_published(session, timeline, month, month)
     ledger = resume(published, timeline.edition.definition.lag, track, month)
-    (step,) = ledger.carry(published.rows(month, month), lambda _row, _holdings: Choice(None))
-    held = step.realization
-    return performance(published, step.row, held, timeline.of(month).name, cost_bps) if held else None
+    held = ledger.realize(row := published.row(month))
+    return performance(published, row, held, timeline.of(month).name, cost_bps) if held else None
 
 
 def _drifted_on_revised_returns(timeline: Timeline, month: date) -> bool:

@@ -1,66 +1,113 @@
 """One month of a mandate: from an estimate and the holdings to the targets."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from erse_engine.arrays import Indices, Vector
-from erse_engine.config.settings import MandateSettings
+from erse_engine.arrays import Vector
+from erse_engine.errors import some
 from erse_engine.estimators.form import LowRank
-from erse_engine.portfolio.constrained import NoSolution, minimum_variance
+from erse_engine.portfolio.conflict import can_be_met, conflict
+from erse_engine.portfolio.linear import nearest_within_reach
+from erse_engine.portfolio.month import SLACK, MonthTerms
+from erse_engine.portfolio.optimum import Objective
+from erse_engine.portfolio.quadratic import MOST_MOVING, TooLarge
+from erse_engine.portfolio.region import Distance, Region
+from erse_engine.portfolio.small_trades import too_small, without_small_trades
+from erse_engine.records import Breach
 
 
 @dataclass(frozen=True, eq=False)
 class Targets:
-    """`weights` are over all assets. `note` tells of any departure from the mandate."""
+    """`weights` are over all assets. `breaches` are the limits that they still break, and `note` says what else."""
 
     weights: Vector
+    breaches: list[Breach]
+    binding: list[str]
     note: str | None
 
 
-def rebalance(
-    assets: Sequence[str],
-    included: Indices,
-    covariance: LowRank | None,
-    mandate: MandateSettings,
-    holdings: Vector | None,
-) -> Targets:
-    """`covariance` is that of the `included` assets. Without one, the targets are the nearest to 1/n."""
-    names = [assets[column] for column in included]
-    matrix = np.eye(len(names)) if covariance is None else covariance.dense()
-    notes = [
-        f"{asset} is left out of this month, so its bounds cannot be met."
-        for asset, (lower, upper) in mandate.bounds.items()
-        if asset not in names and not lower <= 0 <= upper
-    ]
-    weights = np.zeros(len(assets))
-    if holdings is None or mandate.max_turnover is None:
-        weights[included] = minimum_variance(matrix, names, mandate, None)
-        return Targets(weights, " ".join(notes) or None)
+def rebalance(month: MonthTerms, holdings: Vector | None) -> Targets:
+    """Raises `NoSolution` if the limits contradict each other, whatever is held."""
+    _refuse_too_large(month)
+    limits, included, notes = month.limits, month.market.included, month.notes()
+    kept = None if holdings is None else holdings[included]
+    turnover = None if holdings is None else _turnover(month, holdings, notes)
+    objective = Objective(month)
+    region, weights = _optimum(month, objective, month.region(turnover), kept)
+    binding = []
+    if turnover and turnover.of(weights) >= turnover.limit - SLACK:
+        binding.append("max_turnover")
+    if kept is not None and len(too_small(weights, kept, limits.min_trade)):
+        binding.append("min_trade")
+        weights = _of_minimum_size(month, objective, region, weights, kept, notes)
+    targets = month.spread(weights)
+    return Targets(
+        targets, month.breaches(targets), [*month.binding(targets), *binding], " ".join(notes) or None
+    )
 
-    kept, departed = holdings[included], np.delete(holdings, included)
-    forced = float(np.abs(departed).sum())
 
-    def solve(limit: float) -> Vector:
-        return minimum_variance(matrix, names, mandate.model_copy(update={"max_turnover": limit}), kept)
+def _refuse_too_large(month: MonthTerms) -> None:
+    limits, n_assets = month.limits, len(month.market.included)
+    has_floor = limits.long_only or (limits.min_weight is not None and limits.min_weight >= 0)
+    holds_few = has_floor or limits.max_gross is not None
+    if n_assets > MOST_MOVING and (
+        limits.tracks_benchmark or month.market.covariance is None or not holds_few
+    ):
+        raise TooLarge(n_assets)
 
-    try:
-        weights[included] = solve(mandate.max_turnover - forced)
-    except NoSolution:
-        if not forced:
-            raise
-        # Otherwise one delisting larger than the limit would block the mandate for ever.
-        weights[included] = solve(mandate.max_turnover + abs(float(departed.sum())))
-        notes.append(
-            f"Closing {forced:.2%} in assets that left the universe, and reinvesting it, "
-            "comes on top of max_turnover."
-        )
-    return Targets(weights, " ".join(notes) or None)
+
+def _turnover(month: MonthTerms, holdings: Vector, notes: list[str]) -> Distance | None:
+    """What the included assets may trade, and at what price in units of variance."""
+    limits, included = month.limits, month.market.included
+    price = limits.cost_bps / 10_000 / limits.risk_aversion if limits.risk_aversion else 0.0
+    if limits.max_turnover is None:
+        return Distance(holdings[included], np.inf, price) if price or limits.min_trade else None
+    departed = np.delete(holdings, included)
+    closed, reinvested = float(np.abs(departed).sum()), abs(float(departed.sum()))
+    if closed + reinvested <= limits.max_turnover:
+        return Distance(holdings[included], limits.max_turnover - closed, price)
+    notes.append(
+        f"Closing {closed:.2%} in assets that left the universe, and reinvesting it, comes on top of max_turnover."
+    )
+    return Distance(holdings[included], limits.max_turnover + reinvested, price)
+
+
+def _optimum(
+    month: MonthTerms, objective: Objective, region: Region, kept: Vector | None
+) -> tuple[Region, Vector]:
+    """The region is widened if the cap on turnover puts it out of reach."""
+    start = objective.start(region, kept)
+    if start is not None and objective.tracks(weights := objective.minimum(region, start)):
+        return region, weights
+    if kept is None or month.limits.max_turnover is None or not can_be_met(month.terms, month.market):
+        raise conflict(month.terms, month.market)
+    if start is not None:
+        return region, weights
+    region, start = nearest_within_reach(region, kept)
+    return region, objective.minimum(region, start)
+
+
+def _of_minimum_size(
+    month: MonthTerms, objective: Objective, region: Region, weights: Vector, kept: Vector, notes: list[str]
+) -> Vector:
+    must_track, least = objective.tracks(weights), month.limits.min_trade
+
+    def solve(narrower: Region, near: Vector) -> Vector | None:
+        start = objective.start(narrower, near)
+        if start is None or (must_track and not objective.can_track(narrower, start)):
+            return None
+        return objective.minimum(narrower, start)
+
+    weights = without_small_trades(region, weights, kept, least, solve)
+    if len(small := month.market.included[too_small(weights, kept, least)]):
+        names = some([month.market.names[asset] for asset in small])
+        notes.append(f"The other limits need a trade below min_trade in {names}.")
+    return weights
 
 
 def risk_contributions(covariance: LowRank, weights: Vector) -> Vector:
     """Each asset's share wᵢ(Σw)ᵢ / wᵀΣw of the variance."""
     contributions = weights * covariance.times(weights)
-    shares: Vector = contributions / contributions.sum()
+    shares: Vector = contributions / (contributions.sum() or 1)
     return shares

@@ -8,8 +8,6 @@ import numpy as np
 from erse_engine.errors import DataError, unknown_name
 from erse_engine.estimators.form import LowRank
 
-# Weights that sum to 1 within this are taken as fully invested, with rounding.
-ROUNDING = 0.005
 NO_TRADE = 1e-12
 
 

@@ -9,7 +9,7 @@ from erse_engine.config.settings import Thresholds
 from erse_engine.files import write_atomically
 from erse_engine.reports import restatements
 from erse_engine.reports.rendering import render
-from erse_engine.store import alerts, history, mandates, overview, retirements
+from erse_engine.store import alerts, history, mandates, overview, rebalances, retirements
 from erse_engine.store.editions import Edition
 from erse_engine.store.mandates import MandateEdition
 from erse_engine.store.session import Session
@@ -95,6 +95,10 @@ def _state(session: Session, edition: Edition, thresholds: Thresholds) -> str:
         alerts.current(session, [edition.universe], only_open=True),
         [
             (mandate.key, mandate.run_id, len(mandates.months(session, mandate)))
+            for mandate in _mandates(session, edition)
+        ],
+        [
+            rebalances.of_mandate(session, mandate.mandate, edition.universe)[-1:]
             for mandate in _mandates(session, edition)
         ],
     )

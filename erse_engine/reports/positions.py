@@ -4,8 +4,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from statistics import fmean, variance
+from typing import Self
+
+import numpy as np
 
 from erse_engine.evaluation.track import resume
+from erse_engine.evaluation.wealth import annual_return, wealth
+from erse_engine.portfolio.drift import as_vector
 from erse_engine.records import EstimatorMonth, MandateMonth, Performance
 from erse_engine.reports import targets
 from erse_engine.reports.targets import Portfolio
@@ -17,6 +22,30 @@ from erse_engine.store.vintages import Timeline
 LARGEST = 10
 # Smaller ones would be shown as 0.00%.
 VISIBLE = 5e-5
+
+
+@dataclass(frozen=True)
+class Record:
+    """Returns are compounded, and after costs. Under a year they are the whole span's, and otherwise a year's."""
+
+    live: bool
+    n_months: int
+    n_assumed: int
+    net_return: float
+    cost: float
+    variance: float | None
+
+    @classmethod
+    def of(cls, rows: Sequence[Performance]) -> Self:
+        net = np.array([row.realized_return - row.cost for row in rows])
+        return cls(
+            rows[0].live,
+            len(rows),
+            sum(row.assumed for row in rows),
+            annual_return(net) if len(rows) >= 12 else float(wealth(net)[-1] - 1),
+            min(len(rows), 12) * fmean(row.cost for row in rows),
+            variance(net.tolist()) if len(rows) >= 12 else None,
+        )
 
 
 @dataclass(frozen=True)
@@ -58,16 +87,12 @@ class Positions:
         )
 
     @property
-    def record(self) -> dict[str, float] | None:
-        """A mandate's mean yearly return and cost, and its monthly variance net of costs."""
-        if len(self.realized) < 2 or not isinstance(self.decided[-1], MandateMonth):
-            return None
-        net = [row.realized_return - row.cost for row in self.realized]
-        return {
-            "net": 12 * fmean(net),
-            "cost": 12 * fmean(row.cost for row in self.realized),
-            "variance": variance(net),
-        }
+    def records(self) -> list[Record]:
+        """A mandate's live months, and apart from them its simulated ones."""
+        if not isinstance(self.decided[-1], MandateMonth):
+            return []
+        spans = ([row for row in self.realized if row.live == live] for live in (True, False))
+        return [Record.of(rows) for rows in spans if rows]
 
 
 def of_mandate(session: Session, mandate: MandateEdition, as_of: date) -> Positions | None:
@@ -95,9 +120,9 @@ def _trades(session: Session, timeline: Timeline, as_of: date) -> dict[str, floa
     published = returns.as_published(session, timeline, as_of, as_of)
     track = tracks.of_estimators(session, timeline, [definition.lead], as_of, as_of)[definition.lead]
     holdings = resume(published, definition.lag, track, as_of).holdings(published.row(as_of))
-    weights = track.vector(as_of, len(published.assets))
-    if holdings is None or weights is None:
+    if holdings is None or as_of not in track.weights:
         return {}
+    weights = as_vector(track.weights[as_of], len(published.assets))
     return dict(zip(timeline.of(as_of).roster.names, (weights - holdings).tolist(), strict=False))
 
 

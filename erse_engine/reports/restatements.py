@@ -28,29 +28,38 @@ def remarks(session: Session, edition: Edition, shown: Sequence[MandateEdition],
 
 def of_universe(session: Session, edition: Edition, as_of: date) -> str | None:
     earlier = [e.number for e in editions.of_universe(session, edition.universe) if e.has(as_of)]
-    return _remark(session, edition.universe, edition, earlier, f"--universe {edition.universe}", as_of)
+    return _remark(
+        session, edition.universe, edition, edition, earlier, f"--universe {edition.universe}", as_of
+    )
 
 
 def of_mandate(session: Session, mandate: MandateEdition, as_of: date) -> str | None:
-    name = mandate.mandate
-    earlier = [m.number for m in mandates.of_name(session, name) if mandates.months(session, m, as_of, as_of)]
-    return _remark(session, f"mandate {name}", mandate, earlier, f"--mandate {name}", as_of)
+    """An edition that begins at a later month has only a copy of this one."""
+    name, solved_in = mandate.mandate, dict[int, MandateEdition]()
+    for edition in mandates.of_name(session, name)[: mandate.number]:
+        for month in mandates.months(session, edition, as_of, as_of):
+            solved_in.setdefault(month.run_id, edition)
+    solvers = list(solved_in.values()) or [mandate]
+    earlier = [edition.number for edition in solvers]
+    return _remark(session, f"mandate {name}", mandate, solvers[-1], earlier, f"--mandate {name}", as_of)
 
 
 def _remark(
     session: Session,
     owner: str,
     shown: Edition | MandateEdition,
+    solver: Edition | MandateEdition,
     with_month: list[int],
     flag: str,
     as_of: date,
 ) -> str | None:
+    """`solver` is the edition that computed the month as it is `shown`."""
     if shown.superseded_run_id:
         day = runs.started_at(session, shown.superseded_run_id).date()
         return f"This is edition {shown.number} of {owner}, which a restatement superseded on {day}."
-    if with_month and (first := with_month[0]) < shown.number:
+    if with_month and (first := with_month[0]) < solver.number:
         return (
-            f"This month was restated on {runs.started_at(session, shown.run_id).date()}, in edition {shown.number} "
+            f"This month was restated on {runs.started_at(session, solver.run_id).date()}, in edition {solver.number} "
             f"of {owner}. `erse weights {flag} --month {as_of:%Y-%m} --edition {first}` shows what was first published."
         )
     return None

@@ -1,17 +1,13 @@
 """A month's weights as a document: what `erse weights` shows, and what a run writes for each mandate."""
 
-import csv
-import io
-import json
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
-from pathlib import Path
 
 from erse_engine.errors import ErseError, SettingsError
-from erse_engine.files import write_atomically
 from erse_engine.months import add_months
-from erse_engine.records import MandateMonth
-from erse_engine.reports.tabular import csv_bytes, json_text
+from erse_engine.portfolio.breaches import as_documents
+from erse_engine.records import Breach, MandateMonth
 from erse_engine.store import history, mandates
 from erse_engine.store.editions import Edition
 from erse_engine.store.mandates import MandateEdition
@@ -39,6 +35,9 @@ class Portfolio:
     weights: dict[str, float]
     risk_contributions: dict[str, float | None]
     assets: dict[str, int]
+    live: bool = False
+    tracking_error: float | None = None
+    breaches: Sequence[Breach] = ()
 
     @property
     def name(self) -> str:
@@ -69,7 +68,8 @@ class Portfolio:
         plain = ("universe", "estimator", "as_of", "held_month", "predicted_variance", "calibrated_variance")
         details = ("gross_exposure", "turnover", "fallback_reason", "note", "weights", "risk_contributions")
         mandate = self.mandate.mandate if self.mandate else None
-        return {"mandate": mandate} | {name: getattr(self, name) for name in (*plain, *details)}
+        fields = {name: getattr(self, name) for name in (*plain, *details, "live", "tracking_error")}
+        return {"mandate": mandate, **fields, "breaches": as_documents(self.breaches)}
 
 
 def unconstrained(session: Session, edition: Edition, estimator: str | None, month: date | None) -> Portfolio:
@@ -108,51 +108,10 @@ def of_mandate(session: Session, mandate: MandateEdition, month: date | None) ->
         raise ErseError(
             f"Mandate {mandate.mandate} has no targets for {as_of:%Y-%m}: {months[as_of].reason}."
         )
-    return _from_row(session, mandate, months[as_of])
+    return of_month(session, mandate, months[as_of])
 
 
-def refresh_files(session: Session, name: str, folder: Path) -> None:
-    """Write the mandate's newest targets. Superseded ones are withdrawn, since their month would look current."""
-    for path, content in _files(session, name, folder).items():
-        if content is None:
-            path.unlink(missing_ok=True)
-        else:
-            write_atomically(path, content)
-
-
-def files_agree(session: Session, name: str, folder: Path) -> bool:
-    """On the month and the weights, since another release may have written the rest otherwise.
-
-    A file that is not there, as in a restored backup, misleads nobody.
-    """
-    return all(
-        not path.exists() or (content is not None and _gist(path, path.read_bytes()) == _gist(path, content))
-        for path, content in _files(session, name, folder).items()
-    )
-
-
-def _gist(path: Path, content: bytes) -> object:
-    if path.suffix == ".json":
-        document = json.loads(content)
-        return document["as_of"], document["held_month"], document["weights"]
-    rows = csv.DictReader(io.StringIO(content.decode(), newline=""))
-    return [(row["as_of"], row["held_month"], row["asset"], float(row["weight"])) for row in rows]
-
-
-def _files(session: Session, name: str, folder: Path) -> dict[Path, bytes | None]:
-    csv_file, json_file = folder / f"{name}.csv", folder / f"{name}.json"
-    mandate = mandates.current(session).get(name)
-    solved = [row for row in mandates.months(session, mandate) if row.status == "ok"] if mandate else []
-    if not (mandate and solved):
-        return {csv_file: None, json_file: None}
-    portfolio = _from_row(session, mandate, solved[-1])
-    return {
-        csv_file: csv_bytes(*portfolio.table()),
-        json_file: f"{json_text(portfolio.document())}\n".encode(),
-    }
-
-
-def _from_row(session: Session, mandate: MandateEdition, month: MandateMonth) -> Portfolio:
+def of_month(session: Session, mandate: MandateEdition, month: MandateMonth) -> Portfolio:
     rows = mandates.targets(session, mandate, month.as_of, month.as_of)
     return Portfolio(
         mandate.settings.universe,
@@ -168,4 +127,7 @@ def _from_row(session: Session, mandate: MandateEdition, month: MandateMonth) ->
         {row.asset: row.weight for row in rows},
         {row.asset: row.risk_contribution for row in rows},
         {row.asset: row.asset_id for row in rows},
+        month.live,
+        month.tracking_error,
+        month.breaches,
     )

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from erse_engine.errors import DataError
-from erse_engine.months import months_between
+from erse_engine.months import months_between, parse_month
 from erse_engine.panel import Panel
 from erse_engine.roster import Roster
 
@@ -31,7 +31,12 @@ def combine(files: Mapping[str, pd.DataFrame], start: date | None, *, padded: bo
     )
     months = pd.date_range(first, last, freq="ME")
     parts = [frame.reindex(months).to_numpy(float) for frame in files.values()]
-    return Panel(first, assets, np.ascontiguousarray(np.hstack(parts)))
+    part_months = {
+        (parse_month(month), assets.index(f"{name}:{column}" if len(files) > 1 else column)): part
+        for name, frame in files.items()
+        for month, column, part in frame.attrs.get("part_months", ())
+    }
+    return Panel(first, assets, np.ascontiguousarray(np.hstack(parts)), part_months).between(first, last)
 
 
 def join(stored: Panel, roster: Roster, padded: Panel, first_month: date, all_files_from: date) -> Panel:
@@ -48,4 +53,12 @@ def join(stored: Panel, roster: Roster, padded: Panel, first_month: date, all_fi
     spoken = ~np.isnan(given.returns)
     spoken[given.row(all_files_from) :] = True
     np.copyto(returns[-len(given.returns) :, : roster.n_in_files], given.returns, where=spoken)
-    return Panel(first_month, tuple(roster.names[asset] for asset in roster.columns), returns)
+    column_of = {asset: column for column, asset in enumerate(roster.columns)}
+    parts = {
+        (month, column_of[asset]): part
+        for (month, asset), part in past.parts.items()
+        if asset in column_of and (month < all_files_from or asset not in roster.in_files)
+    }
+    return Panel(
+        first_month, tuple(roster.names[asset] for asset in roster.columns), returns, parts | given.parts
+    )

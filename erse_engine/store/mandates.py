@@ -4,9 +4,9 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from sqlalchemy import select
+from sqlalchemy import literal, select
 
 from erse_engine.config.settings import MandateSettings
 from erse_engine.portfolio import bounds
@@ -14,6 +14,9 @@ from erse_engine.records import MandateMonth, MandateWeight, Performance
 from erse_engine.store import tables, vintages
 from erse_engine.store.editions import Edition
 from erse_engine.store.session import Session, in_months, matching
+
+if TYPE_CHECKING:
+    import pyarrow as pa
 
 
 @dataclass(frozen=True)
@@ -61,7 +64,15 @@ def of_name(session: Session, name: str) -> list[MandateEdition]:
 
 def doubts_about_bounds(session: Session, mandate: MandateEdition) -> list[str]:
     rosters = list(vintages.rosters(session, mandate.settings.universe).values())
-    return bounds.doubts(mandate.settings.bounds, mandate.assets, rosters)
+    return bounds.doubts(mandate.settings.said_of_assets(), mandate.assets, rosters)
+
+
+def how_to_change(session: Session, mandate: MandateEdition) -> str:
+    name, newest = mandate.mandate, months(session, mandate)[-1].as_of
+    return (
+        f"`erse restate --mandate {name}` recomputes its whole history, and with `--from {newest:%Y-%m}` only its "
+        "newest month. Or give the new mandate another name."
+    )
 
 
 def begin(session: Session, mandate: MandateEdition) -> None:
@@ -83,12 +94,21 @@ def add(
     session: Session,
     mandate: MandateEdition,
     decided: Sequence[MandateMonth],
-    held: Sequence[MandateWeight],
+    held: "pa.Table",
     realized: Sequence[Performance],
 ) -> None:
     session.insert(tables.mandate_months, decided, **mandate.key)
     session.insert(tables.mandate_weights, held, **mandate.key)
     session.insert(tables.mandate_performance, realized, **mandate.key)
+
+
+def copy_months(session: Session, source: MandateEdition, mandate: MandateEdition, until: date) -> None:
+    """What the `source` edition had stored before it solved the month `until`."""
+    for table in (tables.mandate_months, tables.mandate_weights, tables.mandate_performance):
+        month = table.c.held_month if table is tables.mandate_performance else table.c.as_of
+        columns = [literal(mandate.number) if column.name == "edition" else column for column in table.c]
+        rows = select(*columns).where(matching(table, source.key), month < until)
+        session.execute(table.insert().from_select(list(table.c), rows))
 
 
 def months(

@@ -26,6 +26,10 @@ def add(session: Session, universe: str, panel: Panel) -> None:
         "returns": pa.LargeListArray.from_arrays(np.arange(n_assets + 1) * n_months, values),
     }
     session.insert(tables.vintage_returns, pa.table(columns), first_month=panel.first_month, **key)
+    parts = [
+        {"month": month, "position": column, "ret": part} for (month, column), part in panel.parts.items()
+    ]
+    session.insert(tables.part_months, parts, **key)
 
 
 def of_vintage(session: Session, universe: str, vintage: str) -> Panel:
@@ -37,11 +41,16 @@ def of_vintage(session: Session, universe: str, vintage: str) -> Panel:
     )
     values = table["returns"].combine_chunks().flatten().to_numpy(zero_copy_only=False)
     returns = np.ascontiguousarray(values.reshape(len(table), -1).T)
-    return Panel(table["first_month"][0].as_py(), tuple(table["asset"].to_pylist()), returns)
+    part = tables.part_months.c
+    query = select(part.month, part.position, part.ret).where(
+        part.universe == universe, part.vintage == vintage
+    )
+    parts = {(month, column): value for month, column, value in session.rows(query)}
+    return Panel(table["first_month"][0].as_py(), tuple(table["asset"].to_pylist()), returns, parts)
 
 
 def as_published(session: Session, timeline: Timeline, first: date, last: date) -> Panel:
-    """What a ledger needs to go from `first` to `last`: each month's returns as its own vintage had them.
+    """What a ledger needs to go from `first` to `last`: each month as its own vintage had it, with part months.
 
     The columns are asset numbers, and the rows of other months are empty.
     """
@@ -50,7 +59,7 @@ def as_published(session: Session, timeline: Timeline, first: date, last: date) 
     for vintage, start, end in timeline.stretches(add_months(first, -1), last):
         then = of_vintage(session, edition.universe, vintage.name).between(start, end)
         _fill(published, then, dict(enumerate(vintage.roster.columns)))
-    return published
+    return published.as_held()
 
 
 def last_known(session: Session, timeline: Timeline) -> Panel:
@@ -81,3 +90,6 @@ def _fill(target: Panel, source: Panel, assets: dict[int, int]) -> None:
     target.returns[start : start + len(source.returns), list(assets.values())] = source.returns[
         :, list(assets)
     ]
+    target.parts.update(
+        {(month, assets[column]): part for (month, column), part in source.parts.items() if column in assets}
+    )

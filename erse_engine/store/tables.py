@@ -36,6 +36,7 @@ def _table(name: str, /, **columns: TypeEngine[Any] | _Optional) -> Table:
 TEXT, WHOLE, REAL, MONTH, TIME, FLAG = String(), Integer(), Double[float](), Date(), DateTime(), Boolean()
 TEXT_OR_NULL, WHOLE_OR_NULL, REAL_OR_NULL = _Optional(TEXT), _Optional(WHOLE), _Optional(REAL)
 
+_BREACHES = _Structs('"key" VARCHAR, subject VARCHAR, "value" DOUBLE, bound DOUBLE')
 _OF_UNIVERSE: dict[str, Any] = {"universe": TEXT, "edition": WHOLE}
 _OF_MANDATE: dict[str, Any] = {"mandate": TEXT, "edition": WHOLE}
 _DECISION: dict[str, Any] = dict.fromkeys(
@@ -103,6 +104,7 @@ vintage_returns = _table(
     first_month=MONTH,
     returns=ARRAY(REAL),
 )
+part_months = _table("part_months", universe=TEXT, vintage=TEXT, position=WHOLE, month=MONTH, ret=REAL)
 rosters = _table(
     "rosters",
     universe=TEXT,
@@ -194,6 +196,9 @@ mandates = _table(
     superseded_run_id=WHOLE_OR_NULL,
 )
 mandate_assets = _table("mandate_assets", **_OF_MANDATE, name=TEXT, asset_id=WHOLE)
+mandate_terms = _table(
+    "mandate_terms", **_OF_MANDATE, since=MONTH, definition=TEXT, numbered=TEXT, run_id=WHOLE
+)
 mandate_months = _table(
     "mandate_months",
     **_OF_MANDATE,
@@ -206,6 +211,13 @@ mandate_months = _table(
     note=TEXT_OR_NULL,
     **_DECISION,
     run_id=WHOLE,
+    live=FLAG,
+    rebalance_id=WHOLE_OR_NULL,
+    opening_id=WHOLE_OR_NULL,
+    active_variance=REAL_OR_NULL,
+    tracking_error=REAL_OR_NULL,
+    binding=_Optional(ARRAY(TEXT)),
+    breaches=_BREACHES,
 )
 mandate_weights = _table(
     "mandate_weights",
@@ -217,5 +229,45 @@ mandate_weights = _table(
     weight=REAL,
     trade=REAL_OR_NULL,
     risk_contribution=REAL_OR_NULL,
+    benchmark_weight=REAL_OR_NULL,
 )
-mandate_performance = _table("mandate_performance", **_OF_MANDATE, **_PERFORMANCE, cost=REAL)
+mandate_performance = _table(
+    "mandate_performance",
+    **_OF_MANDATE,
+    **_PERFORMANCE,
+    cost=REAL,
+    live=FLAG,
+    assumed=FLAG,
+    target_return=REAL,
+    benchmark_return=REAL_OR_NULL,
+)
+
+rebalances = _table(
+    "rebalances",
+    rebalance_id=WHOLE,
+    mandate=TEXT,
+    universe=TEXT,
+    as_of=MONTH,
+    held_month=MONTH,
+    made_at=TIME,
+    on_request=FLAG,
+    file=TEXT,
+    sha256=TEXT,
+    saved_at=TIME,
+    value=REAL_OR_NULL,
+    estimator=TEXT,
+    reason=TEXT_OR_NULL,
+    note=TEXT_OR_NULL,
+    max_turnover=REAL_OR_NULL,
+    turnover=REAL,
+    cost=REAL,
+    tracking_error=REAL_OR_NULL,
+    binding=ARRAY(TEXT),
+    holdings_breaches=_BREACHES,
+    breaches=_BREACHES,
+    edition=WHOLE,
+    run_id=WHOLE,
+)
+orders = _table(
+    "orders", rebalance_id=WHOLE, asset_id=WHOLE, asset=TEXT, current_weight=REAL, target_weight=REAL
+)

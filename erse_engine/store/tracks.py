@@ -5,7 +5,7 @@ from datetime import date
 
 from erse_engine.evaluation.track import Track
 from erse_engine.months import add_months
-from erse_engine.store import history, mandates
+from erse_engine.store import history, mandates, rebalances
 from erse_engine.store.mandates import MandateEdition
 from erse_engine.store.session import Session
 from erse_engine.store.vintages import Timeline
@@ -35,9 +35,16 @@ def of_mandate(
     session: Session, timeline: Timeline, mandate: MandateEdition, first: date, last: date
 ) -> Track:
     weights: dict[date, dict[int, float]] = {}
-    for target in mandates.targets(session, mandate, _earliest_needed(timeline, first), last):
+    benchmarks: dict[date, dict[int, float]] = {}
+    earliest = _earliest_needed(timeline, first)
+    for target in mandates.targets(session, mandate, earliest, last):
         weights.setdefault(target.as_of, {})[target.asset_id] = target.weight
-    return Track(mandates.months(session, mandate), mandates.performance(session, mandate), weights)
+        if target.benchmark_weight is not None:
+            benchmarks.setdefault(target.as_of, {})[target.asset_id] = target.benchmark_weight
+    live = rebalances.live_months(session, mandate, len(timeline.latest.roster.names), earliest)
+    return Track(
+        mandates.months(session, mandate), mandates.performance(session, mandate), weights, benchmarks, live
+    )
 
 
 def _earliest_needed(timeline: Timeline, first: date) -> date:

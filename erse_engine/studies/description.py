@@ -25,7 +25,7 @@ def data(lab: Lab) -> Result:
     series, charts = [], []
     for universe, window in lab.cases():
         panel, rows = lab.panels[universe], lab.rows(universe, window.n_months)
-        jobs = blocks_of(panel.returns, lab.recipe(window, {"ew": Strategy("ew", 0)}), rows)
+        jobs = blocks_of(panel, lab.recipe(window, {"ew": Strategy("ew", 0)}), rows)
         values = [
             row for block in lab.run(f"{universe} {window.label} data", _describe, jobs) for row in block
         ]

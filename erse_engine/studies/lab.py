@@ -10,7 +10,7 @@ import pandas as pd
 from erse_engine.arrays import Matrix
 from erse_engine.config.parameters import DEFAULTS
 from erse_engine.errors import DataError
-from erse_engine.evaluation.backtest import Backtest, backtest
+from erse_engine.evaluation.backtest import StrategyResults, backtest
 from erse_engine.evaluation.walk_forward import Recipe, Strategy
 from erse_engine.panel import Panel
 from erse_engine.parallel import ParallelMap, Progress
@@ -44,11 +44,15 @@ class Walk:
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """The estimates as of `rows` of `returns`, which ends with the last month in which they are held."""
+    """The estimates as of `rows` of `returns`, which ends with the last month in which they are held.
+
+    `held` are the same returns with their part months, if they have any.
+    """
 
     returns: Matrix
     recipe: Recipe
     rows: range
+    held: Matrix | None = None
 
 
 @dataclass(frozen=True)
@@ -92,7 +96,7 @@ class Lab:
             blocks = self.run(
                 f"{universe} {window.label}",
                 run_job,
-                blocks_of(panel.returns, recipe, self.rows(universe, window.n_months)),
+                blocks_of(panel, recipe, self.rows(universe, window.n_months)),
             )
             months = pd.DatetimeIndex(
                 [panel.month(row) for row in range(window.n_months + self.lag, len(panel.returns))]
@@ -135,15 +139,17 @@ class Lab:
         return outcomes
 
 
-def blocks_of(returns: Matrix, recipe: Recipe, rows: range) -> list[Job]:
+def blocks_of(panel: Panel, recipe: Recipe, rows: range) -> list[Job]:
     stops = {start: min(start + BLOCK_MONTHS, rows.stop) for start in rows[::BLOCK_MONTHS]}
+    held = panel.as_held().returns if panel.parts else None
     return [
-        Job(returns[: stop + 1 + recipe.lag], recipe, range(start, stop)) for start, stop in stops.items()
+        Job(panel.returns[: stop + 1 + recipe.lag], recipe, range(start, stop), held)
+        for start, stop in stops.items()
     ]
 
 
-def run_job(job: Job) -> Backtest:
-    return backtest(job.returns, job.recipe, job.rows)
+def run_job(job: Job) -> StrategyResults:
+    return backtest(job.returns, job.recipe, job.rows, job.held)
 
 
 def held_returns(job: Job) -> Matrix:

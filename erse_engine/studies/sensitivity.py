@@ -26,7 +26,7 @@ def delta(lab: Lab) -> Result:
     parts, charts = [], []
     for universe, window in lab.cases():
         jobs = blocks_of(
-            lab.panels[universe].returns, lab.recipe(window, strategies), lab.rows(universe, window.n_months)
+            lab.panels[universe], lab.recipe(window, strategies), lab.rows(universe, window.n_months)
         )
         found = variances(np.vstack(lab.run(f"{universe} {window.label} delta", held_returns, jobs)))
         parts.append(
@@ -80,8 +80,12 @@ def windows(lab: Lab) -> Result:
 def _variances_for_length(lab: Lab, universe: str, window: WindowRule) -> Matrix:
     rows = lab.rows(universe, LENGTHS[-1])
     skipped = LENGTHS[-1] - window.n_months if window.expanding else 0
-    returns = lab.panels[universe].returns[skipped:]
-    jobs = blocks_of(returns, lab.recipe(window), range(rows.start - skipped, rows.stop - skipped))
+    panel = lab.panels[universe]
+    jobs = blocks_of(
+        panel.between(panel.month(skipped), None),
+        lab.recipe(window),
+        range(rows.start - skipped, rows.stop - skipped),
+    )
     return variances(np.vstack(lab.run(f"{universe} {window.label} windows", held_returns, jobs)))
 
 
@@ -132,8 +136,11 @@ def _variances_of_draws(lab: Lab, universe: str, window: WindowRule) -> pd.DataF
             f"{universe} has {n_assets} assets, too few to draw {lab.subset_size} from. Lower --assets."
         )
     columns = [np.sort(random.choice(n_assets, lab.subset_size, replace=False)) for _ in range(lab.draws)]
+    held, rows = lab.panels[universe].as_held().returns, lab.rows(universe, window.n_months)
     jobs = [
-        Job(returns.take(drawn, axis=1), lab.recipe(window), lab.rows(universe, window.n_months))
+        Job(
+            returns.take(drawn, axis=1), lab.recipe(window), rows, None if held is returns else held[:, drawn]
+        )
         for drawn in columns
     ]
     found = lab.run(f"{universe} {window.label} subsets", held_returns, jobs)

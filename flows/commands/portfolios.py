@@ -5,6 +5,7 @@ from datetime import date
 from typing import TYPE_CHECKING
 
 from erse_engine.errors import ErseError, SettingsError, unknown_name
+from erse_engine.portfolio.breaches import listed
 
 from . import flags
 
@@ -38,15 +39,36 @@ def chosen_portfolio(
     return _unconstrained(session, universe, estimator, as_of, edition)
 
 
-def warn_of_circumstances(session: "Session", portfolio: "Portfolio", *, newest: bool) -> None:
-    """Of weights that someone may trade on, also what has changed since they were published."""
-    from erse_engine.store import alerts, editions, mandates, retirements
-    from erse_engine.store.vintages import Timeline
+def chosen_mandate(settings: "Settings", name: str | None) -> str:
+    """By default the only one."""
+    if not settings.mandates:
+        raise SettingsError(
+            "There is no mandate. Add a table [mandates.NAME] to erse.toml; `erse init` shows one."
+        )
+    if name is None and len(settings.mandates) > 1:
+        raise SettingsError(f"Choose a --mandate ({', '.join(settings.mandates)}).")
+    if name is not None and name not in settings.mandates:
+        raise unknown_name("mandate", name, settings.mandates)
+    return name or next(iter(settings.mandates))
 
-    universe = portfolio.universe
+
+def warn_of_alerts(session: "Session", universe: str) -> None:
+    from erse_engine.store import alerts
+
     for episode in alerts.current(session, [universe], only_open=True):
         if episode.current_severity == "critical":
             log.warning("%s has a critical alert, %s. See `erse status`.", universe, episode.rule)
+
+
+def warn_of_circumstances(session: "Session", portfolio: "Portfolio", *, newest: bool) -> None:
+    """Of weights that someone may trade on, also what has changed since they were published."""
+    from erse_engine.store import editions, mandates, retirements
+    from erse_engine.store.vintages import Timeline
+
+    universe = portfolio.universe
+    warn_of_alerts(session, universe)
+    if portfolio.breaches:
+        log.warning("These targets still break the mandate's limits: %s.", listed(portfolio.breaches))
     if not newest:
         return
     if universe in retirements.retired(session):
@@ -85,13 +107,24 @@ def _of_mandate(
         raise unknown_name("mandate", name, mandates.current(session))
     if number is not None:
         editions.require_edition(f"Mandate {name}", number, len(stored))
-    elif settings.mandates.get(name, stored[-1].settings) != stored[-1].settings:
+    elif settings.mandates.get(name, stored[-1].settings).changed_from(stored[-1].settings):
+        advice = mandates.how_to_change(session, stored[-1])
         raise SettingsError(
-            f"Mandate {name} has changed in erse.toml since its targets were computed. Recompute them "
-            f"with `erse restate --mandate {name}`."
+            f"Mandate {name} has changed in erse.toml since its targets were computed. {advice}"
         )
     mandate = stored[number - 1 if number else -1]
     portfolio = targets.of_mandate(session, mandate, as_of)
+    if as_of is None and number is None:
+        _warn_if_not_current(session, settings, portfolio, name)
     if remark := restatements.of_mandate(session, mandate, portfolio.as_of):
         log.info("%s", remark)
     return portfolio
+
+
+def _warn_if_not_current(session: "Session", settings: "Settings", portfolio: "Portfolio", name: str) -> None:
+    from erse_engine.store import editions
+
+    if (newest := editions.named(session, portfolio.universe).stored_month(None)) > portfolio.as_of:
+        log.warning("Mandate %s has no targets for %s yet. See `erse status`.", name, f"{newest:%Y-%m}")
+    if name in settings.mandates and settings.mandates[name].holdings and not portfolio.live:
+        log.warning("These targets are from simulated holdings. `erse rebalance` solves from the real ones.")

@@ -13,6 +13,7 @@ from erse_engine.reports.tabular import json_text
 
 from .. import terminal
 from . import flags
+from .orders import show_trades
 from .portfolios import chosen_portfolio, warn_of_circumstances
 from .setting_flags import HoldingsAsFlag, with_flags
 
@@ -141,10 +142,7 @@ def trades(
         terminal.show(columns, rows, "csv")
     else:
         terminal.say(f"{_heading(portfolio)}\n")
-        styles = ("{}", "{:.2%}", "{:.2%}", "{:+.2%}", "{:+,.2f}")
-        terminal.show(
-            columns, [[style.format(v) for style, v in zip(styles, row, strict=False)] for row in rows]
-        )
+        show_trades(columns, rows)
         terminal.say(f"\n{summary}")
 
 
@@ -167,6 +165,9 @@ def _heading(portfolio: "Portfolio") -> str:
         f"{what} from {portfolio.estimator} on {portfolio.universe}, based on {terminal.month(portfolio.as_of)} "
         f"({age} month{'' if age == 1 else 's'} ago), to hold in {terminal.month(portfolio.held_month)}.",
         portfolio.fallback_reason and f"This is the fallback, because {portfolio.fallback_reason}.",
+        f"They are solved from {'real' if portfolio.live else 'simulated'} holdings."
+        if portfolio.mandate
+        else None,
         portfolio.note,
     ]
     return "\n".join(filter(None, lines))

@@ -61,6 +61,9 @@ def restate(
     ] = False,
     through: flags.ThroughFlag = None,
     home: flags.HomeFlag = None,
+    since: Annotated[
+        str | None, flags.option("--from", text="Change a mandate from this month on.", metavar="YYYY-MM")
+    ] = None,
 ) -> None:
     """Recompute a history from the newest stored vintage and the present settings.
 
@@ -72,15 +75,19 @@ def restate(
     names, overrides = universes_and_settings(universes, returns, given)
     if not names and not mandates:
         raise SettingsError("Say what to restate, with --universe or --mandate.")
+    if flags.month_or_none(since) and names:
+        raise SettingsError("--from is for a mandate alone. A universe is restated as a whole.")
     settings = flags.settings_for(home, source, **overrides)
     flags.month_or_none(through)
-    check_restatement(settings, Request(names, None, Restatement(), mandates or []))
+    check_restatement(
+        settings, Request(names, None, Restatement(since=flags.month_or_none(since)), mandates or [])
+    )
 
     def start_flow() -> Any:
         from ..monthly import restate as flow
 
         fetch = bool(force or source or returns)
-        return flow(names, mandates or [], through, overrides, fetch, force, return_state=True)
+        return flow(names, mandates or [], through, overrides, fetch, force, since, return_state=True)
 
     _run_flow(settings, start_flow)
     show_result(settings, names)

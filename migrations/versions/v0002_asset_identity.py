@@ -1,4 +1,4 @@
-"""Assets get numbers, which are worked out from the stored column changes. The other new tables start empty."""
+"""Assets get numbers, worked out from the stored column changes. Mandates get dated terms, and can be live."""
 
 import json
 import tomllib
@@ -17,14 +17,38 @@ Rosters = dict[str, list[tuple[int, list[str]]]]
 
 def upgrade() -> None:
     connection = op.get_bind()
+    released = _comments(connection)
     connection.exec_driver_sql(_read("schema.sql"))
-    _number_bounds(connection, _number_assets(connection))
+    rosters = _number_assets(connection)
     _number_mandate_weights(connection)
-    for view, comments in tomllib.loads(_read("comments.toml")).items():
-        for column, text in comments.items():
+    connection.exec_driver_sql(_read("mandates.sql"))
+    _number_bounds(connection, rosters)
+    _comment(connection, released)
+
+
+def _comments(connection: Connection) -> dict[tuple[str, str], str | None]:
+    """Of each public view, under the column "_", and of its columns."""
+    rows = connection.exec_driver_sql(
+        """WITH public AS (FROM duckdb_views() WHERE schema_name = 'main' AND NOT internal)
+           SELECT view_name, '_', comment FROM public UNION ALL
+           SELECT view_name, column_name, c.comment FROM public JOIN duckdb_columns() c ON table_oid = view_oid"""
+    )
+    return {(view, column): text for view, column, text in rows}
+
+
+def _comment(connection: Connection, released: dict[tuple[str, str], str | None]) -> None:
+    """A view that is replaced loses its comments, so it gets them back unless there are new ones."""
+    new, statements = tomllib.loads(_read("comments.toml")), []
+    for (view, column), now in _comments(connection).items():
+        own = new.get(view) or new.get(view.removesuffix("_history"), {})
+        text = own.get(column) or released.get((view, column)) or new["columns"][column]
+        if column == "_" and "_" in own and view not in new:
+            text += ". All editions, superseded ones too"
+        if text != now:
             subject = f"VIEW {view}" if column == "_" else f'COLUMN {view}."{column}"'
             quoted = text.replace("'", "''")
-            connection.exec_driver_sql(f"COMMENT ON {subject} IS '{quoted}'")
+            statements.append(f"COMMENT ON {subject} IS '{quoted}'")
+    connection.exec_driver_sql(";".join(statements))
 
 
 def _number_assets(connection: Connection) -> Rosters:
@@ -76,13 +100,21 @@ def _number_bounds(connection: Connection, rosters: Rosters) -> None:
     ).all():
         earlier, meant[mandate] = meant.get(mandate, {}), {}
         then = [names for since, names in reversed(rosters[universe]) if since <= run_id]
-        for name, bounds in json.loads(definition)["bounds"].items():
+        rules, numbered = json.loads(definition), {}
+        for name, bounds in rules["bounds"].items():
             entry = json.dumps([universe, name, bounds])
             number = earlier[entry] if entry in earlier else next(n.index(name) for n in then if name in n)
-            meant[mandate][entry] = number
+            meant[mandate][entry], numbered[number] = number, bounds
             connection.exec_driver_sql(
                 "INSERT INTO internal.mandate_assets VALUES (?, ?, ?, ?)", (mandate, edition, name, number)
             )
+        del rules["universe"]
+        terms = json.dumps(rules), json.dumps({"bounds": numbered, "groups": {}, "benchmark": None})
+        connection.exec_driver_sql(
+            """INSERT INTO internal.mandate_terms SELECT mandate, edition, min(as_of), ?, ?, ?
+               FROM internal.mandate_months WHERE mandate = ? AND edition = ? GROUP BY mandate, edition""",
+            (*terms, run_id, mandate, edition),
+        )
 
 
 def _number_mandate_weights(connection: Connection) -> None:

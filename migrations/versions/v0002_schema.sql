@@ -11,6 +11,16 @@ CREATE TABLE internal.mandate_assets (
     mandate VARCHAR NOT NULL, edition INTEGER NOT NULL, name VARCHAR NOT NULL, asset_id INTEGER NOT NULL
 );
 
+-- What an asset returned on the days that it had of a month for which it has no whole return.
+CREATE TABLE internal.part_months (
+    universe VARCHAR NOT NULL, vintage VARCHAR NOT NULL, position INTEGER NOT NULL, month DATE NOT NULL,
+    ret DOUBLE NOT NULL
+);
+
+CREATE VIEW part_months AS
+SELECT universe, p.month, r.asset, p.ret, vintage
+FROM internal.part_months p JOIN internal.vintage_returns r USING (universe, vintage, position);
+
 CREATE TABLE internal.retirements (universe VARCHAR NOT NULL, run_id INTEGER NOT NULL, resumed_run_id INTEGER);
 
 CREATE TABLE internal.given_up (
@@ -21,7 +31,7 @@ ALTER TABLE internal.mandate_weights RENAME TO mandate_weights_0001;
 CREATE TABLE internal.mandate_weights (
     mandate VARCHAR NOT NULL, edition INTEGER NOT NULL, as_of DATE NOT NULL, position INTEGER NOT NULL,
     asset_id INTEGER NOT NULL, asset VARCHAR NOT NULL, weight DOUBLE NOT NULL, trade DOUBLE,
-    risk_contribution DOUBLE
+    risk_contribution DOUBLE, benchmark_weight DOUBLE
 );
 
 CREATE VIEW internal.labels AS

@@ -89,7 +89,7 @@ def test_swapped_names_change_no_number(project, tmp_path):
         np.testing.assert_allclose(project.rows(figures), plain.rows(figures), atol=1e-12)
     alerts = dict(project.rows("SELECT rule, message FROM alerts WHERE resolved_as_of IS NULL"))
     assert "have passed to another asset: A1, A0" in alerts["columns_changed"]
-    assert "The bound on A1 was written for the asset that is now A0" in alerts["bound_in_doubt"]
+    assert "The entry for A1 was written for the asset that is now A0" in alerts["bound_in_doubt"]
 
 
 @pytest.mark.parametrize("what", [{"universes": ["u"]}, {"mandates": ["core"]}], ids=["universe", "mandate"])
@@ -98,7 +98,7 @@ def test_a_bound_follows_a_renamed_asset_through_a_restatement(project, erse, wh
     live_through(project, FULL[:40], renamed, settings=mandate("bounds = { A1 = [0.3, 0.3] }"))
     project.run(*what.get("universes", ()), mandates=what.get("mandates", ()), restatement=Restatement())
     assert newest_targets(project)["B1"] == 0.3
-    assert "The bound on A1 was written for the asset that is now B1" in erse("weights").err
+    assert "The entry for A1 was written for the asset that is now B1" in erse("weights").err
 
     project.configure(mandate("bounds = { A1 = [0.3, 0.3], B1 = [0.1, 0.1] }"), top=TOP)
     project.run(mandates=["core"], restatement=Restatement())

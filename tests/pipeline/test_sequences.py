@@ -36,9 +36,7 @@ def test_a_mandate_solved_later_sees_each_month_as_it_was_known_then(stored):
     live = stored.results(["mandate_months", "mandate_performance"])
     stored.run(restatement=Restatement(), pages=True, mandates=["core"])
     for view, rows in stored.results(live).items():
-        np.testing.assert_allclose(
-            rows.select_dtypes("number"), live[view].select_dtypes("number"), atol=1e-7
-        )
+        np.testing.assert_allclose(rows.select_dtypes("float"), live[view].select_dtypes("float"), atol=1e-7)
     assert stored.query("FROM mandate_performance ORDER BY ALL")["vintage"].equals(
         live["mandate_performance"]["vintage"]
     )

@@ -56,7 +56,9 @@ def assert_only_runs_were_added(before, after):
     assert len(before) == 33
     for view, (columns, rows) in before.items():
         kept = [row for row in after[view][1] if view not in ("runs", "returns_by_run") or row[0] <= 7]
-        assert (after[view][0], kept) == (columns, rows), view
+        assert (after[view][0][: len(columns)], [row[: len(columns)] for row in kept]) == (columns, rows), (
+            view
+        )
         assert rows, view
 
 
@@ -67,7 +69,7 @@ def upgrade_alone(project):
 
 
 @pytest.mark.parametrize("from_backup", [False, True])
-def test_the_upgrade_changes_no_row_or_column_of_any_view(released, from_backup):
+def test_the_upgrade_changes_no_released_row_or_column(released, from_backup):
     before = views_of(released.database)
     if from_backup:
         shutil.rmtree(released.home / "private")
@@ -127,7 +129,7 @@ def test_the_next_month_runs_and_nothing_old_is_announced_again(released, erse):
         "performance_history",
         "revisions",
     ):
-        assert set(before[view][1]) <= set(after[view][1]), view
+        assert set(before[view][1]) <= {row[: len(before[view][0])] for row in after[view][1]}, view
     targets = json.loads((released.home / "targets" / "core.json").read_text())
     assert (targets["as_of"], targets["weights"]["B1"]) == ("2021-10-31", 0)
     assert targets["turnover"] == pytest.approx(0.1)

@@ -75,7 +75,32 @@ def to_months(dated: DatedValues, values: Floats, options: ReadOptions, notes: l
     if len(kept) < len(monthly):
         notes.append(f"Dropped {len(monthly) - len(kept)} month(s) without any value at the start or end.")
     months = pd.DatetimeIndex(kept.index, freq="ME", name="month").as_unit("us")
-    return pd.DataFrame(kept.to_numpy(), index=months, columns=dated.assets)
+    returns = pd.DataFrame(kept.to_numpy(), index=months, columns=dated.assets)
+    if options.daily and (parts := _part_months(frame, returns, prices=options.prices)):
+        returns.attrs["part_months"] = parts
+        notes.append(
+            f"In {len(parts)} case(s) an asset has only some days of a month. Their return counts for what is held, "
+            "and the month is a gap for the estimates."
+        )
+    return returns
+
+
+def _part_months(
+    days: pd.DataFrame, returns: pd.DataFrame, *, prices: bool
+) -> tuple[tuple[str, str, float], ...]:
+    """The month, the asset and the return of the known days, wherever those fall in a gap of the `returns`."""
+    days = days.loc[:, returns.isna().any()]
+    months = pd.DatetimeIndex(days.index) + pd.offsets.MonthEnd(0)
+    if prices:
+        last = days.groupby(months).last()
+        known = last / last.ffill().shift() - 1
+    else:
+        known = (1 + days).groupby(months).prod(min_count=1) - 1
+    values = known.reindex(returns.index).where(returns[days.columns].isna()).to_numpy()
+    return tuple(
+        (f"{returns.index[row]:%Y-%m}", str(days.columns[column]), float(values[row, column]))
+        for row, column in np.argwhere(~np.isnan(values))
+    )
 
 
 def _usual_step(dates: list[date]) -> float:
@@ -130,10 +155,6 @@ def _from_daily(frame: pd.DataFrame, options: ReadOptions, notes: list[str]) -> 
         whole = present.all()
         monthly = ((1 + frame).groupby(months).prod() - 1).where(whole)
         notes.append(f"Compounded {len(frame):,} daily returns to months.")
-        if partial := int((present.any() & ~whole).to_numpy().sum()):
-            notes.append(
-                f"{partial} monthly return(s) are missing because the asset lacks a day of the month."
-            )
     if trading_day_between(
         days[-1] + timedelta(1), month_end(days[-1].year, days[-1].month), _weekdays(days[-60:])
     ):

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from hashlib import sha256
 from pathlib import Path
 from typing import Literal
 
@@ -30,6 +31,7 @@ class Holdings:
     positions: pd.Series
     kind: Literal["weights", "amounts"]
     notes: tuple[str, ...]
+    sha256: str
 
 
 def read_holdings(
@@ -86,7 +88,9 @@ def _read(data: bytes, given: HoldingsAs | None, options: ReadOptions) -> Holdin
     meaning = {"weights": "weights in decimals", "percent": "weights in percent", "amounts": "amounts"}[kind]
     notes.append(f"The positions ({count}) are read as {meaning}, {reason}.")
     positions = pd.Series(values, index=pd.Index(names[:count], name="asset"), name="position")
-    return Holdings(positions, "amounts" if kind == "amounts" else "weights", tuple(notes))
+    return Holdings(
+        positions, "amounts" if kind == "amounts" else "weights", tuple(notes), sha256(data).hexdigest()
+    )
 
 
 def _count_before_total(table: PositionTable, names: list[str], values: Floats, notes: list[str]) -> int:

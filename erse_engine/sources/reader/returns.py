@@ -58,8 +58,9 @@ def read_returns(
     """Monthly returns from a CSV, TSV, TXT, xlsx or Parquet file, or a zip of one, wide or long.
 
     The result is months × assets in decimals, with NaN for missing values. How the file was understood
-    is logged at INFO and kept in `attrs` under "units", "release" and "notes". Whatever is ambiguous or
-    wrong raises `DataError`; a flag that its message names, such as --date-order, is a keyword here.
+    is logged at INFO and kept in `attrs` under "units", "release" and "notes"; a daily file's "part_months" are
+    there too, for `backtest`. Whatever is ambiguous or wrong raises `DataError`; a flag that its message names,
+    such as --date-order, is a keyword here.
     """
     try:
         options = ReadOptions(

@@ -1,0 +1,93 @@
+"""Checking the returns and arguments that the Python functions are given."""
+
+import warnings
+from collections.abc import Hashable
+from numbers import Integral, Real
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from erse_engine.arrays import Matrix
+from erse_engine.errors import DataError, SettingsError
+from erse_engine.estimators.registry import check_estimator_name
+
+MIN_MONTHS = 2
+# A typical asset whose monthly volatility is above this has its returns in percent.
+LARGEST_DECIMAL_VOLATILITY = 0.5
+
+
+def check_method(method: str, delta: float) -> None:
+    check_estimator_name(str(method))
+    if not (isinstance(delta, Real) and 0 <= delta <= 1):
+        raise SettingsError(f"delta must lie between 0 and 1, not {delta!r}.")
+
+
+def check_window(window: int | None) -> None:
+    if window is not None and not (isinstance(window, Integral) and window >= MIN_MONTHS):
+        raise SettingsError(
+            f"window is a number of months from {MIN_MONTHS} up, or None for all rows, not {window!r}."
+        )
+
+
+def require_decimals(variances: Matrix, purpose: str) -> None:
+    known = variances[variances > 0]
+    if len(known) and np.median(known) > LARGEST_DECIMAL_VOLATILITY**2:
+        raise DataError(
+            f"{purpose} needs monthly returns in decimals, and these look like percent. Divide by 100."
+        )
+
+
+def checked_values(returns: pd.DataFrame | ArrayLike, columns: pd.Index | None) -> Matrix:
+    try:
+        values = _frame_values(returns) if isinstance(returns, pd.DataFrame) else np.asarray(returns, float)
+    except DataError:
+        raise
+    except (TypeError, ValueError) as error:
+        raise DataError(f"Returns must be numbers, months × assets: {error}.") from None
+    if values.ndim != 2 or values.shape[1] == 0:
+        raise DataError(f"Returns must be a table of months × assets, not of shape {values.shape}.")
+    if np.isinf(values).any():
+        row, column = np.argwhere(np.isinf(values))[0].tolist()
+        raise DataError(f"Asset {label_of(columns, column)!r} has an infinite return in row {row}.")
+    if _look_like_prices(values):
+        warnings.warn(
+            "These look like prices, not returns: all are positive and near the row before.", stacklevel=3
+        )
+    return values
+
+
+def _look_like_prices(values: Matrix) -> bool:
+    if len(values) < 12 or not values[:12].min() > 0 or not values.min() > 0:
+        return False
+    return bool(np.median(np.diff(values, axis=0).var(axis=0) - values.var(axis=0) / 2) < 0)
+
+
+def _frame_values(returns: pd.DataFrame) -> Matrix:
+    if not returns.columns.is_unique:
+        raise DataError(f"Asset {returns.columns[returns.columns.duplicated()][0]!r} appears twice.")
+    index = returns.index
+    if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) and not (
+        index.is_monotonic_increasing and index.is_unique
+    ):
+        raise DataError("The rows must be in order, oldest first, each date once. Try returns.sort_index().")
+    values = returns.to_numpy()
+    if values.dtype.kind in "fiu":
+        return values.astype(float, copy=False)
+    for asset, dtype in returns.dtypes.items():
+        if dtype.kind not in "fiu":
+            raise DataError(f"Column {asset!r} holds {dtype}, not numbers. Dates belong in the index.")
+    return returns.to_numpy(dtype=float, na_value=np.nan)
+
+
+def label_of(columns: pd.Index | None, column: int) -> Hashable:
+    label: Hashable = column if columns is None else columns[column]
+    return label
+
+
+def names_of(columns: pd.Index | None, n_assets: int) -> list[str]:
+    """What limits call the assets: their labels as text or, in an array, their positions."""
+    names = [str(label) for label in (range(n_assets) if columns is None else columns.tolist())]
+    if len(set(names)) < len(names):
+        raise DataError("Two assets have labels that read the same. Rename one.")
+    return names

@@ -1,0 +1,93 @@
+"""Setting a mandate's backtest up, on the stored vintages of its universe or else on its files."""
+
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from erse_engine.config import catalogue
+from erse_engine.config.home import Home
+from erse_engine.config.parameters import Definition
+from erse_engine.config.settings import Settings
+from erse_engine.errors import ErseError, SettingsError
+from erse_engine.estimators.registry import check_estimator_name
+from erse_engine.panel import Panel
+from erse_engine.parallel import Progress
+from erse_engine.pipeline import mandate_plan, reading
+from erse_engine.pipeline.fetch import fetch_patiently
+from erse_engine.pipeline.stored_markets import known_then
+from erse_engine.portfolio.bounds import holder
+from erse_engine.portfolio.terms import Terms
+from erse_engine.rebalancing.markets import Known
+from erse_engine.rebalancing.what_if import try_estimators
+from erse_engine.reports.trials import Comparison
+from erse_engine.roster import Roster
+from erse_engine.sources.fetch import Source
+from erse_engine.sources.terms import terms_of
+from erse_engine.store import database, editions, mandates, returns
+from erse_engine.store.editions import Edition
+from erse_engine.store.session import Session
+from erse_engine.store.vintages import Timeline
+
+RIVALS = ("erse", "erse-adaptive", "linc", "qis", "sample", "ew")
+
+
+@dataclass(frozen=True)
+class _Past:
+    """The columns of `held` are asset numbers."""
+
+    definition: Definition
+    held: Panel
+    known: Callable[[int], Known]
+    terms: Terms
+
+
+def try_mandate(
+    settings: Settings, name: str, estimators: Sequence[str], lag: int | None, progress: Progress
+) -> Comparison:
+    """Without `estimators`, the mandate's own and some rivals. A `lag` replaces the universe's."""
+    mandate, home = settings.mandates[name], Home(settings.home)
+    chosen = list(dict.fromkeys(map(check_estimator_name, estimators or [mandate.estimator, *RIVALS])))
+    with ExitStack() as stack, threadpool_limits(1, user_api="blas"):
+        session = stack.enter_context(database.reading(home)) if home.published.exists() else None
+        stored = editions.current(session) if session else {}
+        catalogue.choose_universes([mandate.universe], settings, stored)
+        try:
+            if session and mandate.universe in stored:
+                past = _stored(session, settings, name, stored[mandate.universe])
+            else:
+                past = _from_files(settings, name)
+            definition = past.definition if lag is None else past.definition.model_copy(update={"lag": lag})
+            trials = try_estimators(past.held.returns, past.known, definition, past.terms, chosen, progress)
+        except SettingsError as error:
+            raise SettingsError(f"Mandate {name}: {error}") from None
+    if not any(trial.months_with_targets for trial in trials.values()):
+        raise ErseError(f"Mandate {name} has no targets in any month: {trials[chosen[0]].reasons[-1]}.")
+    return Comparison(name, mandate, definition, past.held, trials)
+
+
+def _stored(session: Session, settings: Settings, name: str, edition: Edition) -> _Past:
+    """The settings may give the universe other parameters than it is stored with, but not other returns."""
+    mandate, timeline = settings.mandates[name], Timeline(session, edition)
+    definition, before = catalogue.define(edition.universe, settings, edition.definition), edition.definition
+    if any(getattr(definition, key) != getattr(before, key) for key in ("files", "weighting", "start")):
+        catalogue.require_same(edition.universe, before, definition)
+    held = returns.as_published(session, timeline, edition.first_month, timeline.latest.through)
+    assets = mandate_plan.assets_meant(
+        session, mandate, next(reversed(mandates.of_name(session, name)), None)
+    )
+    return _Past(
+        definition, held, known_then(session, timeline), mandate_plan.present_terms(session, mandate, assets)
+    )
+
+
+def _from_files(settings: Settings, name: str) -> _Past:
+    mandate = settings.mandates[name]
+    panel = reading.afresh(mandate.universe, settings, partial(fetch_patiently, Source.of(settings)))
+    number = partial(holder, rosters=[Roster(panel.assets)])
+    known = Known(panel.returns, np.arange(len(panel.assets)), panel.assets)
+    definition = catalogue.define(mandate.universe, settings)
+    return _Past(definition, panel.as_held(), lambda _: known, terms_of(mandate, number, number))

@@ -1,0 +1,153 @@
+"""Carrying a mandate's plan out, for a run and for `erse rebalance` alike."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from datetime import date
+
+import numpy as np
+import pyarrow as pa
+
+from erse_engine.evaluation.live import LiveMonth, RealHoldings
+from erse_engine.months import add_months, months_between
+from erse_engine.pipeline.mandate_plan import MandatePlan
+from erse_engine.pipeline.mandated import MandatedPortfolio, Solved
+from erse_engine.pipeline.real_holdings import HoldingsFile
+from erse_engine.records import MandateMonth, Order, Rebalance
+from erse_engine.store import mandates, rebalances, runs, terms
+from erse_engine.store.session import Session
+from erse_engine.store.terms import DatedTerms, in_force
+from erse_engine.store.vintages import Timeline
+
+
+@dataclass(frozen=True)
+class Ordering:
+    """Orders for the newest month are to follow from the `file`, which as a `correction` also closes the month before.
+
+    `max_turnover` replaces the mandate's for once.
+    """
+
+    file: HoldingsFile
+    on_request: bool = False
+    correction: bool = False
+    max_turnover: float | None = None
+
+
+@dataclass(frozen=True)
+class Work:
+    """`solved` are the months that the mandate lacked."""
+
+    plan: MandatePlan
+    solved: list[Solved]
+    orders: tuple[Rebalance, list[Order]] | None = None
+
+
+def solve(
+    session: Session,
+    timeline: Timeline,
+    plan: MandatePlan,
+    ordering: Ordering | None,
+    run_id: int,
+    progress: Callable[[int, int], None] = lambda _done, _total: None,
+) -> Work:
+    """It writes nothing, since DuckDB has no savepoints to take a failure back to."""
+    last = timeline.latest.through
+    first = min(plan.first, last) if ordering else plan.first
+    if first > last:
+        return Work(plan, [])
+    track, schedule, number = plan.track(session, timeline, first), plan.schedule, rebalances.next_id(session)
+    if ordering:
+        track = replace(track, live=_with_holdings(track.live, ordering, number, first, last))
+        schedule = with_cap(schedule, last, ordering.max_turnover)
+    portfolio, solved = MandatedPortfolio(session, timeline, schedule, track, first, last), []
+    for month in portfolio.carry(run_id):
+        solved.append(month)
+        progress(len(solved), months_between(first, last) + 1)
+    orders = _orders(timeline, plan, ordering, portfolio, solved[-1].decided) if ordering else None
+    return Work(plan, solved if plan.first <= last else [], orders)
+
+
+def store(session: Session, work: Work) -> None:
+    plan, mandate = work.plan, work.plan.mandate
+    if plan.source is not mandate:
+        mandates.begin(session, mandate)
+        terms.add(session, mandate, plan.schedule)
+        if plan.source:
+            mandates.copy_months(session, plan.source, mandate, plan.first)
+    elif work.solved:
+        run_id = work.solved[0].decided.run_id
+        terms.add(session, mandate, [dated for dated in plan.schedule if dated.run_id == run_id])
+    if months := work.solved:
+        held = pa.concat_tables(month.targets for month in months)
+        mandates.add(
+            session, mandate, [m.decided for m in months], held, [m.realized for m in months if m.realized]
+        )
+    if work.orders:
+        rebalances.add(session, *work.orders)
+
+
+def with_cap(schedule: list[DatedTerms], as_of: date, max_turnover: float | None) -> list[DatedTerms]:
+    """With another cap on turnover from the month `as_of`, which is the last to be solved."""
+    if max_turnover is None:
+        return schedule
+    return [*schedule, DatedTerms(as_of, in_force(schedule, as_of).with_limits(max_turnover=max_turnover), 0)]
+
+
+def _with_holdings(
+    stored: Mapping[date, LiveMonth | None], ordering: Ordering, number: int, first: date, last: date
+) -> dict[date, LiveMonth | None]:
+    """Once a mandate is live, a month that it has no holdings for is missed, and never simulated."""
+    live, month = dict(stored), first
+    while month < last:
+        if add_months(month, -1) in live:
+            live.setdefault(month, None)
+        month = add_months(month, 1)
+    real, earlier = RealHoldings(number, ordering.file.weights, ordering.file.value), live.get(last)
+    live[last] = LiveMonth(earlier.opening if earlier and not ordering.correction else real, real)
+    return live
+
+
+def _orders(
+    timeline: Timeline,
+    plan: MandatePlan,
+    ordering: Ordering,
+    portfolio: MandatedPortfolio,
+    decided: MandateMonth,
+) -> tuple[Rebalance, list[Order]]:
+    file, step, mandate = ordering.file, portfolio.newest, plan.mandate
+    month, targets, names = (
+        portfolio.policy.month(step.row),
+        step.choice.weights,
+        timeline.latest.roster.names,
+    )
+    assert targets is not None
+    assert decided.rebalance_id is not None
+    turnover = decided.turnover or 0.0
+    made = Rebalance(
+        rebalance_id=decided.rebalance_id,
+        mandate=mandate.mandate,
+        universe=mandate.settings.universe,
+        as_of=decided.as_of,
+        held_month=decided.held_month,
+        made_at=runs.now(),
+        on_request=ordering.on_request,
+        file=str(file.path),
+        sha256=file.sha256,
+        saved_at=file.saved_at,
+        value=file.value,
+        estimator=decided.estimator,
+        reason=decided.reason,
+        note=decided.note,
+        max_turnover=month.limits.max_turnover,
+        turnover=turnover,
+        cost=turnover * month.limits.cost_bps / 10_000,
+        tracking_error=decided.tracking_error,
+        binding=step.choice.binding,
+        holdings_breaches=[] if decided.reason else month.breaches(file.weights),
+        breaches=decided.breaches,
+        edition=mandate.number,
+        run_id=decided.run_id,
+    )
+    assets = np.flatnonzero((file.weights != 0) | (targets != 0)).tolist()
+    return made, [
+        Order(asset, names[asset], float(file.weights[asset]), float(targets[asset])) for asset in assets
+    ]

@@ -1,0 +1,106 @@
+"""A file of real holdings: which assets it means, and whether it can still be trusted."""
+
+import re
+from collections.abc import Container, Sequence
+from dataclasses import dataclass
+from datetime import UTC, date, datetime
+from pathlib import Path
+from typing import Any
+
+from erse_engine.arrays import Vector
+from erse_engine.config.limits import ROUNDING
+from erse_engine.errors import DataError, SettingsError, some
+from erse_engine.monitoring.episodes import Finding
+from erse_engine.portfolio.bounds import holder
+from erse_engine.portfolio.drift import as_vector
+from erse_engine.portfolio.trades import current_weights
+from erse_engine.records import Rebalance
+from erse_engine.roster import Roster
+from erse_engine.sources.reader import read_holdings
+from erse_engine.store import runs
+
+
+@dataclass(frozen=True, eq=False)
+class HoldingsFile:
+    """`weights` are by asset number, and what they lack of 1 is cash. The `value` is known from amounts."""
+
+    path: Path
+    sha256: str
+    saved_at: datetime
+    weights: Vector
+    value: float | None
+    notes: tuple[str, ...]
+
+
+def is_cash(name: str, assets: Container[str]) -> bool:
+    return bool(re.match(r"cash\b", name, re.IGNORECASE)) and name not in assets
+
+
+def read(path: Path, rosters: Sequence[Roster], **options: Any) -> HoldingsFile:
+    found = read_holdings(path, **options)
+    saved_at = datetime.fromtimestamp(path.stat().st_mtime, UTC).replace(tzinfo=None)
+    positions = {str(name): float(size) for name, size in found.positions.items()}
+    try:
+        weights, value = current_weights(positions, amounts=found.kind == "amounts")
+        vector = _by_number(weights, rosters)
+    except DataError as error:
+        raise DataError(f"{path}: {error}") from None
+    return HoldingsFile(path.absolute(), found.sha256, saved_at, vector, value, found.notes)
+
+
+def _by_number(weights: dict[str, float], rosters: Sequence[Roster]) -> Vector:
+    today = rosters[-1]
+    cash = [name for name in weights if is_cash(name, today.ids)]
+    if cash and abs((total := sum(weights.values())) - 1) > ROUNDING:
+        raise DataError(f"with their cash the weights sum to {total:.2%}, not to 100%. Is a row missing?")
+    numbered: dict[int, float] = {}
+    unknown: dict[str, SettingsError] = {}
+    for name in (name for name, weight in weights.items() if weight and name not in cash):
+        try:
+            asset = holder(name, rosters)
+        except SettingsError as error:
+            unknown[name] = error
+            continue
+        if asset in numbered:
+            raise DataError(f"it has {today.names[asset]} twice, once under its former name. Keep one row.")
+        numbered[asset] = weights[name]
+    if unknown:
+        hint = next((f" {error}" for error in unknown.values() if "Did you mean" in str(error)), "")
+        raise DataError(
+            f"it has assets that the universe lacks: {some(list(unknown))}.{hint} Correct the names, name any cash "
+            "'cash', or add these to the universe's returns."
+        )
+    return as_vector(numbered, len(today.names))
+
+
+def staleness(file: HoldingsFile, made: Sequence[Rebalance], as_of: date, most_days: float) -> Finding | None:
+    """Critical if no orders for the month `as_of` should follow from the file. `made` are the mandate's rebalances."""
+    days = (runs.now() - file.saved_at).total_seconds() / 86_400
+    if days > most_days:
+        return Finding(
+            "critical",
+            f"{file.path} was last saved on {file.saved_at:%Y-%m-%d}, {days:.0f} days ago, which is more than "
+            f"alerts.stale_holdings_days = {most_days:g}.",
+        )
+    same = [past for past in made if past.sha256 == file.sha256 and past.as_of < as_of]
+    if not same:
+        return None
+    orders = (
+        f"the orders for {same[-1].held_month:%Y-%m} were worked out from it on {same[-1].made_at:%Y-%m-%d}"
+    )
+    if file.saved_at <= same[-1].saved_at:
+        return Finding("critical", f"{file.path} has not been saved since {orders}.")
+    return Finding(
+        "warning", f"{file.path} has been saved anew, but holds the same as when {orders}. Check its source."
+    )
+
+
+def repetition(file: HoldingsFile, made: Sequence[Rebalance], as_of: date) -> str | None:
+    """A warning if the month has had orders from the very same holdings."""
+    same = [past for past in made if (past.sha256, past.as_of) == (file.sha256, as_of) and past.turnover]
+    if not same:
+        return None
+    return (
+        f"These holdings gave orders before, at {same[-1].made_at:%Y-%m-%d %H:%M} UTC. The new orders replace those. "
+        "If those were carried out, the file is out of date, and the new ones would trade twice."
+    )

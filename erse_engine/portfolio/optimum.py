@@ -1,0 +1,78 @@
+"""A mandate's objective in a region, under its limit on tracking error."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from erse_engine.arrays import Vector
+from erse_engine.estimators.form import LowRank
+from erse_engine.portfolio.linear import point_in
+from erse_engine.portfolio.month import MonthTerms
+from erse_engine.portfolio.quadratic import Minimizer
+from erse_engine.portfolio.region import Region
+
+
+class Objective:
+    """Weights are over the included assets.
+
+    A limit on tracking error adds a multiple of the active variance to the objective. Scaled, that is the same
+    objective with its centre pulled towards the benchmark, so one number has to be searched for.
+    """
+
+    def __init__(self, month: MonthTerms) -> None:
+        self._month, included = month, month.market.included
+        self._minimizer = Minimizer(month.market.covariance or _alike(month))
+        self._benchmark = np.zeros(len(included)) if month.benchmark is None else month.benchmark[included]
+        self._own_pull = float(month.limits.objective == "tracking_error")
+
+    def start(self, region: Region, near: Vector | None) -> Vector | None:
+        if near is None:
+            near = self._benchmark * self._own_pull
+        return point_in(region, near, self._minimizer.volatilities + 1e-300)
+
+    def minimum(self, region: Region, start: Vector) -> Vector:
+        """If no weights of the region meet the limit on tracking error, those that track most closely."""
+        from_last = start
+
+        def pulled(pull: float) -> Vector:
+            nonlocal from_last
+            distances = tuple(replace(d, price=d.price * (1 - pull)) for d in region.distances)
+            centre = self._benchmark * max(pull, self._own_pull)
+            from_last = self._minimizer.minimum(replace(region, distances=distances), centre, from_last)
+            return from_last
+
+        if self.tracks(free := pulled(0)):
+            return free
+        if not self.tracks(closest := pulled(1)):
+            return closest
+        from scipy.optimize import brentq
+
+        ends, from_last = {0.0: free, 1.0: closest}, free
+
+        def excess(pull: float) -> float:
+            found = self._excess(ends[pull] if pull in ends else pulled(pull))
+            return 0.0 if abs(found) < 1e-10 or (pull == 1 and found > 0) else found
+
+        return pulled(brentq(excess, 0, 1, xtol=1e-14))
+
+    def can_track(self, region: Region, start: Vector) -> bool:
+        if self.tracks(start):
+            return True
+        unpriced = replace(region, distances=tuple(replace(d, price=0.0) for d in region.distances))
+        return self.tracks(self._minimizer.minimum(unpriced, self._benchmark, start))
+
+    def tracks(self, weights: Vector) -> bool:
+        return self._excess(weights) <= 1e-9
+
+    def _excess(self, weights: Vector) -> float:
+        limit = self._month.limits.max_tracking_error
+        return (
+            -1.0 if limit is None else (self._month.tracking_error(self._month.spread(weights)) or 0) - limit
+        )
+
+
+def _alike(month: MonthTerms) -> LowRank:
+    """Uncorrelated assets of one variance, whose least variance is 1/n. Only against costs does its size matter."""
+    n = len(month.market.included)
+    variance = month.market.forecast().variances().mean() if month.limits.risk_aversion else 1.0
+    return LowRank(np.zeros((n, 0)), np.zeros(0), np.full(n, variance))

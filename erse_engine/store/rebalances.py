@@ -1,0 +1,79 @@
+"""Real holdings, and the orders that were worked out from them."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from datetime import date
+
+from sqlalchemy import func, select
+
+from erse_engine.evaluation.live import LiveMonth, RealHoldings
+from erse_engine.portfolio.drift import as_vector
+from erse_engine.records import Order, Rebalance
+from erse_engine.store import mandates, tables
+from erse_engine.store.mandates import MandateEdition
+from erse_engine.store.session import Session, columns_of, matching
+
+
+def next_id(session: Session) -> int:
+    return int(session.value(select(func.max(tables.rebalances.c.rebalance_id))) or 0) + 1
+
+
+def add(session: Session, rebalance: Rebalance, orders: Sequence[Order]) -> None:
+    session.insert(tables.rebalances, [rebalance])
+    session.insert(tables.orders, orders, rebalance_id=rebalance.rebalance_id)
+
+
+def of_mandate(session: Session, name: str, universe: str) -> list[Rebalance]:
+    """Oldest first, of whatever edition."""
+    table = tables.rebalances
+    query = select(*columns_of(Rebalance, table)).where(
+        matching(table, {"mandate": name, "universe": universe})
+    )
+    return session.records(Rebalance, query.order_by(table.c.rebalance_id))
+
+
+def latest(session: Session, mandate: MandateEdition, as_of: date) -> Rebalance | None:
+    """The month's last one, unless the month has been restated since, or is yet to be solved."""
+    made = [r for r in of_mandate(session, mandate.mandate, mandate.settings.universe) if r.as_of == as_of]
+    solved = mandates.months(session, mandate, as_of, as_of) if made else []
+    return made[-1] if solved and made[-1].run_id >= solved[0].run_id else None
+
+
+def orders(session: Session, rebalance: Rebalance) -> list[Order]:
+    """The largest trade first."""
+    query = select(*columns_of(Order, tables.orders)).where(
+        tables.orders.c.rebalance_id == rebalance.rebalance_id
+    )
+    return sorted(session.records(Order, query), key=lambda order: (-abs(order.trade_weight), order.asset_id))
+
+
+def live_months(
+    session: Session, mandate: MandateEdition, n_assets: int, first: date
+) -> dict[date, LiveMonth | None]:
+    """From `first` on, as the last edition on this universe to have each month had it. None is a missed month."""
+    month, edition = tables.mandate_months.c, tables.mandates.c
+    query = select(month.as_of, month.opening_id, month.rebalance_id).order_by(month.edition)
+    query = query.where(month.mandate == edition.mandate, month.edition == edition.edition, month.live)
+    query = query.where(
+        month.mandate == mandate.mandate, edition.universe == mandate.settings.universe, month.as_of >= first
+    )
+    numbers = {as_of: pair for as_of, *pair in session.rows(query)}
+    read = _holdings(session, {n for pair in numbers.values() for n in pair if n}, n_assets)
+    return {
+        as_of: LiveMonth(read[opening], read[solved_from]) if opening else None
+        for as_of, (opening, solved_from) in numbers.items()
+    }
+
+
+def _holdings(session: Session, numbers: set[int], n_assets: int) -> dict[int, RealHoldings]:
+    if not numbers:
+        return {}
+    order, made = tables.orders.c, tables.rebalances.c
+    weights: defaultdict[int, dict[int, float]] = defaultdict(dict)
+    query = select(order.rebalance_id, order.asset_id, order.current_weight)
+    for number, asset, weight in session.rows(query.where(order.rebalance_id.in_(numbers))):
+        weights[number][asset] = weight
+    values = session.rows(select(made.rebalance_id, made.value).where(made.rebalance_id.in_(numbers)))
+    return {
+        number: RealHoldings(number, as_vector(weights[number], n_assets), value) for number, value in values
+    }

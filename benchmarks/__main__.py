@@ -6,7 +6,7 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import estimation, mandates, start, storage
+from benchmarks import estimation, mandates, risk, start, storage
 
 BENCHMARKS = {
     "window": estimation.window,
@@ -16,6 +16,8 @@ BENCHMARKS = {
     "solve": mandates.solve,
     "backtest": mandates.walk,
     "solve-scaling": mandates.scaling,
+    "risk": risk.calibration,
+    "risk-loss": risk.loss,
     "first-run": storage.first_run,
     "new-month": storage.new_month,
     "many-assets": storage.many_assets,

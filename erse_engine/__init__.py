@@ -11,6 +11,7 @@ from erse_engine.errors import DataError, ErseError, EstimatorUnavailable, Setti
 if TYPE_CHECKING:
     from erse_engine.api.fit import Fit, estimate
     from erse_engine.api.optimum import optimize
+    from erse_engine.api.portfolio_risk import Risk, risk
     from erse_engine.api.scikit import ERSE as ERSE
     from erse_engine.api.what_if import Backtest, backtest
     from erse_engine.sources.reader import read_returns
@@ -22,11 +23,13 @@ __all__ = [
     "ErseError",
     "EstimatorUnavailable",
     "Fit",
+    "Risk",
     "SettingsError",
     "backtest",
     "estimate",
     "optimize",
     "read_returns",
+    "risk",
 ]
 
 # Loaded on first use, so that the quick commands do not pay for NumPy and pandas.
@@ -37,6 +40,8 @@ _MODULES = {
     "Backtest": "api.what_if",
     "backtest": "api.what_if",
     "optimize": "api.optimum",
+    "Risk": "api.portfolio_risk",
+    "risk": "api.portfolio_risk",
     "read_returns": "sources.reader",
 }
 

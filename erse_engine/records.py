@@ -4,6 +4,9 @@ from collections.abc import Sequence
 from datetime import date, datetime
 from typing import NamedTuple, TypedDict
 
+# A change of weight below this is rounding.
+NO_TRADE = 1e-10
+
 
 class EstimatorMonth(NamedTuple):
     """A row of `estimates`."""
@@ -48,6 +51,7 @@ class MandateMonth(NamedTuple):
     rebalance_id: int | None
     opening_id: int | None
     active_variance: float | None
+    active_factor: float | None
     tracking_error: float | None
     binding: Sequence[str] | None
     breaches: Sequence[Breach]
@@ -64,6 +68,18 @@ class MandateWeight(NamedTuple):
     trade: float | None
     risk_contribution: float | None
     benchmark_weight: float | None
+
+
+class MandateRisk(NamedTuple):
+    as_of: date
+    volatility: float
+    tracking_error: float | None
+    beta: float | None
+    value_at_risk_95: float | None
+    value_at_risk_99: float | None
+    expected_shortfall_975: float | None
+    unmeasured_weight: float
+    correction: float
 
 
 class Rebalance(NamedTuple):
@@ -92,6 +108,9 @@ class Rebalance(NamedTuple):
     breaches: Sequence[Breach]
     edition: int
     run_id: int
+    volatility: float
+    holdings_volatility: float
+    holdings_tracking_error: float | None
 
 
 class Order(NamedTuple):
@@ -104,7 +123,8 @@ class Order(NamedTuple):
 
     @property
     def trade_weight(self) -> float:
-        return self.target_weight - self.current_weight
+        change = self.target_weight - self.current_weight
+        return change if abs(change) >= NO_TRADE else 0.0
 
 
 class Performance(NamedTuple):

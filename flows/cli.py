@@ -19,6 +19,7 @@ from .commands import (
     orders,
     query,
     rebalance,
+    risk,
     run,
     set_up,
     status,
@@ -37,7 +38,7 @@ _COMMANDS = {
     "Start": (demo.demo, set_up.init, inspect_file.inspect),
     "Run": (run.run, run.serve, run.restate, run.retire, study.study),
     "Rebalance": (rebalance.weights, orders.rebalance, rebalance.trades, backtest.backtest),
-    "Monitor": (status.status, monitor.alerts, monitor.report, monitor.verify),
+    "Monitor": (risk.risk, status.status, monitor.alerts, monitor.report, monitor.verify),
     "Query": (query.sql, query.export),
 }
 for panel, commands in _COMMANDS.items():

@@ -44,6 +44,10 @@ def test_every_query_gives_rows_and_the_schema_is_the_real_one(project):
     for query in queries + examples("README.md", "sql"):
         assert project.query(query).notna().all(axis=1).any(), query
 
+    (own,) = (query for query in queries if "mine" in query)
+    right = erse_engine.risk(returns[:"2008-09"], {"Oil": 0.6, "Util": 0.4}).volatility
+    assert project.query(own)["volatility"][0] == pytest.approx(np.sqrt(12) * right)
+
     listed = dict(re.findall(r"^\| `(\w+)` \|.*\| (.*) \|$", page("docs/sql.md"), re.M))
     views = [
         name for (name,) in project.rows("SHOW TABLES") if not name.endswith(("_history", "alembic_version"))

@@ -13,7 +13,7 @@ from erse_engine.arrays import Matrix, Vector
 from erse_engine.config.parameters import DEFAULTS
 from erse_engine.errors import DataError, EstimatorUnavailable
 from erse_engine.evaluation.walk_forward import Month, Recipe, Strategy, walk_forward
-from erse_engine.forecasting.variance import MONTHS, forecast
+from erse_engine.forecasting.variance import MONTHS, History
 from erse_engine.portfolio.month import Market
 
 WeightsT = TypeVar("WeightsT", covariant=True)
@@ -72,9 +72,7 @@ class Fit(Generic[WeightsT, CovarianceT]):
         """For `optimize`, with the labels of all the assets, the excluded ones too."""
         names = names_of(self._columns, self._history.shape[1])
         form = self._estimate.form if self._estimate else None
-        return Market(
-            names, self._included, form, lambda: forecast(self._history[:, self._included])
-        ), self._columns
+        return Market(names, self._included, form, lambda: History(self._history).forecast), self._columns
 
     def __repr__(self) -> str:
         return f"<Fit {self.method}: {len(self._weights)} assets, {len(self.excluded)} excluded>"

@@ -1,20 +1,23 @@
 """Checking the returns and arguments that the Python functions are given."""
 
 import warnings
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping, Sequence
 from numbers import Integral, Real
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from erse_engine.arrays import Matrix
-from erse_engine.errors import DataError, SettingsError
+from erse_engine.arrays import Matrix, Vector
+from erse_engine.errors import DataError, SettingsError, some
 from erse_engine.estimators.registry import check_estimator_name
 
 MIN_MONTHS = 2
 # A typical asset whose monthly volatility is above this has its returns in percent.
 LARGEST_DECIMAL_VOLATILITY = 0.5
+# Weights that sum to more than this are amounts or percent.
+MOST_INVESTED = 5
 
 
 def check_method(method: str, delta: float) -> None:
@@ -91,3 +94,33 @@ def names_of(columns: pd.Index | None, n_assets: int) -> list[str]:
     if len(set(names)) < len(names):
         raise DataError("Two assets have labels that read the same. Rename one.")
     return names
+
+
+def require_monthly(frame: pd.DataFrame | None, purpose: str) -> None:
+    if frame is not None and isinstance(index := frame.index, pd.DatetimeIndex | pd.PeriodIndex):
+        steps = np.diff(12 * index.year + index.month)
+        if len(odd := np.flatnonzero(steps != 1)):
+            earlier, later = index[odd[0]], index[odd[0] + 1]
+            raise DataError(f"{purpose} needs one row for each month, and {later} follows {earlier}.")
+
+
+def weights_of(given: Any, names: Sequence[str], *, labelled: bool, what: str) -> Vector:
+    """By label from a mapping, or from a Series if the assets are `labelled`, and otherwise by position."""
+    if isinstance(given, Mapping) or (labelled and isinstance(given, pd.Series)):
+        named, known = {str(asset): weight for asset, weight in given.items()}, set(names)
+        if len(named) < len(given):
+            raise DataError(f"The {what} have an asset twice. Add its rows up.")
+        if unknown := [name for name, weight in named.items() if name not in known and weight != 0]:
+            raise DataError(
+                f"The {what} have assets that the data lacks: {some(unknown)}. Leave any cash out."
+            )
+        given = [named.get(name, 0.0) for name in names]
+    try:
+        weights: Vector = np.asarray(given, float)
+    except (TypeError, ValueError):
+        weights = np.zeros(0)
+    if weights.shape != (len(names),) or not np.isfinite(weights).all():
+        raise DataError(f"The {what} must be a finite number for each of the {len(names)} assets.")
+    if weights.sum() > MOST_INVESTED:
+        raise DataError(f"The {what} sum to {weights.sum():g}. Divide them by the portfolio's value.")
+    return weights

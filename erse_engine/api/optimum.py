@@ -9,18 +9,15 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from erse_engine.api.fit import Fit
-from erse_engine.api.inputs import names_of, require_decimals
+from erse_engine.api.inputs import names_of, require_decimals, weights_of
 from erse_engine.api.keywords import terms_from
-from erse_engine.arrays import Matrix, Vector
+from erse_engine.arrays import Matrix
 from erse_engine.config.limits import Limits
-from erse_engine.errors import DataError, some
+from erse_engine.errors import DataError
 from erse_engine.estimators.form import LowRank
 from erse_engine.portfolio.breaches import listed
 from erse_engine.portfolio.month import Market, MonthTerms, NoSolution
 from erse_engine.portfolio.rebalance import rebalance
-
-# Holdings that sum to more than this are amounts or percent.
-MOST_INVESTED = 2
 
 
 def optimize(
@@ -40,7 +37,11 @@ def optimize(
         require_decimals(
             (market.covariance or market.forecast()).variances(), "A limit on risk, or its price,"
         )
-    held = None if holdings is None else _holdings(holdings, market, labels is not None)
+    held = (
+        None
+        if holdings is None
+        else weights_of(holdings, market.names, labelled=labels is not None, what="holdings")
+    )
     if held is None and (
         month.limits.max_turnover is not None or month.limits.min_trade or month.limits.risk_aversion
     ):
@@ -84,25 +85,3 @@ def _factored(covariance: Matrix) -> LowRank:
     if np.abs(correlations - correlations.T).max() > 1e-6 or eigenvalues[0] < -1e-6 * eigenvalues[-1]:
         raise DataError("This is no covariance matrix: it is not symmetric, or has a negative eigenvalue.")
     return LowRank(vectors * scales[:, None], np.maximum(eigenvalues, 0), np.zeros(len(scales)))
-
-
-def _holdings(holdings: Any, market: Market, labelled: bool) -> Vector:
-    if isinstance(holdings, Mapping) or (labelled and isinstance(holdings, pd.Series)):
-        named = {str(asset): weight for asset, weight in holdings.items()}
-        if len(named) < len(holdings):
-            raise DataError("The holdings have an asset twice. Add its rows up.")
-        known = set(market.names)
-        if unknown := [name for name, weight in named.items() if name not in known and weight != 0]:
-            raise DataError(
-                f"The holdings have assets that the estimate lacks: {some(unknown)}. Leave cash out."
-            )
-        holdings = [named.get(name, 0.0) for name in market.names]
-    try:
-        weights: Vector = np.asarray(holdings, float)
-    except (TypeError, ValueError):
-        weights = np.zeros(0)
-    if weights.shape != (len(market.names),) or not np.isfinite(weights).all():
-        raise DataError(f"The holdings must be a finite weight for each of the {len(market.names)} assets.")
-    if weights.sum() > MOST_INVESTED:
-        raise DataError(f"The holdings sum to {weights.sum():g}. Divide them by the portfolio's value.")
-    return weights

@@ -10,14 +10,14 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
-from erse_engine.api.inputs import check_method, checked_values, names_of, require_decimals
+from erse_engine.api.inputs import check_method, checked_values, names_of, require_decimals, require_monthly
 from erse_engine.api.keywords import terms_from
 from erse_engine.arrays import Matrix
 from erse_engine.config.limits import Rules
 from erse_engine.config.parameters import DEFAULTS, MIN_WINDOW, Parameters
 from erse_engine.errors import DataError, EstimatorUnavailable, SettingsError
 from erse_engine.estimators.registry import check_estimator_name
-from erse_engine.rebalancing.markets import Known
+from erse_engine.rebalancing.known import Known
 from erse_engine.rebalancing.what_if import Trial, try_estimators
 
 
@@ -87,11 +87,7 @@ def _require_monthly_decimals(values: Matrix, frame: pd.DataFrame | None) -> Non
         raise DataError(
             f"A backtest needs returns in decimals, and {np.nanmin(values):g} is a loss of over 100%."
         )
-    if frame is not None and isinstance(index := frame.index, pd.DatetimeIndex | pd.PeriodIndex):
-        steps = np.diff(12 * index.year + index.month)
-        if len(odd := np.flatnonzero(steps != 1)):
-            earlier, later = index[odd[0]], index[odd[0] + 1]
-            raise DataError(f"A backtest needs one row for each month, and {later} follows {earlier}.")
+    require_monthly(frame, "A backtest")
 
 
 def _as_held(values: Matrix, frame: pd.DataFrame | None) -> Matrix:

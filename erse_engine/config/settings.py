@@ -67,11 +67,20 @@ class MandateSettings(Rules):
     universe: str
     holdings: Path | None = None
     holdings_as: HoldingsAs | None = None
+    alert_volatility: float | None = Field(default=None, gt=0, lt=1)
+    alert_tracking_error: float | None = Field(default=None, gt=0, lt=1)
+    announce_targets: bool = False
+
+    @model_validator(mode="after")
+    def _usable_alerts(self) -> Self:
+        if self.alert_tracking_error and self.benchmark is None:
+            raise ValueError("alert_tracking_error needs a benchmark")
+        return self
 
     def changed_from(self, stored: "MandateSettings") -> list[str]:
-        """The keys that make it another mandate. Where its files lie, and whether it is live, do not."""
+        """The keys that make it another mandate. Where its files lie, whether it is live, and its alerts do not."""
         ours, theirs = (_without_paths(settings.model_dump()) for settings in (self, stored))
-        return [key for key in ours if ours[key] != theirs[key] and key not in ("holdings", "holdings_as")]
+        return [key for key in ours if ours[key] != theirs[key] and key in (*Rules.model_fields, "universe")]
 
 
 def _without_paths(value: Any) -> Any:
@@ -88,6 +97,8 @@ class Thresholds(Section):
     risk_ratio: float = Field(default=1.6, gt=1)
     turnover_jump: float = Field(default=3, gt=1)
     leverage_jump: float = Field(default=1.5, gt=1)
+    loss_volatilities: float = Field(default=2.5, gt=0)
+    risk_jump: float = Field(default=1.5, gt=1)
     stale_months: int = Field(default=3, ge=1)
     stale_holdings_days: float = Field(default=35, gt=0)
     revision: float = Field(default=0.02, gt=0)

@@ -1,7 +1,7 @@
 """The forecast of next month's variance, for any weights.
 
 A matrix that is good to invert is not good to measure with, so this is no estimator's. It is a mean of the
-portfolio's own squared returns, with weights that fall as a power of their age.
+portfolio's own squared deviations from its mean return, with weights that fall as the square of their age.
 """
 
 import numpy as np
@@ -9,31 +9,60 @@ import numpy as np
 from erse_engine.arrays import Matrix, Vector
 from erse_engine.estimators.form import LowRank
 
-MONTHS = 240
-AGE_OFFSET, POWER = 4, 1.3
+MONTHS = 120
+AGE_OFFSET = 5
+# So few months make a noisy forecast, and a return over a noisy forecast is too large on average.
+SCALE = 1.18
+# An asset is measured by its own returns if it has this many of the latest `RECENT_MONTHS`.
+ENOUGH_MONTHS, RECENT_MONTHS = 12, 24
 
 
-def month_weights(n_months: int) -> Vector:
-    """Oldest first."""
-    weights: Vector = (np.arange(n_months)[::-1] + float(AGE_OFFSET)) ** -POWER
-    return weights / float(weights.sum())
+def by_age(n_months: int) -> Vector:
+    """Oldest first, and not scaled to any sum."""
+    weights: Vector = (np.arange(n_months)[::-1] + float(AGE_OFFSET)) ** -2
+    return weights
 
 
-def forecast(history: Matrix) -> LowRank:
-    """`history` is months × assets, with NaN in the gaps, and each asset has some returns in it.
+def moments(windows: Matrix) -> tuple[Vector, Vector]:
+    """The mean, and the variance forecast, of each row of `MONTHS` returns. A row may begin with NaN."""
+    weights, means = by_age(MONTHS), np.nanmean(windows, axis=1)
+    squares = np.nan_to_num(windows - means[:, None]) ** 2
+    return means, SCALE * (squares @ weights) / (~np.isnan(windows) @ weights)
 
-    In a gap an asset moves with the mean of the others, by its beta, and has its own risk on top.
+
+class History:
+    """`returns` with the gaps filled, in the `rows` in which any asset has one, and the `forecast` that follows.
+
+    In a gap an asset moves with the mean of the others, by its beta, and has its own risk on top. One that is
+    not `measured` has a beta of 1 and the others' mean own risk, so that nothing unknown counts as riskless.
     """
-    returns = history[-MONTHS:]
-    returns = returns[~np.isnan(returns).all(axis=1)]
-    weights, missing = month_weights(len(returns)), np.isnan(returns)
-    deviations = np.where(missing, 0.0, returns - np.nanmean(returns, axis=0))
-    own_risk = np.zeros(returns.shape[1])
-    if missing.any():
-        common = deviations.sum(axis=1) / (~missing).sum(axis=1)
-        betas = common @ deviations / np.maximum(common**2 @ ~missing, 1e-300)
-        explained = np.outer(common, betas)
-        residuals = np.where(missing, 0.0, deviations - explained)
-        own_risk = (weights @ missing) * (weights @ residuals**2) / (weights @ ~missing)
-        deviations = np.where(missing, explained, deviations)
-    return LowRank(deviations.T, weights, own_risk)
+
+    def __init__(self, returns: Matrix) -> None:
+        self.missing = np.isnan(returns)
+        self.rows = np.flatnonzero(~self.missing.all(axis=1))
+        if len(self.rows) < len(returns):
+            returns, self.missing = returns[self.rows], self.missing[self.rows]
+        known = (~self.missing[-RECENT_MONTHS:]).sum(axis=0)
+        self.measured = known >= min(ENOUGH_MONTHS, known.max())
+        self.returns, own_risk = (
+            self._filled(returns) if self.missing.any() else (returns, np.zeros(len(known)))
+        )
+        recent = self.returns[-MONTHS:]
+        weights = by_age(len(recent))
+        self.forecast = LowRank(
+            (recent - recent.mean(axis=0)).T, SCALE * weights / weights.sum(), SCALE * own_risk
+        )
+
+    def _filled(self, returns: Matrix) -> tuple[Matrix, Vector]:
+        """And the variance that filling leaves out."""
+        common, measured = np.nanmean(returns, axis=1), self.measured
+        present, own = ~self.missing[-MONTHS:, measured], returns[-MONTHS:, measured]
+        market = np.where(present, common[-MONTHS:, None], np.nan)
+        own, market = (np.nan_to_num(part - np.nanmean(part, axis=0)) for part in (own, market))
+        betas, own_risk = np.ones(len(measured)), np.zeros(len(measured))
+        betas[measured] = (own * market).sum(axis=0) / np.maximum((market**2).sum(axis=0), 1e-300)
+        weights = by_age(len(own))
+        residual = weights @ (own - betas[measured] * market) ** 2 / (weights @ present)
+        own_risk[measured], own_risk[~measured] = residual, residual.mean()
+        gaps = weights @ self.missing[-MONTHS:] / weights.sum()
+        return np.where(self.missing, np.outer(common, betas), returns), gaps * own_risk

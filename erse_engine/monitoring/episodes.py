@@ -1,24 +1,32 @@
 """An alert is an episode: it opens when a rule first finds something, and resolves when that is gone."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from datetime import date
+from datetime import date, datetime
 
-# These are about running the engine, not about an edition's numbers.
-OPERATIONAL_RULES = frozenset(
-    {"failed_run", "stale_data", "mandate_fallback", "bound_in_doubt", "stale_holdings", "limits_broken"}
+# Their subject is a mandate, or "MANDATE holdings".
+MANDATE_RULES = frozenset(
+    {"mandate_fallback", "limits_broken", "mandate_loss", "risk_jump", "risk_above_limit"}
 )
+# These are about running the engine or a mandate, not about an edition's numbers.
+OPERATIONAL_RULES = MANDATE_RULES | {"failed_run", "stale_data", "bound_in_doubt", "stale_holdings"}
+# An acknowledged episode is heard again when its size has grown by this factor.
+MUCH_WORSE = 1.5
 
 
 @dataclass(frozen=True)
 class Finding:
+    """`size` is how far it goes, if the rule has such a measure."""
+
     severity: str
     message: str
+    size: float | None = None
 
 
 @dataclass(frozen=True)
 class Episode:
-    """`severity` is the worst so far, and `announced` the worst since people were first told.
+    """`severity` is the worst so far, and `announced` the worst since people were first told, or acknowledged it.
 
     Only a rise in the latter is news, so that a value near a threshold does not alert again and again.
     """
@@ -31,6 +39,9 @@ class Episode:
     resolved_as_of: date | None
     message: str
     announced: str
+    size: float | None = None
+    acknowledged_at: datetime | None = None
+    acknowledged_size: float | None = None
 
 
 class Episodes:
@@ -39,9 +50,21 @@ class Episodes:
     def __init__(self, already_open: Iterable[Episode]) -> None:
         self._open = {(episode.rule, episode.subject): episode for episode in already_open}
         self._resolved: list[Episode] = []
+        self._bygone: list[Episode] = []
 
     def all(self) -> list[Episode]:
+        return [*self._bygone, *self.worth_telling()]
+
+    def worth_telling(self) -> list[Episode]:
         return [*self._resolved, *self._open.values()]
+
+    @contextmanager
+    def as_history(self) -> Iterator[None]:
+        """Episodes that end inside the block are kept, and nobody is told of them."""
+        known = len(self._resolved)
+        yield
+        self._bygone += self._resolved[known:]
+        del self._resolved[known:]
 
     def open_subjects(self, rule: str) -> frozenset[str]:
         return frozenset(subject for open_rule, subject in self._open if open_rule == rule)
@@ -66,13 +89,32 @@ class Episodes:
             current_severity=now,
             message=finding.message,
             announced=_worse(episode.announced, now),
+            size=finding.size,
+            acknowledged_at=None if _has_worsened(episode, finding) else episode.acknowledged_at,
         )
+
+    def observe_event(self, rule: str, as_of: date, finding: Finding | None, subject: str) -> None:
+        """For a rule on what happened in one month. If it happens again in the next, that is news."""
+        if (episode := self._open.get((rule, subject))) and episode.opened_as_of != as_of:
+            self.observe(rule, as_of, None, subject)
+        self.observe(rule, as_of, finding, subject)
 
     def forget_unannounced(self, announced: Iterable[Episode]) -> None:
         """After working through history: people hear of the present, and know only what was `announced`."""
-        heard = {(episode.rule, episode.subject): episode.announced for episode in announced}
+        heard = {(episode.rule, episode.subject): episode for episode in announced}
         for key, episode in self._open.items():
-            self._open[key] = replace(episode, announced=_worse(heard.get(key), episode.current_severity))
+            known = heard.get(key)
+            level = _worse(known.announced if known else None, episode.current_severity)
+            self._open[key] = replace(episode, announced=level)
+            if known and known.announced == level and episode.rule not in OPERATIONAL_RULES:
+                self._open[key] = replace(self._open[key], acknowledged_at=known.acknowledged_at)
+
+
+def _has_worsened(episode: Episode, finding: Finding) -> bool:
+    grown = (
+        finding.size and episode.acknowledged_size and finding.size > MUCH_WORSE * episode.acknowledged_size
+    )
+    return bool(grown) or _worse(episode.announced, finding.severity) != episode.announced
 
 
 def _worse(*severities: str | None) -> str:

@@ -3,19 +3,23 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from erse_engine.monitoring.episodes import OPERATIONAL_RULES, Episode
+from erse_engine.monitoring.episodes import MANDATE_RULES, OPERATIONAL_RULES, Episode
 
 TONES = ("critical", "warning", "resolved")
-# Among alerts of one severity these lead, since they mean that there are no numbers, or doubtful ones.
+# These lead whatever else there is, since they mean that there are no targets, or that money is lost.
+FOREMOST = ("stale_holdings", "failed_run", "mandate_loss")
+# Among other alerts of one severity these lead.
 GRAVEST = (
-    "stale_holdings",
-    "failed_run",
     "limits_broken",
+    "risk_above_limit",
+    "risk_jump",
     "estimator_unavailable",
     "material_revision",
     "stale_data",
     "positive_correlation",
 )
+# Nobody holds the weights that these watch, if the universe has mandates.
+ON_UNCONSTRAINED_WEIGHTS = ("turnover_jump", "leverage_jump", "risk_above_forecast")
 
 
 @dataclass(frozen=True)
@@ -34,7 +38,7 @@ class Notice:
 
 @dataclass(frozen=True)
 class Message:
-    """`tone` is critical, warning, resolved or test."""
+    """`tone` is critical, warning, resolved, info or test."""
 
     tone: str
     title: str
@@ -66,25 +70,34 @@ def notices(
             found.append(Notice(universe, "resolved", episode, missed=earlier is None))
         elif earlier is None:
             found.append(Notice(universe, "opened", episode))
-        elif (earlier.announced, episode.announced) == ("warning", "critical"):
+        elif (earlier.announced, episode.announced) == ("warning", "critical") or (
+            earlier.acknowledged_at and not episode.acknowledged_at
+        ):
             found.append(Notice(universe, "escalated", episode))
     return found + [Notice(universe, "resolved", episode) for episode in known.values()]
 
 
-def compose(news: Sequence[Notice]) -> Message:
+def compose(news: Sequence[Notice], *, has_mandates: bool = False) -> Message:
     """One message for all that has happened to a universe, the most urgent first."""
-
-    ordered = sorted(news, key=_urgency)
-    first = ordered[0]
-    more = f" (and {len(ordered) - 1} more)" if len(ordered) > 1 else ""
+    ordered = sorted(
+        news, key=lambda n: urgency(n.episode.rule, n.tone, has_mandates=has_mandates, missed=n.missed)
+    )
+    first, *rest = ordered
+    n_critical = sum(notice.tone == "critical" for notice in rest) if first.tone != "critical" else 0
+    more = f" (and {len(rest)} more{f', {n_critical} critical' if n_critical else ''})" if rest else ""
     prefix = "" if first.tone == "resolved" else f"{first.tone.upper()} "
     event = "opened and resolved" if first.missed else first.event
-    title = f"[erse] {first.universe}: {prefix}{first.episode.rule} {event}{more}"
-    return Message(first.tone, title, "\n\n".join(_paragraph(notice) for notice in ordered))
+    whose = f" for {first.episode.subject}" if first.episode.rule in MANDATE_RULES else ""
+    title = f"[erse] {first.universe}: {prefix}{first.episode.rule} {event}{whose}{more}"
+    tone = min((notice.tone for notice in news), key=TONES.index)
+    return Message(tone, title, "\n\n".join(_paragraph(notice) for notice in ordered))
 
 
-def _urgency(notice: Notice) -> tuple[int, bool, int]:
-    return TONES.index(notice.tone), notice.missed, (*GRAVEST, notice.episode.rule).index(notice.episode.rule)
+def urgency(rule: str, tone: str, *, has_mandates: bool, missed: bool = False) -> tuple[object, ...]:
+    """A key for sorting, the most urgent first."""
+    foremost = rule in FOREMOST and tone != "resolved" and (not missed or rule == "mandate_loss")
+    last = has_mandates and rule in ON_UNCONSTRAINED_WEIGHTS
+    return last, not foremost, TONES.index(tone), missed, (*FOREMOST, *GRAVEST, rule).index(rule)
 
 
 def _paragraph(notice: Notice) -> str:

@@ -18,10 +18,9 @@ from erse_engine.panel import Panel
 from erse_engine.parallel import Progress
 from erse_engine.pipeline import mandate_plan, reading
 from erse_engine.pipeline.fetch import fetch_patiently
-from erse_engine.pipeline.stored_markets import known_then
 from erse_engine.portfolio.bounds import holder
 from erse_engine.portfolio.terms import Terms
-from erse_engine.rebalancing.markets import Known
+from erse_engine.rebalancing.known import Known
 from erse_engine.rebalancing.what_if import try_estimators
 from erse_engine.reports.trials import Comparison
 from erse_engine.roster import Roster
@@ -29,6 +28,7 @@ from erse_engine.sources.fetch import Source
 from erse_engine.sources.terms import terms_of
 from erse_engine.store import database, editions, mandates, returns
 from erse_engine.store.editions import Edition
+from erse_engine.store.returns import known_then
 from erse_engine.store.session import Session
 from erse_engine.store.vintages import Timeline
 

@@ -11,8 +11,8 @@ from erse_engine.store.session import Session, transaction
 
 
 @contextmanager
-def changed_by_hand(settings: Settings, universe: str) -> Iterator[Session]:
-    """One transaction, after which the database, the mandates' files and the universe's page are published."""
+def changed_by_hand(settings: Settings) -> Iterator[Session]:
+    """One transaction, after which the database, the mandates' files and the pages that changed are published."""
     home = Home(settings.home)
     database.require(home)
     with database.writing(home, settings.lock_timeout):
@@ -23,6 +23,6 @@ def changed_by_hand(settings: Settings, universe: str) -> Iterator[Session]:
         with transaction(home.private, read_only=True) as session:
             for name in {mandate.mandate for mandate in mandates.ever(session)}:
                 mandate_files.refresh(session, name, home.targets)
-            if edition := editions.current(session).get(universe):
+            for edition in editions.current(session).values():
                 pages.refresh_page(session, edition, settings.alerts, home.reports)
             pages.write_index(session, home.reports)

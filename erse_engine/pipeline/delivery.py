@@ -25,7 +25,13 @@ SECONDS_TO_CONNECT = 5
 # A webhook does not say what it takes. This fits the tightest of the usual ones, even as JSON.
 SHORT = 1700
 CUT_NOTE = "\n… Cut to fit; `erse alerts` has it all."
-_APPRISE_TYPES = {"critical": "failure", "warning": "warning", "resolved": "success", "test": "info"}
+_APPRISE_TYPES = {
+    "critical": "failure",
+    "warning": "warning",
+    "resolved": "success",
+    "info": "info",
+    "test": "info",
+}
 
 
 class Answer(Enum):

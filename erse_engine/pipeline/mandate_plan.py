@@ -34,8 +34,7 @@ class MandatePlan:
     def track(self, session: Session, timeline: Timeline, first: date) -> Track:
         if self.source:
             return tracks.of_mandate(session, timeline, self.source, first, first)
-        n_assets = len(timeline.latest.roster.names)
-        return Track([], [], {}, {}, rebalances.live_months(session, self.mandate, n_assets, first))
+        return Track([], [], {}, {}, rebalances.live_months(session, timeline, self.mandate, first))
 
 
 def plan_mandate(

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from datetime import date
+from math import nan, sqrt
 
 import numpy as np
 import pyarrow as pa
@@ -12,10 +13,11 @@ from erse_engine.months import add_months, months_between
 from erse_engine.pipeline.mandate_plan import MandatePlan
 from erse_engine.pipeline.mandated import MandatedPortfolio, Solved
 from erse_engine.pipeline.real_holdings import HoldingsFile
+from erse_engine.portfolio.drift import as_vector
 from erse_engine.records import MandateMonth, Order, Rebalance
-from erse_engine.store import mandates, rebalances, runs, terms
+from erse_engine.store import mandate_risk, mandates, rebalances, runs, terms
+from erse_engine.store.gauge import Gauge
 from erse_engine.store.session import Session
-from erse_engine.store.terms import DatedTerms, in_force
 from erse_engine.store.vintages import Timeline
 
 
@@ -34,7 +36,7 @@ class Ordering:
 
 @dataclass(frozen=True)
 class Work:
-    """`solved` are the months that the mandate lacked."""
+    """`solved` are the months that the mandate lacked. The `orders` get their risk when they are stored."""
 
     plan: MandatePlan
     solved: list[Solved]
@@ -57,7 +59,6 @@ def solve(
     track, schedule, number = plan.track(session, timeline, first), plan.schedule, rebalances.next_id(session)
     if ordering:
         track = replace(track, live=_with_holdings(track.live, ordering, number, first, last))
-        schedule = with_cap(schedule, last, ordering.max_turnover)
     portfolio, solved = MandatedPortfolio(session, timeline, schedule, track, first, last), []
     for month in portfolio.carry(run_id):
         solved.append(month)
@@ -66,7 +67,8 @@ def solve(
     return Work(plan, solved if plan.first <= last else [], orders)
 
 
-def store(session: Session, work: Work) -> None:
+def store(session: Session, timeline: Timeline, work: Work) -> Rebalance | None:
+    """With the figures of risk, which follow from what is stored."""
     plan, mandate = work.plan, work.plan.mandate
     if plan.source is not mandate:
         mandates.begin(session, mandate)
@@ -81,15 +83,23 @@ def store(session: Session, work: Work) -> None:
         mandates.add(
             session, mandate, [m.decided for m in months], held, [m.realized for m in months if m.realized]
         )
-    if work.orders:
-        rebalances.add(session, *work.orders)
-
-
-def with_cap(schedule: list[DatedTerms], as_of: date, max_turnover: float | None) -> list[DatedTerms]:
-    """With another cap on turnover from the month `as_of`, which is the last to be solved."""
-    if max_turnover is None:
-        return schedule
-    return [*schedule, DatedTerms(as_of, in_force(schedule, as_of).with_limits(max_turnover=max_turnover), 0)]
+    mandate_risk.complete(session, timeline, mandate)
+    if work.orders is None:
+        return None
+    made, orders = work.orders
+    measure, n_assets = (
+        Gauge(session, timeline, made.as_of).for_mandate(mandate),
+        len(timeline.latest.roster.names),
+    )
+    before = measure(as_vector({order.asset_id: order.current_weight for order in orders}, n_assets))
+    after = measure(as_vector({order.asset_id: order.target_weight for order in orders}, n_assets))
+    made = made._replace(
+        volatility=sqrt(12) * after.volatility,
+        holdings_volatility=sqrt(12) * before.volatility,
+        holdings_tracking_error=mandate_risk.yearly(before.tracking_error),
+    )
+    rebalances.add(session, made, orders)
+    return made
 
 
 def _with_holdings(
@@ -101,7 +111,10 @@ def _with_holdings(
         if add_months(month, -1) in live:
             live.setdefault(month, None)
         month = add_months(month, 1)
-    real, earlier = RealHoldings(number, ordering.file.weights, ordering.file.value), live.get(last)
+    real, earlier = (
+        RealHoldings(number, ordering.file.weights, ordering.file.value, ordering.max_turnover),
+        live.get(last),
+    )
     live[last] = LiveMonth(earlier.opening if earlier and not ordering.correction else real, real)
     return live
 
@@ -146,6 +159,9 @@ def _orders(
         breaches=decided.breaches,
         edition=mandate.number,
         run_id=decided.run_id,
+        volatility=nan,
+        holdings_volatility=nan,
+        holdings_tracking_error=None,
     )
     assets = np.flatnonzero((file.weights != 0) | (targets != 0)).tolist()
     return made, [

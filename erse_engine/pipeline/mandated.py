@@ -11,12 +11,11 @@ from erse_engine.arrays import Vector
 from erse_engine.evaluation.ledger import Step
 from erse_engine.evaluation.track import Track, performance, resume
 from erse_engine.months import add_months
-from erse_engine.pipeline.stored_markets import StoredMarkets
-from erse_engine.portfolio.month import MonthTerms
 from erse_engine.portfolio.terms import Terms
 from erse_engine.rebalancing.policy import MandatePolicy, Solution
 from erse_engine.records import MandateMonth, Performance
 from erse_engine.store import returns
+from erse_engine.store.markets import StoredMarkets
 from erse_engine.store.session import Session
 from erse_engine.store.terms import DatedTerms, in_force
 from erse_engine.store.vintages import Timeline
@@ -59,13 +58,10 @@ class MandatedPortfolio:
                 realized = performance(self._published, step.row, held, vintage, cost_bps)
             yield Solved(self._decided(as_of, step, run_id), self._targets(as_of, step), realized)
 
-    def month(self) -> MonthTerms:
-        """The first month's terms, in place of carrying the ledger."""
-        self._ledger.realize(self._rows[0])
-        return self.policy.month(self._rows[0])
-
     def _terms(self, row: int) -> Terms:
-        return in_force(self._schedule, self._published.month(row))
+        terms, real = in_force(self._schedule, self._published.month(row)), self._ledger.live.get(row)
+        cap = real.solved_from.max_turnover if real else None
+        return terms if cap is None else terms.with_limits(max_turnover=cap)
 
     def _decided(self, as_of: date, step: Step[Solution], run_id: int) -> MandateMonth:
         solution, real = step.choice, self._ledger.live.get(step.row)
@@ -84,6 +80,7 @@ class MandatedPortfolio:
             rebalance_id=real.solved_from.rebalance_id if real else None,
             opening_id=real.opening.rebalance_id if real else None,
             active_variance=solution.active_variance,
+            active_factor=solution.active_factor,
             tracking_error=solution.tracking_error,
             binding=list(solution.binding),
             breaches=list(solution.breaches),

@@ -13,6 +13,7 @@ from erse_engine.monitoring.revisions import columns_changed, material_revision
 from erse_engine.monitoring.rules import RULES
 from erse_engine.monitoring.staleness import stale_data
 from erse_engine.months import add_months
+from erse_engine.pipeline.announcements import announce_targets
 from erse_engine.pipeline.ingest import Intake
 from erse_engine.pipeline.mandate_alerts import judge_mandates
 from erse_engine.pipeline.reading import unfinished_month
@@ -36,6 +37,7 @@ def monitor(update: Update, intake: Intake | None) -> None:
             _judge_vintage(update, episodes, intake)
         if edition:
             judge_mandates(update, episodes, edition.stored_month(None))
+    announce_targets(update)
 
 
 def monitor_report(update: Update) -> None:
@@ -56,8 +58,10 @@ def _episodes(update: Update, edition: Edition | None, *, backfill: bool) -> Ite
         episodes.forget_unannounced(announced)
     if episodes.all() != carried:
         alerts.replace_open(session, universe, number, episodes.all())
-    if news := notices(universe, announced, episodes.all(), backfill=backfill):
-        outbox.enqueue(session, update.run.run_id, universe, compose(news))
+    if news := notices(universe, announced, episodes.worth_telling(), backfill=backfill):
+        outbox.enqueue(
+            session, update.run.run_id, universe, compose(news, has_mandates=bool(update.mandates))
+        )
         update.news += news
 
 

@@ -38,8 +38,7 @@ class Ordered:
 
 def rebalance_now(settings: Settings, request: OrderRequest) -> Ordered:
     """The month's stored targets stay as they are. If the month was waiting for holdings, these are its targets."""
-    universe = settings.mandates[request.mandate].universe
-    with changed_by_hand(settings, universe) as session:
+    with changed_by_hand(settings) as session:
         # It names no universe, so that a run that failed stays the last of its universe.
         run_id = runs.start(session, "rebalance", [], {}, 0)
         ordered = _order(session, settings, request, run_id)
@@ -63,23 +62,24 @@ def _order(session: Session, settings: Settings, request: OrderRequest, run_id: 
     file = real_holdings.read(path, list(vintages.rosters(session, mandate.universe).values()), **options)
 
     made = rebalances.of_mandate(session, name, mandate.universe)
-    doubt = real_holdings.staleness(file, made, as_of, settings.alerts.stale_holdings_days)
+    doubt = real_holdings.staleness(file, made, timeline.newest_held, settings.alerts.stale_holdings_days)
     if doubt and doubt.severity == "critical":
         raise ErseError(f"{doubt.message} Save the present holdings, and try again.")
     ordering = Ordering(file, on_request=True, max_turnover=request.max_turnover)
     work = mandate_work.solve(session, timeline, plan, ordering, run_id)
-    assert work.orders
-    rebalance = work.orders[0]
+    rebalance = mandate_work.store(session, timeline, work)
+    assert rebalance
     if rebalance.reason:
         raise ErseError(f"Mandate {name} has no targets for {as_of:%Y-%m}: {rebalance.reason}.")
-    mandate_work.store(session, work)
 
-    warnings = [doubt.message if doubt else None, real_holdings.repetition(file, made, as_of)]
+    warnings = [doubt.message if doubt else None, real_holdings.repetition(file, made, timeline.newest_held)]
     if (age := age_in_months(as_of)) > settings.alerts.stale_months:
         warnings.append(
             f"The estimate is stale: it is based on {as_of:%Y-%m}, {age} months ago. Try `erse run`."
         )
     notes = [f"{path.name}: {note}" for note in file.notes]
+    if rebalance.breaches:
+        notes.append("The next run raises limits_broken.")
     if work.solved:
         notes.append(
             f"These are now the targets for {rebalance.held_month:%Y-%m}. The next run updates the alerts."

@@ -9,7 +9,7 @@ from typing import Any
 
 from erse_engine.arrays import Vector
 from erse_engine.config.limits import ROUNDING
-from erse_engine.errors import DataError, SettingsError, some
+from erse_engine.errors import DataError, SettingsError, some, unknown_name
 from erse_engine.monitoring.episodes import Finding
 from erse_engine.portfolio.bounds import holder
 from erse_engine.portfolio.drift import as_vector
@@ -22,7 +22,10 @@ from erse_engine.store import runs
 
 @dataclass(frozen=True, eq=False)
 class HoldingsFile:
-    """`weights` are by asset number, and what they lack of 1 is cash. The `value` is known from amounts."""
+    """`weights` are by asset number, and what they lack of 1 is cash. The `value` is known from amounts.
+
+    `unknown` has the weights of assets that the universe lacks.
+    """
 
     path: Path
     sha256: str
@@ -30,51 +33,60 @@ class HoldingsFile:
     weights: Vector
     value: float | None
     notes: tuple[str, ...]
+    unknown: dict[str, float]
 
 
 def is_cash(name: str, assets: Container[str]) -> bool:
     return bool(re.match(r"cash\b", name, re.IGNORECASE)) and name not in assets
 
 
-def read(path: Path, rosters: Sequence[Roster], **options: Any) -> HoldingsFile:
+def read(
+    path: Path, rosters: Sequence[Roster], *, with_unknown: bool = False, **options: Any
+) -> HoldingsFile:
     found = read_holdings(path, **options)
     saved_at = datetime.fromtimestamp(path.stat().st_mtime, UTC).replace(tzinfo=None)
     positions = {str(name): float(size) for name, size in found.positions.items()}
     try:
         weights, value = current_weights(positions, amounts=found.kind == "amounts")
-        vector = _by_number(weights, rosters)
+        vector, unknown = _by_number(weights, rosters)
+        if unknown and not with_unknown:
+            raise _refusal(list(unknown), rosters[-1])
     except DataError as error:
         raise DataError(f"{path}: {error}") from None
-    return HoldingsFile(path.absolute(), found.sha256, saved_at, vector, value, found.notes)
+    return HoldingsFile(path.absolute(), found.sha256, saved_at, vector, value, found.notes, unknown)
 
 
-def _by_number(weights: dict[str, float], rosters: Sequence[Roster]) -> Vector:
+def _by_number(weights: dict[str, float], rosters: Sequence[Roster]) -> tuple[Vector, dict[str, float]]:
     today = rosters[-1]
     cash = [name for name in weights if is_cash(name, today.ids)]
     if cash and abs((total := sum(weights.values())) - 1) > ROUNDING:
         raise DataError(f"with their cash the weights sum to {total:.2%}, not to 100%. Is a row missing?")
     numbered: dict[int, float] = {}
-    unknown: dict[str, SettingsError] = {}
+    unknown: dict[str, float] = {}
     for name in (name for name, weight in weights.items() if weight and name not in cash):
         try:
             asset = holder(name, rosters)
-        except SettingsError as error:
-            unknown[name] = error
+        except SettingsError:
+            unknown[name] = weights[name]
             continue
         if asset in numbered:
             raise DataError(f"it has {today.names[asset]} twice, once under its former name. Keep one row.")
         numbered[asset] = weights[name]
-    if unknown:
-        hint = next((f" {error}" for error in unknown.values() if "Did you mean" in str(error)), "")
-        raise DataError(
-            f"it has assets that the universe lacks: {some(list(unknown))}.{hint} Correct the names, name any cash "
-            "'cash', or add these to the universe's returns."
-        )
-    return as_vector(numbered, len(today.names))
+    return as_vector(numbered, len(today.names)), unknown
 
 
-def staleness(file: HoldingsFile, made: Sequence[Rebalance], as_of: date, most_days: float) -> Finding | None:
-    """Critical if no orders for the month `as_of` should follow from the file. `made` are the mandate's rebalances."""
+def _refusal(unknown: list[str], today: Roster) -> DataError:
+    hint = str(unknown_name("asset", unknown[0], today.names))
+    return DataError(
+        f"it has assets that the universe lacks: {some(unknown)}.{f' {hint}' if 'Did you mean' in hint else ''} "
+        "Correct the names, name any cash 'cash', or add these to the universe's returns."
+    )
+
+
+def staleness(
+    file: HoldingsFile, made: Sequence[Rebalance], held_month: date, most_days: float
+) -> Finding | None:
+    """Critical if no orders for `held_month` should follow from the file. `made` are the mandate's rebalances."""
     days = (runs.now() - file.saved_at).total_seconds() / 86_400
     if days > most_days:
         return Finding(
@@ -82,22 +94,24 @@ def staleness(file: HoldingsFile, made: Sequence[Rebalance], as_of: date, most_d
             f"{file.path} was last saved on {file.saved_at:%Y-%m-%d}, {days:.0f} days ago, which is more than "
             f"alerts.stale_holdings_days = {most_days:g}.",
         )
-    same = [past for past in made if past.sha256 == file.sha256 and past.as_of < as_of]
-    if not same:
-        return None
-    orders = (
-        f"the orders for {same[-1].held_month:%Y-%m} were worked out from it on {same[-1].made_at:%Y-%m-%d}"
-    )
-    if file.saved_at <= same[-1].saved_at:
-        return Finding("critical", f"{file.path} has not been saved since {orders}.")
-    return Finding(
-        "warning", f"{file.path} has been saved anew, but holds the same as when {orders}. Check its source."
-    )
+    earlier = [past for past in made if past.held_month < held_month]
+    if earlier and file.saved_at <= earlier[-1].made_at:
+        return Finding("critical", f"{file.path} has not been saved since {_ordered(earlier[-1])}.")
+    if same := [past for past in earlier if past.sha256 == file.sha256]:
+        message = f"{file.path} has been saved anew, but holds the same as when {_ordered(same[-1])}. Check its source."
+        return Finding("warning", message)
+    return None
 
 
-def repetition(file: HoldingsFile, made: Sequence[Rebalance], as_of: date) -> str | None:
+def _ordered(past: Rebalance) -> str:
+    return f"the orders for {past.held_month:%Y-%m} were worked out on {past.made_at:%Y-%m-%d}"
+
+
+def repetition(file: HoldingsFile, made: Sequence[Rebalance], held_month: date) -> str | None:
     """A warning if the month has had orders from the very same holdings."""
-    same = [past for past in made if (past.sha256, past.as_of) == (file.sha256, as_of) and past.turnover]
+    same = [
+        past for past in made if (past.sha256, past.held_month) == (file.sha256, held_month) and past.turnover
+    ]
     if not same:
         return None
     return (

@@ -3,9 +3,11 @@
 import logging
 from dataclasses import replace
 from functools import partial
+from math import sqrt
 
 from erse_engine.errors import DataError, ErseError
 from erse_engine.monitoring.episodes import Finding
+from erse_engine.monitoring.mandate_rules import HeldNow
 from erse_engine.pipeline import mandate_work, real_holdings
 from erse_engine.pipeline.mandate_plan import MandatePlan, plan_mandate
 from erse_engine.pipeline.mandate_work import Ordering, Work
@@ -14,6 +16,11 @@ from erse_engine.pipeline.run import Restatement, Update, mandate_subject
 from erse_engine.portfolio.breaches import listed
 from erse_engine.records import MandateMonth
 from erse_engine.store import editions, mandates, rebalances, vintages
+from erse_engine.store.gauge import Gauge
+from erse_engine.store.mandate_risk import yearly
+from erse_engine.store.mandates import MandateEdition
+from erse_engine.store.markets import month_terms
+from erse_engine.store.session import Session
 from erse_engine.store.vintages import Timeline
 
 log = logging.getLogger(__name__)
@@ -37,11 +44,13 @@ def rebalance(update: Update, name: str) -> None:
         work = mandate_work.solve(session, timeline, plan, ordering, run.run_id, progress)
     except Exception as error:
         raise _failed(update, name, error) from None
-    mandate_work.store(session, work)
+    mandate_work.store(session, timeline, work)
 
     (newest,) = mandates.months(session, plan.mandate, timeline.latest.through)
     if newest.reason:
         raise _failed(update, name, ErseError(no_targets(newest)))
+    if file:
+        update.held_now[name] = _held_now(session, timeline, plan.mandate, newest, file)
     _tell(update, work, newest)
 
 
@@ -58,6 +67,7 @@ def _holdings(update: Update, name: str, timeline: Timeline) -> HoldingsFile | N
     """The mandate's file, if orders may follow from it. Any doubt about it is left with the update, for the alert."""
     session, settings = update.session, update.mandates[name]
     update.stale_holdings.pop(name, None)
+    update.held_now.pop(name, None)
     if settings.holdings is None:
         return None
     rosters = list(vintages.rosters(session, update.universe).values())
@@ -71,8 +81,7 @@ def _holdings(update: Update, name: str, timeline: Timeline) -> HoldingsFile | N
         rebalances.of_mandate(session, name, update.universe),
         update.run.settings.alerts.stale_holdings_days,
     )
-    as_of = timeline.latest.through
-    if doubt := real_holdings.staleness(file, made, as_of, most_days):
+    if doubt := real_holdings.staleness(file, made, timeline.newest_held, most_days):
         update.stale_holdings[name] = doubt
     return None if doubt and doubt.severity == "critical" else file
 
@@ -88,10 +97,8 @@ def _ordering(
     session, name, newest = update.session, plan.mandate.mandate, timeline.latest.through
     made = rebalances.of_mandate(session, name, update.universe)
     is_due = plan.first <= newest
-    was_live = is_due and newest in rebalances.live_months(
-        session, plan.mandate, len(timeline.latest.roster.names), newest
-    )
-    is_past = any(past.as_of > newest for past in made)
+    was_live = is_due and newest in rebalances.live_months(session, timeline, plan.mandate, newest)
+    is_past = any(past.held_month > timeline.newest_held for past in made)
     wanted = is_due and not is_past and bool(restatement or not was_live or made[-1].reason)
     if file is None:
         doubt = update.stale_holdings[name]
@@ -104,11 +111,19 @@ def _ordering(
             doubt, severity="warning", message=f"{doubt.message} The next month cannot be solved from it."
         )
         return None
-    if not wanted and any(past.as_of >= newest for past in made):
+    if not wanted and any(past.held_month >= timeline.newest_held for past in made):
         return None
-    if warning := real_holdings.repetition(file, made, newest):
+    if warning := real_holdings.repetition(file, made, timeline.newest_held):
         log.warning("Mandate %s: %s", name, warning)
     return Ordering(file, correction=bool(restatement and restatement.force))
+
+
+def _held_now(
+    session: Session, timeline: Timeline, mandate: MandateEdition, newest: MandateMonth, file: HoldingsFile
+) -> HeldNow:
+    risk = Gauge(session, timeline, newest.as_of).for_mandate(mandate)(file.weights)
+    breaches = month_terms(session, timeline, mandate, newest).breaches(file.weights)
+    return HeldNow(sqrt(12) * risk.volatility, yearly(risk.tracking_error), breaches)
 
 
 def _tell(update: Update, work: Work, newest: MandateMonth) -> None:

@@ -14,7 +14,7 @@ from erse_engine.store.session import Session
 
 def retire(settings: Settings, universe: str) -> Standing:
     """Gives where the universe stood before."""
-    with changed_by_hand(settings, universe) as session:
+    with changed_by_hand(settings) as session:
         standings = {standing.universe: standing for standing in overview.standings(session)}
         if universe not in standings:
             raise unknown_name("stored universe", universe, standings)

@@ -11,6 +11,7 @@ from erse_engine.config.home import Home
 from erse_engine.config.settings import Settings
 from erse_engine.errors import ErseError, SettingsError, describe, unknown_name, without_secrets
 from erse_engine.monitoring.episodes import Episodes, Finding
+from erse_engine.monitoring.mandate_rules import HeldNow
 from erse_engine.monitoring.notices import Notice
 from erse_engine.months import add_months
 from erse_engine.parallel import ParallelMap, Progress, no_progress, on_threads
@@ -130,7 +131,7 @@ class Run:
 
 
 class Update:
-    """One universe's part of a run. `failures` are by the subject of their alert, and `stale_holdings` by mandate."""
+    """One universe's part of a run. `failures` are by the subject of their alert, and the rest by mandate."""
 
     session: Session
 
@@ -143,6 +144,7 @@ class Update:
         self.news: list[Notice] = []
         self.failures: dict[str, str] = {}
         self.stale_holdings: dict[str, Finding] = {}
+        self.held_now: dict[str, HeldNow] = {}
 
     @contextmanager
     def transaction(self) -> Iterator[None]:

@@ -2,10 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from math import sqrt
+
+import numpy as np
 
 from erse_engine.config.limits import ROUNDING
 from erse_engine.errors import DataError
-from erse_engine.pipeline.mandated import MandatedPortfolio
 from erse_engine.pipeline.real_holdings import is_cash
 from erse_engine.portfolio import trades
 from erse_engine.portfolio.breaches import listed
@@ -14,7 +16,9 @@ from erse_engine.portfolio.trades import Trade
 from erse_engine.reports.targets import Portfolio
 from erse_engine.roster import Roster
 from erse_engine.sources.reader import Holdings
-from erse_engine.store import covariances, editions, history, terms, tracks
+from erse_engine.store import covariances, editions, history, mandates, terms
+from erse_engine.store.gauge import Gauge
+from erse_engine.store.markets import month_terms
 from erse_engine.store.session import Session
 from erse_engine.store.vintages import Timeline
 
@@ -23,8 +27,7 @@ from erse_engine.store.vintages import Timeline
 class TradeList:
     """`turnover` and `cost` are shares of the portfolio. `value` is known if the holdings were amounts.
 
-    The two variances are plain monthly forecasts from the same matrix. Only the targets have a calibrated
-    one: their factor corrects for having been optimized, which other holdings may not have been.
+    The volatilities are a year's, as `erse risk` gives them. The variances are a month's, from the estimator's matrix.
     """
 
     trades: list[Trade]
@@ -34,6 +37,8 @@ class TradeList:
     variance_before: float | None
     variance_after: float | None
     calibrated_variance_after: float | None
+    volatility_before: float
+    volatility_after: float
     warnings: list[str]
 
 
@@ -61,7 +66,10 @@ def list_trades(
     if not sell_unknown:
         trades.refuse_unknown(current, known, portfolio.universe)
     elif unknown := [asset for asset in current if asset not in known]:
-        warnings.append(f"Closing positions that are not in {portfolio.universe}: {', '.join(unknown)}.")
+        warnings.append(
+            f"Closing positions that are not in {portfolio.universe}: {', '.join(unknown)}. In the volatility before, "
+            "they count as typical assets."
+        )
     invested, kept = sum(current.values()), 1 - sum(targets.values())
     if abs(1 - invested - kept) > ROUNDING:
         fate = f"bring to {kept:.2%}" if abs(kept) > 1e-9 else "use up"
@@ -96,8 +104,27 @@ def list_trades(
         before,
         after,
         portfolio.calibrated_variance,
+        *_volatilities(session, timeline, portfolio, current, targets),
         warnings,
     )
+
+
+def _volatilities(
+    session: Session,
+    timeline: Timeline,
+    portfolio: Portfolio,
+    current: Mapping[str, float],
+    targets: Mapping[str, float],
+) -> tuple[float, float]:
+    today = timeline.latest.roster
+    names = [*today.names, *(name for name in current if name not in today.ids)]
+    gauge = Gauge(session, timeline, portfolio.as_of, len(names) - len(today.names))
+    held, aimed = (np.array([weights.get(name, 0.0) for name in names]) for weights in (current, targets))
+    if portfolio.mandate:
+        before, after = map(gauge.for_mandate(portfolio.mandate), (held, aimed))
+    else:
+        before, after = gauge.for_universe(held), gauge.for_universe(aimed)
+    return sqrt(12) * before.volatility, sqrt(12) * after.volatility
 
 
 def _solved_from(portfolio: Portfolio, lag: int) -> str:
@@ -112,10 +139,7 @@ def _broken(session: Session, timeline: Timeline, portfolio: Portfolio, current:
     if portfolio.mandate is None:
         return ""
     mandate, as_of, today = portfolio.mandate, portfolio.as_of, timeline.latest.roster
-    track = tracks.of_mandate(session, timeline, mandate, as_of, as_of)
-    month = MandatedPortfolio(
-        session, timeline, terms.schedule(session, mandate), track, as_of, as_of
-    ).month()
+    month = month_terms(session, timeline, mandate, mandates.months(session, mandate, as_of, as_of)[0])
     weights = as_vector(
         {today.ids[name]: w for name, w in current.items() if name in today.ids}, len(today.names)
     )

@@ -15,12 +15,21 @@ from erse_engine.evaluation.track import Track, performance, resume
 from erse_engine.evaluation.walk_forward import Outcome, recipe_for, walk_forward
 from erse_engine.months import add_months
 from erse_engine.pipeline import batches
-from erse_engine.pipeline.mandate_work import with_cap
 from erse_engine.pipeline.mandated import MandatedPortfolio, Solved
 from erse_engine.pipeline.unconstrained import Carried, UnconstrainedPortfolios
 from erse_engine.records import MandateMonth, Performance
 from erse_engine.reports import mandate_files
-from erse_engine.store import covariances, history, mandates, rebalances, returns, terms, tracks, vintages
+from erse_engine.store import (
+    covariances,
+    history,
+    mandate_risk,
+    mandates,
+    rebalances,
+    returns,
+    terms,
+    tracks,
+    vintages,
+)
 from erse_engine.store.editions import Edition
 from erse_engine.store.mandates import MandateEdition
 from erse_engine.store.session import Session
@@ -41,6 +50,10 @@ SCALES = {
     "benchmark_return": 0.01,
     "tracking_error": 0.1,
     "active_variance": 1e-6,
+    "beta": 1,
+    "unmeasured_weight": 1,
+    "value_at_risk_95": 0.01,
+    "value_at_risk_99": 0.01,
     "turnover": 1,
     "standardized_return": 1,
     "unpriced_weight": 1,
@@ -178,8 +191,7 @@ def _mandate_differences(
     # Release 0.1.0 recorded no binding limits, and gave up on months that now have targets.
     if decided.binding is not None or decided.status != "infeasible":
         made = rebalances.of_mandate(session, mandate.mandate, mandate.settings.universe)
-        cap = next((r.max_turnover for r in made if r.on_request and r.run_id == decided.run_id), None)
-        portfolio = MandatedPortfolio(session, timeline, with_cap(schedule, as_of, cap), track, as_of, as_of)
+        portfolio = MandatedPortfolio(session, timeline, schedule, track, as_of, as_of)
         (solved,) = portfolio.carry(0)
         yield from _month_differences(session, mandate, decided, solved)
         for own in (r for r in made if (r.rebalance_id, r.run_id) == (decided.rebalance_id, decided.run_id)):
@@ -188,6 +200,9 @@ def _mandate_differences(
     yield from _performance_differences(
         session, timeline, track, as_of, lambda month: in_force(schedule, month).limits.cost_bps
     )
+    for stored in mandate_risk.stored(session, mandate, as_of, as_of):
+        (computed,) = mandate_risk.measured(session, timeline, mandate, as_of, as_of)
+        yield from _fields(stored, computed)
     if as_of == timeline.latest.through:
         yield "target_files", _unequal(mandate_files.agree(session, mandate, targets_folder), True)
 
@@ -203,7 +218,10 @@ def _month_differences(
     for quantity in ("weight", "trade", "risk_contribution", "benchmark_weight"):
         then = {t.asset_id: getattr(t, quantity) or 0.0 for t in stored}
         yield f"{quantity}s", _largest_gap(then, _by_asset(solved, quantity))
-    yield from _fields(decided, solved.decided)
+    # Release 0.1.0 had no such factor.
+    yield from _fields(
+        decided, solved.decided._replace(active_factor=decided.active_factor and solved.decided.active_factor)
+    )
     if decided.binding is not None:
         beyond = (
             [abs(b["value"] - b["bound"]) for b in month.breaches] for month in (decided, solved.decided)

@@ -26,10 +26,10 @@ class NoSolution(SettingsError):
 
 @dataclass(frozen=True, eq=False)
 class Market:
-    """What is known in a month. `names` are those of all assets, and the matrices cover the `included` ones.
+    """What is known in a month. `names` are those of all assets, and the `covariance` covers the `included` ones.
 
-    Without a `covariance`, the targets are the nearest to 1/n. `forecast` gives the matrix that measures
-    tracking error, whose variances are multiplied by `calibration`.
+    Without a `covariance`, the targets are the nearest to 1/n. `forecast` gives the matrix of all assets that
+    measures tracking error, whose variances are multiplied by `calibration`.
     """
 
     names: Sequence[str]
@@ -93,14 +93,14 @@ class MonthTerms:
         return found
 
     @cached_property
-    def _forecast(self) -> LowRank:
+    def forecast(self) -> LowRank:
         return self.market.forecast()
 
     def active_variance(self, weights: Vector) -> float | None:
         """Of a month, and not calibrated."""
         if self.benchmark is None:
             return None
-        return max(self._forecast.variance_of((weights - self.benchmark)[self.market.included]), 0.0)
+        return max(self.forecast.variance_of(weights - self.benchmark), 0.0)
 
     def tracking_error(self, weights: Vector) -> float | None:
         variance = self.active_variance(weights)
@@ -112,11 +112,17 @@ class MonthTerms:
         everywhere[self.market.included] = weights
         return everywhere
 
+    @cached_property
+    def bounds(self) -> tuple[Vector, Vector]:
+        """Each weight's least and most."""
+        lower, upper = np.full(len(self._entered), -np.inf), np.full(len(self._entered), np.inf)
+        for bound in self._bounds:
+            lower, upper = np.maximum(lower, bound.least), np.minimum(upper, bound.most)
+        return lower, upper
+
     def region(self, turnover: Distance | None = None) -> Region:
         included, limits = self.market.included, self.limits
-        lower, upper = np.full(len(included), -np.inf), np.full(len(included), np.inf)
-        for bound in self._bounds:
-            lower, upper = np.maximum(lower, bound.least[included]), np.minimum(upper, bound.most[included])
+        lower, upper = (side[included] for side in self.bounds)
         sums, least, most = [np.ones(len(included))], [1 - limits.cash], [1 - limits.cash]
         for group in self.terms.groups.values():
             members = np.isin(included, group.assets)
@@ -146,6 +152,23 @@ class MonthTerms:
                 for i in np.flatnonzero(np.abs(values - allowed) > slack).tolist()
             ]
         return sorted(found, key=lambda breach: -abs(breach["value"] - breach["bound"]))
+
+    def closest(self, weights: Vector) -> list[Breach]:
+        """For each group, and each other limit, where the weights come closest to it or go furthest beyond."""
+        found = []
+        for limit in self._ranges:
+            values = limit.measure(weights)
+            above, below = limit.most - values, values - limit.least
+            room, bounds = np.minimum(above, below), np.where(above < below, limit.most, limit.least)
+            shown = range(len(room)) if limit.key == "groups" else [int(room.argmin())]
+            found += [
+                Breach(
+                    key=limit.key, subject=limit.subjects[i], value=float(values[i]), bound=float(bounds[i])
+                )
+                for i in shown
+                if np.isfinite(room[i])
+            ]
+        return found
 
     def binding(self, weights: Vector) -> list[str]:
         """The limits at or beyond which the weights lie."""

@@ -11,6 +11,9 @@ from erse_engine.portfolio.month import MonthTerms
 from erse_engine.portfolio.quadratic import Minimizer
 from erse_engine.portfolio.region import Region
 
+# As a share of each variance. The forecast has low rank, and this gives it one minimum.
+RIDGE = 1e-5
+
 
 class Objective:
     """Weights are over the included assets.
@@ -44,7 +47,7 @@ class Objective:
         if self.tracks(free := pulled(0)):
             return free
         if not self.tracks(closest := pulled(1)):
-            return closest
+            return self._towards_the_forecasts_least(region, closest)
         from scipy.optimize import brentq
 
         ends, from_last = {0.0: free, 1.0: closest}, free
@@ -58,8 +61,26 @@ class Objective:
     def can_track(self, region: Region, start: Vector) -> bool:
         if self.tracks(start):
             return True
-        unpriced = replace(region, distances=tuple(replace(d, price=0.0) for d in region.distances))
-        return self.tracks(self._minimizer.minimum(unpriced, self._benchmark, start))
+        closest = self._minimizer.minimum(_unpriced(region), self._benchmark, start)
+        return self.tracks(closest) or self.tracks(self._towards_the_forecasts_least(region, closest))
+
+    def _towards_the_forecasts_least(self, region: Region, closest: Vector) -> Vector:
+        """The limit is on the forecast, which the estimator's `closest` weights need not minimize.
+
+        Weights fitted to the forecast flatter it, so they are moved towards only as far as the limit needs.
+        """
+        from scipy.optimize import brentq
+
+        forecast, included = self._month.forecast, self._month.market.included
+        if forecast is self._month.market.covariance:
+            return closest
+        own = forecast.diagonal[included] + RIDGE * forecast.variances()[included]
+        minimizer = Minimizer(LowRank(forecast.loadings[included], forecast.factors, own))
+        step = minimizer.minimum(_unpriced(region), self._benchmark, closest) - closest
+        if self._excess(closest + step) >= 0:
+            return closest + step
+        share: float = brentq(lambda part: self._excess(closest + part * step), 0, 1, xtol=1e-14)
+        return closest + share * step
 
     def tracks(self, weights: Vector) -> bool:
         return self._excess(weights) <= 1e-9
@@ -71,8 +92,12 @@ class Objective:
         )
 
 
+def _unpriced(region: Region) -> Region:
+    return replace(region, distances=tuple(replace(distance, price=0.0) for distance in region.distances))
+
+
 def _alike(month: MonthTerms) -> LowRank:
     """Uncorrelated assets of one variance, whose least variance is 1/n. Only against costs does its size matter."""
     n = len(month.market.included)
-    variance = month.market.forecast().variances().mean() if month.limits.risk_aversion else 1.0
+    variance = month.forecast.variances()[month.market.included].mean() if month.limits.risk_aversion else 1.0
     return LowRank(np.zeros((n, 0)), np.zeros(0), np.full(n, variance))

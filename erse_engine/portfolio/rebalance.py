@@ -14,7 +14,7 @@ from erse_engine.portfolio.optimum import Objective
 from erse_engine.portfolio.quadratic import MOST_MOVING, TooLarge
 from erse_engine.portfolio.region import Distance, Region
 from erse_engine.portfolio.small_trades import too_small, without_small_trades
-from erse_engine.records import Breach
+from erse_engine.records import NO_TRADE, Breach
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +31,7 @@ def rebalance(month: MonthTerms, holdings: Vector | None) -> Targets:
     """Raises `NoSolution` if the limits contradict each other, whatever is held."""
     _refuse_too_large(month)
     limits, included, notes = month.limits, month.market.included, month.notes()
+    holdings = None if holdings is None else _without_dust(month, holdings)
     kept = None if holdings is None else holdings[included]
     turnover = None if holdings is None else _turnover(month, holdings, notes)
     objective = Objective(month)
@@ -42,9 +43,21 @@ def rebalance(month: MonthTerms, holdings: Vector | None) -> Targets:
         binding.append("min_trade")
         weights = _of_minimum_size(month, objective, region, weights, kept, notes)
     targets = month.spread(weights)
-    return Targets(
-        targets, month.breaches(targets), [*month.binding(targets), *binding], " ".join(notes) or None
-    )
+    breaches, cap = month.breaches(targets), limits.max_turnover
+    if (
+        holdings is not None
+        and cap is not None
+        and (traded := float(np.abs(targets - holdings).sum())) > cap + SLACK
+    ):
+        breaches.insert(0, Breach(key="max_turnover", subject="", value=traded, bound=cap))
+    return Targets(targets, breaches, [*month.binding(targets), *binding], " ".join(notes) or None)
+
+
+def _without_dust(month: MonthTerms, holdings: Vector) -> Vector:
+    """A holding that only rounding keeps from 0 or a bound would leave the solver a step too small to take."""
+    for corner in (np.zeros(len(holdings)), *month.bounds):
+        holdings = np.where(np.abs(holdings - corner) < NO_TRADE / 2, corner, holdings)
+    return holdings
 
 
 def _refuse_too_large(month: MonthTerms) -> None:
@@ -67,8 +80,12 @@ def _turnover(month: MonthTerms, holdings: Vector, notes: list[str]) -> Distance
     closed, reinvested = float(np.abs(departed).sum()), abs(float(departed.sum()))
     if closed + reinvested <= limits.max_turnover:
         return Distance(holdings[included], limits.max_turnover - closed, price)
+    names = some(
+        [month.market.names[asset] for asset in np.setdiff1d(np.flatnonzero(holdings), included).tolist()]
+    )
     notes.append(
-        f"Closing {closed:.2%} in assets that left the universe, and reinvesting it, comes on top of max_turnover."
+        f"Closing {closed:.2%} in assets that are left out of this month ({names}), and reinvesting it, comes on top "
+        "of max_turnover."
     )
     return Distance(holdings[included], limits.max_turnover + reinvested, price)
 

@@ -7,8 +7,7 @@ import numpy as np
 
 from erse_engine.errors import DataError, unknown_name
 from erse_engine.estimators.form import LowRank
-
-NO_TRADE = 1e-12
+from erse_engine.records import NO_TRADE
 
 
 @dataclass(frozen=True)

@@ -1,24 +1,16 @@
 """What was known in each month: the returns of its vintage, and the estimates from them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 
-from erse_engine.arrays import Indices, Matrix
+from erse_engine.arrays import Indices
 from erse_engine.estimators.form import LowRank
 from erse_engine.evaluation.walk_forward import Month, Recipe, walk_forward
-from erse_engine.forecasting.variance import MONTHS, forecast
+from erse_engine.forecasting.variance import MONTHS
 from erse_engine.monitoring.correlations import diagnose
 from erse_engine.portfolio.month import Market
-
-
-@dataclass(frozen=True, eq=False)
-class Known:
-    """A vintage's `returns`, and the number of the asset in each column. `names` are by number."""
-
-    returns: Matrix
-    assets: Indices
-    names: Sequence[str]
+from erse_engine.rebalancing.known import Known
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,12 +44,11 @@ class Markets:
 
     def market(self, estimator: str, row: int, calibration: float) -> Market:
         known, estimated = self._known(row), self.estimate(estimator, row)
-        history = known.returns[max(0, row + 1 - MONTHS) : row + 1]
         return Market(
             known.names,
             known.assets[estimated.columns],
             estimated.covariance,
-            lambda: forecast(history[:, estimated.columns]),
+            lambda: known.history(row, len(known.names), MONTHS).forecast,
             calibration,
         )
 

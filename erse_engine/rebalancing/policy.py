@@ -26,6 +26,7 @@ class Solution(Choice):
     note: str | None = None
     included: Indices | None = None
     risk_shares: Vector | None = None
+    active_factor: float | None = None
     tracking_error: float | None = None
     binding: Sequence[str] = ()
     breaches: Sequence[Breach] = ()
@@ -68,7 +69,14 @@ class MandatePolicy:
         benchmark = None
         with suppress(NoSolution):
             benchmark = self.month(row).benchmark
-        return Solution(holdings, benchmark=benchmark, estimator=estimator, fallback_reason=fallback_reason)
+        factor = self._ledger.active_factor
+        return Solution(
+            holdings,
+            benchmark=benchmark,
+            active_factor=factor,
+            estimator=estimator,
+            fallback_reason=fallback_reason,
+        )
 
     def _targets(self, row: int, holdings: Vector | None) -> Solution:
         month, (estimator, fallback_reason) = self.month(row), self._estimator(row)
@@ -84,6 +92,7 @@ class MandatePolicy:
             note=targets.note,
             included=month.market.included,
             risk_shares=shares,
+            active_factor=month.market.calibration,
             tracking_error=month.tracking_error(targets.weights),
             binding=targets.binding,
             breaches=targets.breaches,

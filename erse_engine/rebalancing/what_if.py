@@ -15,7 +15,8 @@ from erse_engine.evaluation.walk_forward import recipe_for
 from erse_engine.evaluation.wealth import annual_return, drawdowns
 from erse_engine.parallel import Progress, no_progress
 from erse_engine.portfolio.terms import Terms
-from erse_engine.rebalancing.markets import Known, Markets
+from erse_engine.rebalancing.known import Known
+from erse_engine.rebalancing.markets import Markets
 from erse_engine.rebalancing.policy import MandatePolicy, Solution
 
 

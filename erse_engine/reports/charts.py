@@ -12,9 +12,12 @@ from erse_engine.estimators.erse import deviation_degrees, shrink_eigenvalues
 from erse_engine.estimators.window import Window
 from erse_engine.evaluation.forecast import BIAS_BAND, BIAS_MONTHS
 from erse_engine.evaluation.ledger import TRAILING_MONTHS
+from erse_engine.evaluation.wealth import drawdowns, wealth
+from erse_engine.months import add_months
 from erse_engine.records import Diagnostics, EstimatorMonth, Performance
 from erse_engine.reports.drawing import BLUE, GREY, INK, PALE, VERMILION, Chart, chart, style_of, year_of
 
+LIVE_SHADE = "#bfe6d9"
 HEAT_MAP_CELLS = 220
 HEAT_MAP_NAMES = 50
 BREACH_SHADES = {"warning": "#f7dfcc", "critical": "#eaaf80"}
@@ -39,6 +42,31 @@ def correlations(diagnostics: Sequence[Diagnostics]) -> Chart:
                 drawn.key.append((f"breach, {severity}", shade, "area"))
         drawn.years_on_x()
     return drawn
+
+
+def wealth_and_drawdown(months: Sequence[Performance]) -> list[Chart]:
+    """Beside the benchmark if every month has one, and with the live months shaded."""
+    years = [year_of(add_months(months[0].held_month, -1)), *_years(months, "held_month")]
+    series = {"mandate": (np.array([0, *(month.realized_return - month.cost for month in months)]), BLUE)}
+    if all(month.benchmark_return is not None for month in months):
+        series["benchmark"] = np.array([0, *(month.benchmark_return for month in months)]), GREY
+    live = [(year - 1 / 12, 1 / 12) for year, month in zip(years[1:], months, strict=True) if month.live]
+    with chart("Wealth after costs", "From 1", height=2.0) as grown:
+        for label, (returns, colour) in series.items():
+            grown.line(label, years, wealth(returns), colour, zorder=3 if colour == BLUE else 2)
+        if (limits := grown.axes.get_ylim())[1] > 5 * limits[0] or limits[0] < 0:
+            grown.log_y()
+        if live:
+            grown.axes.broken_barh(
+                live, (0, 1), transform=grown.axes.get_xaxis_transform(), color=LIVE_SHADE, zorder=0
+            )
+            grown.key.append(("live; the rest is simulated", LIVE_SHADE, "area"))
+        grown.years_on_x()
+    with chart("Drawdown", "Percent", height=2.0) as lost:
+        for label, (returns, colour) in series.items():
+            lost.line(label, years, -100 * drawdowns(returns), colour, zorder=3 if colour == BLUE else 2)
+        lost.years_on_x()
+    return [grown, lost]
 
 
 def heat_map(window: Window, assets: Sequence[str]) -> Chart:

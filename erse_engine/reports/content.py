@@ -7,6 +7,7 @@ from datetime import date
 from erse_engine.config.settings import Thresholds
 from erse_engine.evaluation.walk_forward import recipe_for, walk_forward
 from erse_engine.monitoring.facts import Facts, facts_by_month
+from erse_engine.monitoring.notices import urgency
 from erse_engine.monitoring.rules import RULES
 from erse_engine.records import Diagnostics, EstimatorMonth, Performance
 from erse_engine.reports import charts, positions, restatements
@@ -28,6 +29,7 @@ class OpenAlert:
     current_severity: str
     opened_as_of: date
     message: str
+    acknowledged_at: None = None
 
 
 def gather(
@@ -48,7 +50,8 @@ def gather(
     (month,) = walk_forward(panel.returns, recipe_for(definition, [lead]), panel.rows(as_of, as_of))
     window, assets = month.window, [panel.assets[column] for column in month.selection.included]
 
-    portfolios = [found for m in mandates if (found := positions.of_mandate(session, m, as_of))]
+    held = {m.mandate: positions.of_mandate(session, timeline, m, as_of) for m in mandates}
+    portfolios = [found for found in held.values() if found]
     portfolios.append(positions.unconstrained(session, timeline, facts.estimates, facts.performance))
 
     episodes = [e for e in alerts.of_edition(session, edition) if e.opened_as_of <= as_of]
@@ -57,6 +60,12 @@ def gather(
     remarks = restatements.remarks(session, edition, mandates, as_of)
     if edition.universe in retirements.retired(session):
         remarks.append(f"{edition.universe} is retired: it gets no more updates or alerts.")
+    remarks += [f"Mandate {name} has no targets for this month." for name, found in held.items() if not found]
+    open_alerts: Sequence[Alert | OpenAlert] = (
+        [e for e in episodes if not e.resolved_as_of]
+        if is_newest
+        else _open_then(episodes, facts, thresholds)
+    )
     ranking = rank_estimators(estimates, performance)
     has_pairs = window is not None and window.n_assets > 1
     has_forecast = any(row.predicted_variance for row in facts.estimates)
@@ -72,14 +81,17 @@ def gather(
         "n_breach_months": sum(row.severity is not None for row in diagnostics),
         "n_months": len(diagnostics),
         "n_episodes": sum(e.rule == "positive_correlation" for e in episodes),
-        "open_alerts": [e for e in episodes if not e.resolved_as_of]
-        if is_newest
-        else _open_then(episodes, facts, thresholds),
+        "open_alerts": sorted(
+            open_alerts, key=lambda e: urgency(e.rule, str(e.current_severity), has_mandates=bool(mandates))
+        ),
         "just_resolved": sorted({e.rule for e in episodes if e.resolved_as_of == as_of and e.rule in RULES}),
         "portfolios": portfolios,
         "ranking": ranking,
         "by_breach": _by_breach(lead, ranking, diagnostics, estimates, performance),
         "charts": {
+            "wealth": {
+                p.title: charts.wealth_and_drawdown(p.realized) for p in portfolios[:-1] if p.realized
+            },
             "correlations": charts.correlations(diagnostics) if has_pairs else None,
             "heat_map": charts.heat_map(window, assets) if window and has_pairs else None,
             "forecast": charts.forecast(lead, facts.estimates, facts.performance) if has_forecast else None,

@@ -1,15 +1,18 @@
 """Writing the HTML report: a self-contained page for each universe, and an index."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from datetime import date
 from hashlib import sha256
 from pathlib import Path
 
 from erse_engine.config.settings import Thresholds
+from erse_engine.errors import ErseError
 from erse_engine.files import write_atomically
-from erse_engine.reports import restatements
+from erse_engine.reports import restatements, targets
 from erse_engine.reports.rendering import render
-from erse_engine.store import alerts, history, mandates, overview, rebalances, retirements
+from erse_engine.reports.targets import Portfolio
+from erse_engine.store import alerts, mandates, overview, rebalances, retirements
 from erse_engine.store.editions import Edition
 from erse_engine.store.mandates import MandateEdition
 from erse_engine.store.session import Session
@@ -50,19 +53,31 @@ def refresh_page(session: Session, edition: Edition, thresholds: Thresholds, fol
 
 
 def write_index(session: Session, folder: Path) -> Path:
-    rows = []
-    for standing in overview.standings(session):
-        lead = None
-        if edition := standing.edition:
-            lead = history.estimates_of_month(session, edition, edition.stored_month(None))[
-                edition.definition.lead
-            ]
-        rows.append((standing, lead, (folder / f"{standing.universe}.html").is_file()))
+    rows = [
+        (standing, _held(session, standing.edition), (folder / f"{standing.universe}.html").is_file())
+        for standing in overview.standings(session)
+    ]
     path = folder / "index.html"
     write_atomically(
         path, render("index.html", rows=rows, open_alerts=alerts.current(session, only_open=True))
     )
     return path
+
+
+def _held(session: Session, edition: Edition | None) -> list[tuple[str, Portfolio | None]]:
+    """Each mandate's targets for the newest month or, without mandates, the unconstrained weights."""
+    if edition is None:
+        return []
+
+    def or_none(find: Callable[..., Portfolio], *arguments: object) -> Portfolio | None:
+        with suppress(ErseError):
+            return find(session, *arguments, edition.newest)
+        return None
+
+    held = [(m.mandate, or_none(targets.of_mandate, m)) for m in _mandates(session, edition)]
+    return held or [
+        (f"unconstrained {edition.definition.lead}", or_none(targets.unconstrained, edition, None))
+    ]
 
 
 def _write(

@@ -1,7 +1,7 @@
 """The report's view of a portfolio: its largest weights, trades and risks, and its record."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from statistics import fmean, variance
 from typing import Self
@@ -10,16 +10,23 @@ import numpy as np
 
 from erse_engine.evaluation.track import resume
 from erse_engine.evaluation.wealth import annual_return, wealth
+from erse_engine.forecasting.portfolio_risk import PortfolioRisk
+from erse_engine.forecasting.stress import scenarios
+from erse_engine.months import add_months
 from erse_engine.portfolio.drift import as_vector
-from erse_engine.records import EstimatorMonth, MandateMonth, Performance
-from erse_engine.reports import targets
+from erse_engine.records import EstimatorMonth, MandateMonth, MandateRisk, Performance, Rebalance
+from erse_engine.reports import mandate_details, targets
+from erse_engine.reports.mandate_details import Limit, TailTest
+from erse_engine.reports.risk import Part, RiskSheet
 from erse_engine.reports.targets import Portfolio
-from erse_engine.store import mandates, returns, tracks
+from erse_engine.store import mandate_risk, mandates, rebalances, returns, tracks
+from erse_engine.store.gauge import Gauge
 from erse_engine.store.mandates import MandateEdition
+from erse_engine.store.markets import month_terms
 from erse_engine.store.session import Session
 from erse_engine.store.vintages import Timeline
 
-LARGEST = 10
+LARGEST = 8
 # Smaller ones would be shown as 0.00%.
 VISIBLE = 5e-5
 
@@ -50,24 +57,42 @@ class Record:
 
 @dataclass(frozen=True)
 class Positions:
-    """`portfolio` is None, with a `reason`, in a month without weights. `decided` and `realized` are its rows."""
+    """`portfolio` is None, with a `reason`, in a month without weights. `decided` and `realized` are its rows.
+
+    The fields from `forecasts` on are a mandate's.
+    """
 
     title: str
     portfolio: Portfolio | None
     reason: str | None
+    sheet: RiskSheet | None
     trades: Mapping[str, float | None]
     decided: Sequence[EstimatorMonth | MandateMonth]
     realized: Sequence[Performance]
+    forecasts: Sequence[MandateRisk] = ()
+    limits: Sequence[Limit] = ()
+    causes: Mapping[str, float] | None = None
+    rebalance: Rebalance | None = None
 
     @property
-    def largest(self) -> dict[str, list[tuple[str, float]]]:
-        assert self.portfolio is not None
-        found = {
-            "weights": self.portfolio.weights,
-            "trades": self.trades,
-            "risks": self.portfolio.risk_contributions,
-        }
-        return {name: _largest(values) for name, values in found.items()}
+    def is_mandate(self) -> bool:
+        return isinstance(self.decided[-1], MandateMonth)
+
+    @property
+    def largest_weights(self) -> list[Part]:
+        return sorted(self.sheet.assets(), key=lambda part: -abs(part.weight))[:LARGEST] if self.sheet else []
+
+    @property
+    def largest_risks(self) -> list[tuple[str, float]]:
+        return _largest({part.name: part.share for part in self.sheet.assets()}) if self.sheet else []
+
+    @property
+    def risks_by_group(self) -> list[tuple[str, float]]:
+        return [(part.name, part.share) for part in self.sheet.by_group()] if self.sheet else []
+
+    @property
+    def largest_trades(self) -> list[tuple[str, float]]:
+        return _largest(self.trades)
 
     @property
     def n_held(self) -> int:
@@ -80,38 +105,77 @@ class Positions:
     @property
     def latest(self) -> Performance | None:
         """The realization of the report's own month."""
-        return (
-            self.realized[-1]
-            if self.realized and self.realized[-1].held_month == self.decided[-1].as_of
-            else None
-        )
+        is_known = self.realized and self.realized[-1].held_month == self.decided[-1].as_of
+        return self.realized[-1] if is_known else None
 
     @property
     def records(self) -> list[Record]:
         """A mandate's live months, and apart from them its simulated ones."""
-        if not isinstance(self.decided[-1], MandateMonth):
-            return []
         spans = ([row for row in self.realized if row.live == live] for live in (True, False))
         return [Record.of(rows) for rows in spans if rows]
 
+    @property
+    def tail_tests(self) -> list[TailTest]:
+        return mandate_details.tail_tests(self.forecasts, self.realized)
 
-def of_mandate(session: Session, mandate: MandateEdition, as_of: date) -> Positions | None:
+
+def of_mandate(
+    session: Session, timeline: Timeline, mandate: MandateEdition, as_of: date
+) -> Positions | None:
     decided = mandates.months(session, mandate, last=as_of)
     if not decided or decided[-1].as_of != as_of:
         return None
-    portfolio = None if decided[-1].reason else targets.of_mandate(session, mandate, as_of)
-    trades = {row.asset: row.trade for row in mandates.targets(session, mandate, as_of, as_of)}
-    realized = mandates.performance(session, mandate, as_of)
-    return Positions(f"Mandate {mandate.mandate}", portfolio, decided[-1].reason, trades, decided, realized)
+    month, realized = decided[-1], mandates.performance(session, mandate, as_of)
+    forecasts = mandate_risk.stored(session, mandate, last=as_of)
+    found = Positions(
+        f"Mandate {mandate.mandate}", None, month.reason, None, {}, decided, realized, forecasts
+    )
+    if month.reason:
+        return found
+    portfolio, rows = (
+        targets.of_month(session, mandate, month),
+        mandates.targets(session, mandate, as_of, as_of),
+    )
+    terms = month_terms(session, timeline, mandate, month)
+    weights = mandate_details.weights_of(rows, len(terms.market.names))
+    risk = Gauge(session, timeline, as_of).for_mandate(mandate)(weights)
+    return replace(
+        found,
+        portfolio=portfolio,
+        sheet=_sheet(
+            timeline, portfolio, risk, {name: group.assets for name, group in terms.terms.groups.items()}
+        ),
+        trades={row.asset: row.trade for row in rows},
+        limits=mandate_details.limits(terms, month, weights),
+        causes=mandate_details.causes_of_trades(session, timeline, mandate, decided, terms),
+        rebalance=rebalances.latest(session, mandate, as_of),
+    )
 
 
 def unconstrained(
     session: Session, timeline: Timeline, decided: Sequence[EstimatorMonth], realized: Sequence[Performance]
 ) -> Positions:
     month, lead = decided[-1], timeline.edition.definition.lead
-    portfolio = None if month.reason else targets.unconstrained(session, timeline.edition, lead, month.as_of)
+    portfolio = sheet = None
+    if not month.reason:
+        portfolio = targets.unconstrained(session, timeline.edition, lead, month.as_of)
+        weights = {portfolio.assets[name]: weight for name, weight in portfolio.weights.items()}
+        vector = as_vector(weights, len(timeline.latest.roster.names))
+        sheet = _sheet(timeline, portfolio, Gauge(session, timeline, month.as_of).for_universe(vector), {})
     trades = _trades(session, timeline, month.as_of)
-    return Positions(f"Unconstrained {lead} weights", portfolio, month.reason, trades, decided, realized)
+    return Positions(
+        f"Unconstrained {lead} weights", portfolio, month.reason, sheet, trades, decided, realized
+    )
+
+
+def _sheet(
+    timeline: Timeline, portfolio: Portfolio, risk: PortfolioRisk, groups: Mapping[str, Sequence[int]]
+) -> RiskSheet:
+    names, as_of = timeline.of(portfolio.as_of).roster.names_beside(timeline.latest.roster), portfolio.as_of
+    past = scenarios(risk.history, risk.weights, timeline.edition.first_month)
+    return RiskSheet(
+        portfolio.universe, None, as_of, add_months(as_of, 1), names, len(names), None, risk, groups, past
+    )
 
 
 def _trades(session: Session, timeline: Timeline, as_of: date) -> dict[str, float]:

@@ -36,6 +36,7 @@ def _environment() -> Environment:
             lambda monthly_variance, digits=1: f"{sqrt(12 * monthly_variance):.{digits}%}"
         ),
         "percent": _or_missing(lambda share, digits=1: f"{share:.{digits}%}"),
+        "money": _or_missing(lambda amount: f"{amount:,.0f}"),
         "signed": _or_missing(lambda share, digits=1: f"{share:+.{digits}%}"),
         "number": _or_missing(
             lambda value, digits=0: f"{value:,.{digits}f}" if abs(value) < 1e7 else f"{value:.1e}"
@@ -55,6 +56,7 @@ def _month(month: date | None) -> str:
 
 def _or_missing(write: Callable[..., str]) -> Callable[..., str]:
     def written(value: Any, *digits: int) -> str:
-        return MISSING if value is None else write(value, *digits).replace("-", "−")
+        text = MISSING if value is None else write(value, *digits)
+        return re.sub(r"^-(?=[0.%]*$)", "", text).replace("-", "−")
 
     return written

@@ -3,13 +3,16 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
+from math import sqrt
 
 from erse_engine.errors import ErseError, SettingsError
 from erse_engine.months import add_months
 from erse_engine.portfolio.breaches import as_documents
+from erse_engine.portfolio.drift import as_vector
 from erse_engine.records import Breach, MandateMonth
-from erse_engine.store import history, mandates
+from erse_engine.store import history, mandate_risk, mandates
 from erse_engine.store.editions import Edition
+from erse_engine.store.gauge import Gauge
 from erse_engine.store.mandates import MandateEdition
 from erse_engine.store.session import Session
 from erse_engine.store.vintages import Timeline
@@ -19,7 +22,8 @@ from erse_engine.store.vintages import Timeline
 class Portfolio:
     """A mandate's targets or, without a `mandate`, an estimator's unconstrained weights.
 
-    The assets have the names that the month was published with, and `assets` has the number of each.
+    The assets have the names that the month was published with, and `assets` has the number of each. The
+    `volatility` is a year's.
     """
 
     universe: str
@@ -35,6 +39,7 @@ class Portfolio:
     weights: dict[str, float]
     risk_contributions: dict[str, float | None]
     assets: dict[str, int]
+    volatility: float
     live: bool = False
     tracking_error: float | None = None
     breaches: Sequence[Breach] = ()
@@ -68,7 +73,9 @@ class Portfolio:
         plain = ("universe", "estimator", "as_of", "held_month", "predicted_variance", "calibrated_variance")
         details = ("gross_exposure", "turnover", "fallback_reason", "note", "weights", "risk_contributions")
         mandate = self.mandate.mandate if self.mandate else None
-        fields = {name: getattr(self, name) for name in (*plain, *details, "live", "tracking_error")}
+        fields = {
+            name: getattr(self, name) for name in (*plain, *details, "volatility", "live", "tracking_error")
+        }
         return {"mandate": mandate, **fields, "breaches": as_documents(self.breaches)}
 
 
@@ -81,6 +88,11 @@ def unconstrained(session: Session, edition: Edition, estimator: str | None, mon
     # Σw is constant across assets at the minimum, so each one's share of the variance is its weight.
     shares: dict[str, float | None] = dict(weights) if row.predicted_variance else dict.fromkeys(weights)
     held_month = add_months(as_of, 1 + edition.definition.lag)
+    timeline = Timeline(session, edition)
+    ids = timeline.of(as_of).roster.ids
+    vector = as_vector(
+        {ids[name]: weight for name, weight in weights.items()}, len(timeline.latest.roster.names)
+    )
     forecasts = row.predicted_variance, row.calibrated_variance
     return Portfolio(
         edition.universe,
@@ -94,7 +106,8 @@ def unconstrained(session: Session, edition: Edition, estimator: str | None, mon
         None,
         weights,
         shares,
-        Timeline(session, edition).of(as_of).roster.ids,
+        ids,
+        sqrt(12) * Gauge(session, timeline, as_of).for_universe(vector).volatility,
     )
 
 
@@ -127,6 +140,7 @@ def of_month(session: Session, mandate: MandateEdition, month: MandateMonth) -> 
         {row.asset: row.weight for row in rows},
         {row.asset: row.risk_contribution for row in rows},
         {row.asset: row.asset_id for row in rows},
+        mandate_risk.of_month(session, mandate, month.as_of).volatility,
         month.live,
         month.tracking_error,
         month.breaches,

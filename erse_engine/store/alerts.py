@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict, fields
-from datetime import date
+from datetime import date, datetime
 from typing import NamedTuple
 
-from sqlalchemy import ColumnElement, Select, or_, select
+from sqlalchemy import ColumnElement, Select, func, or_, select
 
 from erse_engine.monitoring.episodes import OPERATIONAL_RULES, Episode
 from erse_engine.store.editions import Edition
@@ -24,6 +24,7 @@ class Alert(NamedTuple):
     opened_as_of: date
     resolved_as_of: date | None
     message: str
+    acknowledged_at: datetime | None
 
 
 def open_episodes(session: Session, universe: str, edition: int) -> list[Episode]:
@@ -36,6 +37,15 @@ def replace_open(session: Session, universe: str, edition: int, episodes: Sequen
     session.execute(alerts.delete().where(_is_open(universe, edition)))
     rows = [asdict(e) | {"edition": None if e.rule in OPERATIONAL_RULES else edition} for e in episodes]
     session.insert(alerts, rows, universe=universe)
+
+
+def acknowledge(session: Session, alert: Alert, time: datetime) -> None:
+    """As it is now, so that a return to an earlier, worse state is news."""
+    row, stored = alerts.c, editions.c
+    edition = select(func.max(stored.edition)).where(stored.universe == alert.universe).scalar_subquery()
+    is_it = _is_open(alert.universe, edition) & (row.rule == alert.rule) & (row.subject == alert.subject)
+    values = {"acknowledged_at": time, "acknowledged_size": row.size, "announced": row.current_severity}
+    session.execute(alerts.update().where(is_it).values(values))
 
 
 def current(session: Session, universes: Sequence[str] = (), *, only_open: bool = False) -> list[Alert]:
@@ -60,6 +70,6 @@ def _ordered() -> Select[tuple[object, ...]]:
     )
 
 
-def _is_open(universe: str, edition: int) -> ColumnElement[bool]:
+def _is_open(universe: str, edition: int | ColumnElement[int]) -> ColumnElement[bool]:
     of_edition = or_(alerts.c.edition == edition, alerts.c.edition.is_(None))
     return (alerts.c.universe == universe) & of_edition & alerts.c.resolved_as_of.is_(None)

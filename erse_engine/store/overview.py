@@ -23,7 +23,8 @@ class Standing:
 
     @property
     def severity(self) -> str | None:
-        return self.open_alerts[0].current_severity if self.open_alerts else None
+        """The worst that has not been acknowledged."""
+        return next((alert.current_severity for alert in self.open_alerts if not alert.acknowledged_at), None)
 
 
 def standings(session: Session) -> list[Standing]:

@@ -7,11 +7,13 @@ from datetime import date
 from sqlalchemy import func, select
 
 from erse_engine.evaluation.live import LiveMonth, RealHoldings
+from erse_engine.months import add_months
 from erse_engine.portfolio.drift import as_vector
 from erse_engine.records import Order, Rebalance
 from erse_engine.store import mandates, tables
 from erse_engine.store.mandates import MandateEdition
 from erse_engine.store.session import Session, columns_of, matching
+from erse_engine.store.vintages import Timeline
 
 
 def next_id(session: Session) -> int:
@@ -48,17 +50,21 @@ def orders(session: Session, rebalance: Rebalance) -> list[Order]:
 
 
 def live_months(
-    session: Session, mandate: MandateEdition, n_assets: int, first: date
+    session: Session, timeline: Timeline, mandate: MandateEdition, first: date
 ) -> dict[date, LiveMonth | None]:
-    """From `first` on, as the last edition on this universe to have each month had it. None is a missed month."""
-    month, edition = tables.mandate_months.c, tables.mandates.c
-    query = select(month.as_of, month.opening_id, month.rebalance_id).order_by(month.edition)
+    """By `as_of` from `first` on, as the last edition on this universe to have each had it. None is a missed month.
+
+    Holdings belong to the month in which they were held, whatever the lag has become.
+    """
+    month, edition, ahead = tables.mandate_months.c, tables.mandates.c, 1 + timeline.edition.definition.lag
+    query = select(month.held_month, month.opening_id, month.rebalance_id).order_by(month.edition)
     query = query.where(month.mandate == edition.mandate, month.edition == edition.edition, month.live)
-    query = query.where(
-        month.mandate == mandate.mandate, edition.universe == mandate.settings.universe, month.as_of >= first
+    query = query.where(month.mandate == mandate.mandate, edition.universe == mandate.settings.universe)
+    rows = session.rows(query.where(month.held_month >= add_months(first, ahead)))
+    numbers = {add_months(held_month, -ahead): pair for held_month, *pair in rows}
+    read = _holdings(
+        session, {n for pair in numbers.values() for n in pair if n}, len(timeline.latest.roster.names)
     )
-    numbers = {as_of: pair for as_of, *pair in session.rows(query)}
-    read = _holdings(session, {n for pair in numbers.values() for n in pair if n}, n_assets)
     return {
         as_of: LiveMonth(read[opening], read[solved_from]) if opening else None
         for as_of, (opening, solved_from) in numbers.items()
@@ -73,7 +79,8 @@ def _holdings(session: Session, numbers: set[int], n_assets: int) -> dict[int, R
     query = select(order.rebalance_id, order.asset_id, order.current_weight)
     for number, asset, weight in session.rows(query.where(order.rebalance_id.in_(numbers))):
         weights[number][asset] = weight
-    values = session.rows(select(made.rebalance_id, made.value).where(made.rebalance_id.in_(numbers)))
+    rows = select(made.rebalance_id, made.value, made.on_request, made.max_turnover)
     return {
-        number: RealHoldings(number, as_vector(weights[number], n_assets), value) for number, value in values
+        number: RealHoldings(number, as_vector(weights[number], n_assets), value, cap if on_request else None)
+        for number, value, on_request, cap in session.rows(rows.where(made.rebalance_id.in_(numbers)))
     }

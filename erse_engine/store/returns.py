@@ -1,13 +1,16 @@
 """Stored returns: of one vintage, as they were published, and as they were last known."""
 
+from collections.abc import Callable
 from datetime import date
+from functools import lru_cache
 
 import numpy as np
 import pyarrow as pa
-from sqlalchemy import func, select
+from sqlalchemy import func, literal_column, select
 
 from erse_engine.months import add_months, months_between
 from erse_engine.panel import Panel
+from erse_engine.rebalancing.known import Known
 from erse_engine.store import tables, vintages
 from erse_engine.store.session import Session, matching
 from erse_engine.store.vintages import Timeline
@@ -35,11 +38,16 @@ def add(session: Session, universe: str, panel: Panel) -> None:
 def of_vintage(session: Session, universe: str, vintage: str) -> Panel:
     row = tables.vintage_returns.c
     table = session.arrow(
-        select(row.asset, row.first_month, row.returns)
+        select(
+            row.asset,
+            row.first_month,
+            literal_column("[coalesce(r, 'nan') FOR r IN returns]").label("returns"),
+        )
         .where(row.universe == universe, row.vintage == vintage)
         .order_by(row.position)
     )
-    values = table["returns"].combine_chunks().flatten().to_numpy(zero_copy_only=False)
+    # `to_numpy` would import pandas, which a quick command cannot afford.
+    values = np.from_dlpack(table["returns"].combine_chunks().flatten())
     returns = np.ascontiguousarray(values.reshape(len(table), -1).T)
     part = tables.part_months.c
     query = select(part.month, part.position, part.ret).where(
@@ -60,6 +68,20 @@ def as_published(session: Session, timeline: Timeline, first: date, last: date) 
         then = of_vintage(session, edition.universe, vintage.name).between(start, end)
         _fill(published, then, dict(enumerate(vintage.roster.columns)))
     return published.as_held()
+
+
+def known_then(session: Session, timeline: Timeline) -> Callable[[int], Known]:
+    """From a row of the edition's returns to its vintage, under the names that the month was published with."""
+    edition, by_run = timeline.edition, {vintage.run_id: vintage for vintage in timeline.vintages}
+
+    @lru_cache(1)
+    def of_run(run_id: int) -> Known:
+        vintage = by_run[run_id]
+        panel = of_vintage(session, edition.universe, vintage.name)
+        names = vintage.roster.names_beside(timeline.latest.roster)
+        return Known(panel.returns, np.array(vintage.roster.columns), names)
+
+    return lambda row: of_run(timeline.of(add_months(edition.first_month, row)).run_id)
 
 
 def last_known(session: Session, timeline: Timeline) -> Panel:

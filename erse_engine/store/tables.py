@@ -179,6 +179,9 @@ alerts = _table(
     resolved_as_of=_Optional(MONTH),
     message=TEXT,
     announced=TEXT,
+    size=REAL_OR_NULL,
+    acknowledged_at=_Optional(TIME),
+    acknowledged_size=REAL_OR_NULL,
 )
 outbox = _table(
     "outbox", message_id=WHOLE, run_id=WHOLE, universe=TEXT, tone=TEXT, title=TEXT, body=TEXT, pending=FLAG
@@ -215,6 +218,7 @@ mandate_months = _table(
     rebalance_id=WHOLE_OR_NULL,
     opening_id=WHOLE_OR_NULL,
     active_variance=REAL_OR_NULL,
+    active_factor=REAL_OR_NULL,
     tracking_error=REAL_OR_NULL,
     binding=_Optional(ARRAY(TEXT)),
     breaches=_BREACHES,
@@ -240,6 +244,19 @@ mandate_performance = _table(
     assumed=FLAG,
     target_return=REAL,
     benchmark_return=REAL_OR_NULL,
+)
+mandate_risk = _table(
+    "mandate_risk",
+    **_OF_MANDATE,
+    as_of=MONTH,
+    volatility=REAL,
+    tracking_error=REAL_OR_NULL,
+    beta=REAL_OR_NULL,
+    value_at_risk_95=REAL_OR_NULL,
+    value_at_risk_99=REAL_OR_NULL,
+    expected_shortfall_975=REAL_OR_NULL,
+    unmeasured_weight=REAL,
+    correction=REAL,
 )
 
 rebalances = _table(
@@ -267,6 +284,9 @@ rebalances = _table(
     breaches=_BREACHES,
     edition=WHOLE,
     run_id=WHOLE,
+    volatility=REAL,
+    holdings_volatility=REAL,
+    holdings_tracking_error=REAL_OR_NULL,
 )
 orders = _table(
     "orders", rebalance_id=WHOLE, asset_id=WHOLE, asset=TEXT, current_weight=REAL, target_weight=REAL

@@ -41,7 +41,7 @@ def of_mandate(
         weights.setdefault(target.as_of, {})[target.asset_id] = target.weight
         if target.benchmark_weight is not None:
             benchmarks.setdefault(target.as_of, {})[target.asset_id] = target.benchmark_weight
-    live = rebalances.live_months(session, mandate, len(timeline.latest.roster.names), earliest)
+    live = rebalances.live_months(session, timeline, mandate, earliest)
     return Track(
         mandates.months(session, mandate), mandates.performance(session, mandate), weights, benchmarks, live
     )

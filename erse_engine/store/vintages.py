@@ -82,6 +82,11 @@ class Timeline:
     def latest(self) -> Vintage:
         return self.vintages[-1]
 
+    @property
+    def newest_held(self) -> date:
+        """The month in which the newest weights are held."""
+        return add_months(self.latest.through, 1 + self.edition.definition.lag)
+
     def of(self, month: date) -> Vintage:
         return self.vintages[bisect_left(self.vintages, month, key=lambda vintage: vintage.through)]
 

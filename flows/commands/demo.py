@@ -69,7 +69,7 @@ def demo(
         )
         terminal.say()
         show_portfolio(targets.unconstrained(session, edition, None, None), most=8)
-        show_open_alerts(alerts.current(session, [UNIVERSE], only_open=True))
+        show_open_alerts(alerts.current(session, [UNIVERSE], only_open=True), settings)
     if folder != OWN_FOLDER.absolute():
         # A later run in that home would otherwise take it up, and call it stale for ever.
         retire(settings, UNIVERSE)

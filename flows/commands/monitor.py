@@ -23,8 +23,12 @@ def alerts(
     test: Annotated[bool, typer.Option("--test", help="Send a test message to every target.")] = False,
     form: flags.FormatFlag = "table",
     home: flags.HomeFlag = None,
+    known: Annotated[
+        str | None,
+        flags.option("--ack", text="Quiet this rule's episodes until they end or worsen.", metavar="RULE"),
+    ] = None,
 ) -> None:
-    """List alert episodes, or send a test message."""
+    """List alert episodes, acknowledge one, or send a test message."""
     from erse_engine.monitoring.rules import RULE_NAMES
     from erse_engine.store import alerts as stored_alerts
 
@@ -32,9 +36,13 @@ def alerts(
     if test:
         _send_test(settings)
         return
-    if rule and rule not in RULE_NAMES:
-        raise unknown_name("rule", rule, RULE_NAMES)
+    for name in (rule, known):
+        if name is not None and name not in RULE_NAMES:
+            raise unknown_name("rule", name, RULE_NAMES)
     names = without_all(universes)
+    if known:
+        _acknowledge(settings, known, names)
+        return
     with flags.database(settings) as session:
         standings_of(session, names)
         episodes = [
@@ -50,6 +58,7 @@ def alerts(
             "opened_as_of",
             "resolved_as_of",
             "message",
+            "acknowledged_at",
         ]
         terminal.show(columns, ([getattr(episode, name) for name in columns] for episode in episodes), form)
         return
@@ -65,7 +74,17 @@ def alerts(
         for e in episodes
     ]
     terminal.show(["universe", "rule", "subject", "worst", "opened", "resolved"], rows)
-    show_open_alerts([episode for episode in episodes if not episode.resolved_as_of])
+    show_open_alerts([episode for episode in episodes if not episode.resolved_as_of], settings)
+
+
+def _acknowledge(settings: "Settings", rule: str, universes: list[str]) -> None:
+    from erse_engine.pipeline.acknowledge import acknowledge
+
+    with flags.database(settings) as session:
+        standings_of(session, universes)
+    for episode in acknowledge(settings, rule, universes):
+        subject = f" ({episode.subject})" if episode.subject else ""
+        terminal.say(f"{episode.universe} {rule}{subject} is quiet until it ends or grows worse.")
 
 
 def _send_test(settings: "Settings") -> None:

@@ -91,8 +91,11 @@ def _heading(made: "Rebalance") -> str:
 def _summary(made: "Rebalance") -> str:
     money = f", or {made.cost * made.value:,.2f} of {made.value:,.2f}" if made.value else ""
     lines = [f"Turnover {made.turnover:.2%} (purchases plus sales). Cost {made.cost:.3%}{money}."]
+    lines.append(f"Volatility, a year: {made.holdings_volatility:.2%} before, {made.volatility:.2%} after.")
     if made.tracking_error is not None:
-        lines.append(f"Tracking error after the orders: {made.tracking_error:.2%} a year.")
+        lines.append(
+            f"Tracking error: {made.holdings_tracking_error:.2%} before, {made.tracking_error:.2%} after."
+        )
     if made.binding:
         lines.append(f"Binding limits: {', '.join(made.binding)}.")
     return "\n".join(lines)

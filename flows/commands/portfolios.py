@@ -12,6 +12,7 @@ from . import flags
 if TYPE_CHECKING:
     from erse_engine.config.settings import Settings
     from erse_engine.reports.targets import Portfolio
+    from erse_engine.store.mandates import MandateEdition
     from erse_engine.store.session import Session
 
 log = logging.getLogger("erse_engine")
@@ -56,7 +57,7 @@ def warn_of_alerts(session: "Session", universe: str) -> None:
     from erse_engine.store import alerts
 
     for episode in alerts.current(session, [universe], only_open=True):
-        if episode.current_severity == "critical":
+        if episode.current_severity == "critical" and not episode.acknowledged_at:
             log.warning("%s has a critical alert, %s. See `erse status`.", universe, episode.rule)
 
 
@@ -94,10 +95,9 @@ def _unconstrained(
     return portfolio
 
 
-def _of_mandate(
-    session: "Session", settings: "Settings", name: str, as_of: date | None, number: int | None
-) -> "Portfolio":
-    from erse_engine.reports import restatements, targets
+def stored_mandate(
+    session: "Session", settings: "Settings", name: str, number: int | None = None
+) -> "MandateEdition":
     from erse_engine.store import editions, mandates
 
     stored = mandates.of_name(session, name)
@@ -112,7 +112,15 @@ def _of_mandate(
         raise SettingsError(
             f"Mandate {name} has changed in erse.toml since its targets were computed. {advice}"
         )
-    mandate = stored[number - 1 if number else -1]
+    return stored[number - 1 if number else -1]
+
+
+def _of_mandate(
+    session: "Session", settings: "Settings", name: str, as_of: date | None, number: int | None
+) -> "Portfolio":
+    from erse_engine.reports import restatements, targets
+
+    mandate = stored_mandate(session, settings, name, number)
     portfolio = targets.of_mandate(session, mandate, as_of)
     if as_of is None and number is None:
         _warn_if_not_current(session, settings, portfolio, name)

@@ -1,7 +1,6 @@
 """`erse weights` and `trades`."""
 
 import logging
-from math import sqrt
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -53,17 +52,15 @@ def weights(
 
 def show_portfolio(portfolio: "Portfolio", most: int | None = None) -> None:
     terminal.say(_heading(portfolio))
-    volatility = _volatility(portfolio.calibrated_variance)
-    forecast = (
-        f"Calibrated volatility forecast {volatility} a year. " if portfolio.calibrated_variance else ""
+    terminal.say(
+        f"Volatility {portfolio.volatility:.2%} a year. Gross exposure {portfolio.gross_exposure:.0%}.\n"
     )
-    terminal.say(f"{forecast}Gross exposure {portfolio.gross_exposure:.0%}.\n")
     held = sorted((item for item in portfolio.weights.items() if item[1]), key=lambda item: -abs(item[1]))
     rows = [
         (asset, f"{weight:.2%}", _percent(portfolio.risk_contributions[asset]))
         for asset, weight in held[:most]
     ]
-    terminal.show(["asset", "weight", "share_of_risk"], rows)
+    terminal.show(["asset", "weight", "share_of_estimated_variance"], rows)
     if len(rows) < len(held):
         terminal.say(f"and {len(held) - len(rows)} more")
 
@@ -118,9 +115,7 @@ def trades(
     summary = (
         f"Turnover {plan.turnover:.2%} (purchases plus sales). Cost {plan.cost:.3%}"
         + (f", or {plan.cost * plan.value:,.2f} of {plan.value:,.2f}" if plan.value else "")
-        + f".\nPlain volatility forecast, a year: {_volatility(plan.variance_before)} before, "
-        f"{_volatility(plan.variance_after)} after. It is too low for optimized weights; the targets' "
-        f"calibrated forecast is {_volatility(plan.calibrated_variance_after)}."
+        + f".\nVolatility, a year: {plan.volatility_before:.2%} before, {plan.volatility_after:.2%} after."
     )
     if form == "json":
         fields = (
@@ -130,6 +125,8 @@ def trades(
             "variance_before",
             "variance_after",
             "calibrated_variance_after",
+            "volatility_before",
+            "volatility_after",
             "warnings",
         )
         document = {
@@ -171,10 +168,6 @@ def _heading(portfolio: "Portfolio") -> str:
         portfolio.note,
     ]
     return "\n".join(filter(None, lines))
-
-
-def _volatility(monthly_variance: float | None) -> str:
-    return "unknown" if monthly_variance is None else f"{sqrt(12 * monthly_variance):.2%}"
 
 
 def _percent(share: float | None) -> str:

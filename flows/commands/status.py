@@ -76,7 +76,7 @@ def show_status(
     troubles += health.undelivered(session)
     _show_troubles(troubles, form)
     if form == "table":
-        show_open_alerts(alerts.current(session, universes, only_open=True))
+        show_open_alerts(alerts.current(session, universes, only_open=True), settings)
         for name in (standing.universe for standing in shown if not (standing.edition or standing.retired)):
             terminal.say(f"\nNothing is stored for {name}. If it is no longer wanted: `erse retire {name}`.")
         if retired := [standing.universe for standing in standings if standing not in shown]:
@@ -95,7 +95,8 @@ def _row(
     run_status = next((trouble.run_status for trouble in troubles if trouble.run_status), run_status)
     age = age_in_months(as_of) if as_of else None
     states = [standing.severity or "ok", *(trouble.severity for trouble in troubles)]
-    if age is None or age > settings.alerts.stale_months or run_status == "interrupted":
+    known_stale = any(alert.rule == "stale_data" and alert.acknowledged_at for alert in standing.open_alerts)
+    if age is None or (age > settings.alerts.stale_months and not known_stale) or run_status == "interrupted":
         states.append("warning")
     if run_status == "failed":
         states.append("critical")
@@ -116,9 +117,15 @@ def _show_troubles(troubles: Sequence["Trouble"], form: terminal.Format) -> None
             )
 
 
-def show_open_alerts(episodes: Sequence["Alert"]) -> None:
+def show_open_alerts(episodes: Sequence["Alert"], settings: "Settings") -> None:
+    from erse_engine.monitoring.notices import urgency
+
+    mandated = {mandate.universe for mandate in settings.mandates.values()}
+    heard = [episode for episode in episodes if not episode.acknowledged_at]
     terminal.say("\nOpen alerts:" if episodes else "\nNo open alerts.")
-    for episode in episodes:
+    for episode in sorted(
+        heard, key=lambda e: urgency(e.rule, str(e.current_severity), has_mandates=e.universe in mandated)
+    ):
         subject = f" ({episode.subject})" if episode.subject else ""
         since = terminal.month(episode.opened_as_of)
         terminal.say(
@@ -129,6 +136,10 @@ def show_open_alerts(episodes: Sequence["Alert"]) -> None:
                 episode.message, 100, initial_indent="    ", subsequent_indent="    ", break_on_hyphens=False
             )
         )
+    for episode in episodes:
+        if time := episode.acknowledged_at:
+            subject = f" ({episode.subject})" if episode.subject else ""
+            terminal.say(f"  Acknowledged on {time:%Y-%m-%d}: {episode.universe} {episode.rule}{subject}")
 
 
 def standings_of(session: "Session", universes: Sequence[str]) -> list["Standing"]:

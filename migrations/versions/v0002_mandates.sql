@@ -12,7 +12,7 @@ CREATE TABLE internal.mandate_months (
     status VARCHAR NOT NULL, reason VARCHAR, estimator VARCHAR, fallback_reason VARCHAR, note VARCHAR,
     predicted_variance DOUBLE, calibrated_variance DOUBLE, gross_exposure DOUBLE, turnover DOUBLE,
     run_id INTEGER NOT NULL, live BOOLEAN NOT NULL, rebalance_id INTEGER, opening_id INTEGER,
-    active_variance DOUBLE, tracking_error DOUBLE, binding VARCHAR[],
+    active_variance DOUBLE, active_factor DOUBLE, tracking_error DOUBLE, binding VARCHAR[],
     breaches STRUCT("key" VARCHAR, subject VARCHAR, "value" DOUBLE, bound DOUBLE)[] NOT NULL
 );
 INSERT INTO internal.mandate_months BY NAME SELECT *, false AS live, [] AS breaches FROM internal.mandate_months_0001;
@@ -30,6 +30,12 @@ INSERT INTO internal.mandate_performance BY NAME
 SELECT *, false AS live, false AS assumed, realized_return AS target_return FROM internal.mandate_performance_0001;
 DROP TABLE internal.mandate_performance_0001;
 
+CREATE TABLE internal.mandate_risk (
+    mandate VARCHAR NOT NULL, edition INTEGER NOT NULL, as_of DATE NOT NULL, volatility DOUBLE NOT NULL,
+    tracking_error DOUBLE, beta DOUBLE, value_at_risk_95 DOUBLE, value_at_risk_99 DOUBLE,
+    expected_shortfall_975 DOUBLE, unmeasured_weight DOUBLE NOT NULL, correction DOUBLE NOT NULL
+);
+
 -- These two are a record of what happened, so they outlast the edition that they were made under.
 CREATE TABLE internal.rebalances (
     rebalance_id INTEGER NOT NULL, mandate VARCHAR NOT NULL, universe VARCHAR NOT NULL, as_of DATE NOT NULL,
@@ -39,7 +45,8 @@ CREATE TABLE internal.rebalances (
     tracking_error DOUBLE, binding VARCHAR[] NOT NULL,
     holdings_breaches STRUCT("key" VARCHAR, subject VARCHAR, "value" DOUBLE, bound DOUBLE)[] NOT NULL,
     breaches STRUCT("key" VARCHAR, subject VARCHAR, "value" DOUBLE, bound DOUBLE)[] NOT NULL,
-    edition INTEGER NOT NULL, run_id INTEGER NOT NULL
+    edition INTEGER NOT NULL, run_id INTEGER NOT NULL, volatility DOUBLE NOT NULL,
+    holdings_volatility DOUBLE NOT NULL, holdings_tracking_error DOUBLE
 );
 
 CREATE TABLE internal.orders (
@@ -80,6 +87,16 @@ FROM internal.mandate_terms t JOIN internal.mandates m USING (mandate, edition);
 CREATE VIEW mandate_terms AS
 SELECT * EXCLUDE (edition, superseded_run_id) FROM mandate_terms_history WHERE superseded_run_id IS NULL;
 
+CREATE VIEW mandate_risk_history AS
+SELECT mandate, m.universe, as_of, m.held_month, m.live, r.* EXCLUDE (mandate, edition, as_of), p.realized_return,
+    p.target_return, p.target_return * sqrt(12) / nullif(r.volatility, 0) AS standardized_return,
+    -p.target_return > r.value_at_risk_95 AS beyond_95, -p.target_return > r.value_at_risk_99 AS beyond_99,
+    edition, m.superseded_run_id
+FROM internal.mandate_risk r JOIN mandate_months_history m USING (mandate, edition, as_of)
+LEFT JOIN internal.mandate_performance p USING (mandate, edition, as_of);
+CREATE VIEW mandate_risk AS
+SELECT * EXCLUDE (edition, superseded_run_id) FROM mandate_risk_history WHERE superseded_run_id IS NULL;
+
 CREATE VIEW rebalances AS SELECT * EXCLUDE (holdings_breaches, breaches) FROM internal.rebalances;
 
 CREATE VIEW holdings AS
@@ -92,7 +109,7 @@ CREATE VIEW orders AS
 SELECT rebalance_id, r.mandate, r.as_of, r.made_at, o.asset, o.current_weight, o.target_weight,
     o.target_weight - o.current_weight AS trade_weight, trade_weight * r."value" AS trade_amount
 FROM internal.orders o JOIN internal.rebalances r USING (rebalance_id)
-WHERE o.target_weight <> o.current_weight;
+WHERE abs(o.target_weight - o.current_weight) >= 1e-10;
 
 CREATE VIEW breaches AS
 SELECT mandate, as_of, rebalance_id, broken_by, b."key" AS setting, b.subject, b."value", b.bound

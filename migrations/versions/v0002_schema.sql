@@ -53,6 +53,18 @@ WITH published AS (
 SELECT universe, as_of, asset, asset_id, current_name
 FROM labelled JOIN internal.labels USING (universe, run_id) JOIN today USING (universe, asset_id);
 
+-- `size` is how far a rule's finding goes, where it has such a measure.
+ALTER TABLE internal.alerts ADD COLUMN size DOUBLE;
+ALTER TABLE internal.alerts ADD COLUMN acknowledged_at TIMESTAMP;
+ALTER TABLE internal.alerts ADD COLUMN acknowledged_size DOUBLE;
+
+CREATE OR REPLACE VIEW alerts_history AS
+SELECT t.universe, t.rule, t.severity, t.opened_as_of, t.resolved_as_of, t.message, t.subject,
+    t.current_severity, t.edition, e.superseded_run_id, t.acknowledged_at
+FROM internal.alerts t LEFT JOIN internal.editions e USING (universe, edition);
+CREATE OR REPLACE VIEW alerts AS
+SELECT * EXCLUDE (edition, superseded_run_id) FROM alerts_history WHERE superseded_run_id IS NULL;
+
 CREATE VIEW retirements AS SELECT * FROM internal.retirements;
 
 CREATE VIEW messages_given_up AS

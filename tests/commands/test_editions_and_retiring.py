@@ -57,7 +57,7 @@ def test_a_restated_mandate_says_so_and_its_first_edition_can_be_shown(stored, e
     assert "<code>erse weights --mandate core --month 2003-06 --edition 1</code>" in now
     assert "edition 2 of mandate core" in now
     assert "edition 1 of mandate core, which a restatement superseded" in then
-    largest = [re.findall(r"Largest weights.*?([\d.]+%)", page, re.S)[0] for page in (now, then)]
+    largest = [re.findall(r"Share of risk.*?([\d.]+%)", page, re.S)[0] for page in (now, then)]
     assert largest == ["30.00%", f"{max(first.values()):.2%}"]
 
 

@@ -191,7 +191,7 @@ def test_trades_name_unknown_assets_and_refuse_stale_targets(stored, erse, monke
     Path("held.csv").write_text("asset,weight\na2,0.5\nGold,0.25\nA3,0.25")
     arguments = "trades", "--holdings", "held.csv"
     assert "not in u: a2, Gold. Unknown asset 'a2'. Did you mean 'A2'?" in erse(*arguments, code=1).err
-    assert "unknown before" in erse(*arguments, "--sell-unknown").out
+    assert "count as typical assets" in erse(*arguments, "--sell-unknown").err
     assert "2003-12 is stored" in erse(*arguments, "--sell-unknown", "--month", "2003-06", code=1).err
     monkeypatch.setenv("ERSE_ALERTS__STALE_MONTHS", "3")
     assert "--allow-stale" in erse(*arguments, "--sell-unknown", code=1).err

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 from erse_engine import estimate, optimize
+from erse_engine.evaluation.live import RealHoldings, really_held
 from erse_engine.months import parse_month
 from erse_engine.pipeline.run import Restatement
 from support.synthetic import frame
@@ -117,6 +118,10 @@ def test_under_a_lag_the_cap_holds_and_each_month_is_closed_by_the_right_holding
     [
         (lambda file: file.unlink(), "no such file"),
         (lambda file: None, "has not been saved since"),
+        (
+            lambda file: (file.write_text("A0,1"), os.utime(file, (0, time.time() - 86_400))),
+            "has not been saved since",
+        ),
         (lambda file: os.utime(file, (0, time.time() - 40 * 86_400)), "40 days ago"),
         (lambda file: file.write_text("asset,weight\nA0,0.5\nGold,0.5\n"), "lacks: Gold"),
         (lambda file: file.write_text("asset,weight\nA0,0.5\ncash,0.1\n"), "row missing"),
@@ -190,8 +195,10 @@ def test_on_request_a_waiting_month_is_solved_and_gets_no_second_orders(fund, er
     assert targets(fund, "2002-07").sum() == pytest.approx(1)
     assert "failed" in erse("status", code=2).out
     fund.run(through="2002-07")
-    assert (fund.open_alerts(), orders(fund)["rebalance_id"]) == ([], 2)
+    assert (fund.open_alerts(), orders(fund)["rebalance_id"]) == ([("limits_broken", "warning")], 2)
     assert erse("verify").out.count("same") == 2
+    fund.run("u", restatement=Restatement())
+    assert targets(fund, "2002-07").sum() == pytest.approx(1)
 
 
 def test_a_mandate_that_gains_holdings_gets_orders_at_once_and_needs_no_restatement(project, erse):
@@ -220,9 +227,42 @@ def test_restatements_keep_the_live_record_and_repeat_no_orders(fund, erse):
     configure(fund, f"{LIMITS}\nmax_weight = 0.3")
     fund.run(through="2002-07", restatement=Restatement(since=parse_month("2002-07")), mandates=["core"])
     assert (targets(fund, "2002-07") - traded).abs().sum() == pytest.approx(0.05)
-    assert (orders(fund)["rebalance_id"], fund.open_alerts()) == (3, [("limits_broken", "warning")])
+    assert (orders(fund)["rebalance_id"], fund.open_alerts()) == (3, [("limits_broken", "warning")] * 2)
     pd.testing.assert_frame_equal(live_record(fund)[record.columns], record)
     assert erse("verify").out.count("same") == 2
 
     fund.run(through="2002-07", restatement=Restatement(force=True), mandates=["core"])
     assert live_record(fund)["realized_return"][0] != record["realized_return"][0]
+
+
+@pytest.mark.parametrize("heading", ["amount", "weight"])
+@pytest.mark.parametrize(
+    ("last_return", "sold_early"), [(-0.9, False), (0.3, False), (-1, False), (-0.9, True)]
+)
+def test_a_position_that_turns_into_cash_earns_what_the_cash_shows(heading, last_return, sold_early):
+    targets, returns = np.full(4, 0.25), np.array([last_return, 0.02, -0.01, 0.03])
+    earned = np.where([sold_early, False, False, False], 0, returns)
+    end = 1e6 * targets * (1 + earned)
+    values = (1e6, end.sum()) if heading == "amount" else (None, None)
+    after = RealHoldings(2, np.append(0, end[1:]) / end.sum(), values[1])
+    held = really_held(targets, RealHoldings(1, targets, values[0]), after, returns)
+    assert held @ returns == pytest.approx(targets @ earned)
+
+
+def test_another_lag_leaves_each_live_return_in_its_calendar_month(fund):
+    hold(fund, amounts := grown(1e6 * FAR, "2002-07"), "amount")
+    fund.run(through="2002-07")
+    record = live_record(fund)[["held_month", "realized_return"]]
+    hold(fund, grown(amounts, "2002-08"), "amount")
+    fund.run("u", restatement=Restatement(), lag=1)
+    pd.testing.assert_frame_equal(live_record(fund)[record.columns], record)
+
+
+def test_selling_an_asset_that_is_left_out_alerts_if_it_breaks_the_cap(project):
+    configure(project)
+    project.release(RETURNS.assign(A2=RETURNS["A2"]["2002-01":]))
+    hold(project, FAR)
+    project.run()
+    message = project.value("SELECT message FROM alerts WHERE rule = 'limits_broken' AND subject = 'core'")
+    assert "turnover is 45.00%, above the 5.00% of max_turnover" in message
+    assert "(A2)" in orders(project)["note"]

@@ -7,6 +7,7 @@ import pytest
 
 from erse_engine import DataError, SettingsError, estimate, optimize
 from erse_engine.estimators.form import LowRank
+from erse_engine.forecasting.variance import History
 from erse_engine.portfolio.rebalance import risk_contributions
 from support import convex
 from support.synthetic import frame, market
@@ -153,3 +154,21 @@ def test_slips_are_named(arguments, keys, error, words):
 def test_risk_contributions_are_shares_of_the_variance():
     uncorrelated = LowRank(np.zeros((2, 1)), np.zeros(1), np.array([1.0, 3.0]))
     assert risk_contributions(uncorrelated, np.array([0.5, 0.5])).tolist() == [0.25, 0.75]
+
+
+def test_a_cap_on_tracking_error_that_any_weights_meet_is_met():
+    keys = {"long_only": True, "benchmark": "equal", "bounds": {f"A{i}": (0, 0) for i in range(5)}}
+    matrix = History(frame(60, 20).to_numpy()).forecast.dense()
+
+    def tracking_error(weights):
+        return np.sqrt(12 * (weights - 0.05) @ matrix @ (weights - 0.05))
+
+    least, closest = (
+        tracking_error(optimize(source, objective="tracking_error", **keys))
+        for source in (pd.DataFrame(matrix, EVEN.index, EVEN.index), FIT)
+    )
+    assert least < 0.95 * closest
+    cap = (least + closest) / 2
+    assert tracking_error(optimize(FIT, max_tracking_error=cap, **keys)) == pytest.approx(cap)
+    with pytest.raises(SettingsError, match="contradict"):
+        optimize(FIT, max_tracking_error=0.99 * least, **keys)

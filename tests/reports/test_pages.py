@@ -58,15 +58,17 @@ def visit():
 
 
 def figures(page):
+    """The first of each, which is the leading portfolio's."""
     return {
         element.get_attribute("data-figure"): element.inner_text().replace("−", "-")
-        for element in page.locator("[data-figure]").all()
+        for element in reversed(page.locator("[data-figure]").all())
     }
 
 
 def test_the_figures_are_the_databases(finished, visit):
     page = visit(finished.home / "reports" / "u.html")
     month = finished.query("FROM mandate_months ORDER BY as_of").iloc[-1]
+    risk = finished.query("FROM mandate_risk ORDER BY as_of").iloc[-1]
     held = finished.query("FROM mandate_performance ORDER BY as_of").iloc[-1]
     erse = finished.query(
         "FROM estimates JOIN diagnostics USING (as_of) WHERE estimator = 'erse' ORDER BY as_of"
@@ -74,10 +76,9 @@ def test_the_figures_are_the_databases(finished, visit):
     assert figures(page) == {
         "as-of": "2007-06",
         "gross": "100%",
-        "volatility": f"{sqrt(12 * month.calibrated_variance):.1%}",
-        "plain": f"{sqrt(12 * month.predicted_variance):.1%}",
+        "volatility": f"{risk.volatility:.1%}",
+        "value-at-risk": f"{risk.value_at_risk_99:.1%}",
         "realized": f"{sqrt(12 * held.realized_variance):.1%}",
-        "bias": f"{held.bias_statistic:.2f}",
         "return": f"{held.realized_return:+.2%}",
         "turnover": f"{month.turnover:.1%}",
         "min-correlation": f"{erse.min_correlation:.3f}",
@@ -101,8 +102,14 @@ def test_the_figures_are_the_databases(finished, visit):
     ((asset, weight),) = finished.rows(
         "SELECT asset, weight FROM targets ORDER BY as_of DESC, weight DESC LIMIT 1"
     )
-    assert page.locator(".weights tr").first.inner_text().split("\t")[:2] == [asset, f"{weight:.2%}"]
-    assert page.locator("figure svg").count() == 7
+    assert page.locator(".weights tbody tr").first.inner_text().split("\t")[:2] == [asset, f"{weight:.2%}"]
+    assert page.locator("figure svg").count() == 9
+    ((breaches, n_months),) = finished.rows(
+        "SELECT count(*) FILTER (beyond_95), count(beyond_95) FROM mandate_risk"
+    )
+    assert f"{breaches} of {n_months}" in page.locator(".tails").inner_text()
+    growth = finished.value("SELECT product(1 + net_return) ** (12 / count(*)) - 1 FROM mandate_performance")
+    assert f"returned {growth:.1%} a year, compounded".replace("-", "−") in page.locator("main").inner_text()
 
 
 def test_an_asset_named_like_a_script_stays_text(finished, visit):

@@ -1,16 +1,18 @@
 """What was known in each month of a stored universe."""
 
-from collections.abc import Callable
 from datetime import date
 from functools import lru_cache
 
 import numpy as np
 
 from erse_engine.evaluation.walk_forward import recipe_for
-from erse_engine.months import add_months
-from erse_engine.rebalancing.markets import Estimated, Known, Markets
-from erse_engine.store import covariances, history, returns
+from erse_engine.months import add_months, months_between
+from erse_engine.portfolio.month import MonthTerms
+from erse_engine.rebalancing.markets import Estimated, Markets
+from erse_engine.records import MandateMonth
+from erse_engine.store import covariances, history, returns, terms
 from erse_engine.store.covariances import StoredEstimate
+from erse_engine.store.mandates import MandateEdition
 from erse_engine.store.session import Session
 from erse_engine.store.vintages import Timeline
 
@@ -18,25 +20,25 @@ from erse_engine.store.vintages import Timeline
 ROWS_IN_MEMORY = 25_000
 
 
-def known_then(session: Session, timeline: Timeline) -> Callable[[int], Known]:
-    """From a row of the edition's returns to its vintage, under the names that the month was published with."""
-    edition, by_run = timeline.edition, {vintage.run_id: vintage for vintage in timeline.vintages}
-
-    @lru_cache(1)
-    def of_run(run_id: int) -> Known:
-        vintage = by_run[run_id]
-        panel = returns.of_vintage(session, edition.universe, vintage.name)
-        names = vintage.roster.names_beside(timeline.latest.roster)
-        return Known(panel.returns, np.array(vintage.roster.columns), names)
-
-    return lambda row: of_run(timeline.of(add_months(edition.first_month, row)).run_id)
+def month_terms(
+    session: Session, timeline: Timeline, mandate: MandateEdition, month: MandateMonth
+) -> MonthTerms:
+    """What a stored month was solved under."""
+    markets, row = (
+        StoredMarkets(session, timeline, month.as_of, month.as_of),
+        months_between(timeline.edition.first_month, month.as_of),
+    )
+    market = markets.market(month.estimator, row, month.active_factor or 1.0)
+    return MonthTerms(terms.in_force(terms.schedule(session, mandate), month.as_of), market)
 
 
 class StoredMarkets(Markets):
     """It reads the estimates of the months from `first` to `last`, and computes none."""
 
     def __init__(self, session: Session, timeline: Timeline, first: date, last: date) -> None:
-        super().__init__(known_then(session, timeline), recipe_for(timeline.edition.definition, ["ew"]))
+        super().__init__(
+            returns.known_then(session, timeline), recipe_for(timeline.edition.definition, ["ew"])
+        )
         self._session, self._timeline, self._last = session, timeline, last
         diagnostics = history.diagnostics(session, timeline.edition, first, last)
         self._critical = {month.as_of for month in diagnostics if month.severity == "critical"}

@@ -1,0 +1,60 @@
+"""Each mandate's monthly figures of risk."""
+
+from datetime import date
+from math import sqrt
+
+from erse_engine.forecasting.portfolio_risk import PortfolioRisk
+from erse_engine.months import add_months
+from erse_engine.records import MandateRisk
+from erse_engine.store import editions, gauge, tables
+from erse_engine.store.mandates import MandateEdition
+from erse_engine.store.session import Session, in_months
+from erse_engine.store.vintages import Timeline
+
+
+def stored(
+    session: Session, mandate: MandateEdition, first: date = date.min, last: date = date.max
+) -> list[MandateRisk]:
+    return session.records(MandateRisk, in_months(MandateRisk, tables.mandate_risk, mandate.key, first, last))
+
+
+def measured(
+    session: Session, timeline: Timeline, mandate: MandateEdition, first: date, last: date
+) -> list[MandateRisk]:
+    return [_record(as_of, risk) for as_of, risk in gauge.of_targets(session, timeline, mandate, first, last)]
+
+
+def of_month(session: Session, mandate: MandateEdition, as_of: date) -> MandateRisk:
+    """Of a month with weights. No figures are stored for an edition that no run has continued since the upgrade."""
+    if found := stored(session, mandate, as_of, as_of):
+        return found[0]
+    edition = editions.named(session, mandate.settings.universe, mandate.universe_edition)
+    return measured(session, Timeline(session, edition), mandate, as_of, as_of)[0]
+
+
+def complete(session: Session, timeline: Timeline, mandate: MandateEdition) -> None:
+    """Measure the months that have no figures yet, which after an upgrade are all."""
+    known = stored(session, mandate)
+    first = add_months(known[-1].as_of, 1) if known else timeline.edition.oldest
+    if first <= timeline.latest.through:
+        rows = measured(session, timeline, mandate, first, timeline.latest.through)
+        session.insert(tables.mandate_risk, rows, **mandate.key)
+
+
+def yearly(monthly: float | None) -> float | None:
+    return None if monthly is None else sqrt(12) * monthly
+
+
+def _record(as_of: date, risk: PortfolioRisk) -> MandateRisk:
+    tails = risk.tails if risk.tails.known else None
+    return MandateRisk(
+        as_of=as_of,
+        volatility=sqrt(12) * risk.volatility,
+        tracking_error=yearly(risk.tracking_error),
+        beta=risk.beta,
+        value_at_risk_95=tails.value_at_risk(0.95) if tails else None,
+        value_at_risk_99=tails.value_at_risk(0.99) if tails else None,
+        expected_shortfall_975=tails.expected_shortfall(0.975) if tails else None,
+        unmeasured_weight=risk.unmeasured_weight,
+        correction=risk.correction,
+    )

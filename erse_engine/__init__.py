@@ -1,6 +1,6 @@
 """ERSE covariance estimates and minimum-variance weights.
 
-The names in `__all__`, and `ERSE`, are the public interface. Submodules are internal.
+The names in `__all__`, `ERSE` and `CovarianceEstimator` are the public interface. Submodules are internal.
 """
 
 from importlib import import_module
@@ -13,10 +13,11 @@ if TYPE_CHECKING:
     from erse_engine.api.optimum import optimize
     from erse_engine.api.portfolio_risk import Risk, risk
     from erse_engine.api.scikit import ERSE as ERSE
+    from erse_engine.api.scikit import CovarianceEstimator as CovarianceEstimator
     from erse_engine.api.what_if import Backtest, backtest
     from erse_engine.sources.reader import read_returns
 
-# ERSE is left out because it needs an extra, without which `import *` must still work.
+# The scikit-learn classes are left out because they need an extra, without which `import *` must still work.
 __all__ = [
     "Backtest",
     "DataError",
@@ -35,6 +36,7 @@ __all__ = [
 # Loaded on first use, so that the quick commands do not pay for NumPy and pandas.
 _MODULES = {
     "ERSE": "api.scikit",
+    "CovarianceEstimator": "api.scikit",
     "Fit": "api.fit",
     "estimate": "api.fit",
     "Backtest": "api.what_if",

@@ -173,6 +173,7 @@ class Diagnostics(NamedTuple):
     min_correlation_high: float | None
     lowest_pairs: list[Pair]
     most_involved: list[Involvement]
+    floor: float | None = None
 
 
 class Exclusion(NamedTuple):

@@ -9,7 +9,8 @@ from skfolio.optimization import MeanRisk
 from skfolio.prior import EmpiricalPrior
 from sklearn.utils.estimator_checks import check_estimator
 
-from erse_engine import ERSE, DataError, SettingsError, estimate
+from erse_engine import ERSE, CovarianceEstimator, DataError, SettingsError, estimate
+from erse_engine.estimators.registry import ESTIMATORS
 from support import dense
 from support.synthetic import frame
 
@@ -111,3 +112,10 @@ def test_the_covariance_serves_pyportfolioopt():
     fit = estimate(frame(120, 10))
     weights = EfficientFrontier(None, fit.covariance, weight_bounds=(-5, 5)).min_volatility()
     pd.testing.assert_series_equal(pd.Series(weights), fit.weights, atol=1e-5, check_names=False)
+
+
+@pytest.mark.parametrize("method", [name for name in ESTIMATORS if name != "ew"])
+def test_skfolio_takes_every_estimator(method):
+    returns, prior = frame(), EmpiricalPrior(covariance_estimator=CovarianceEstimator(method))
+    found = MeanRisk(prior_estimator=prior, min_weights=None, max_weights=None).fit(returns).weights_
+    np.testing.assert_allclose(found, estimate(returns, method).weights, atol=1e-4)

@@ -74,7 +74,7 @@ def test_the_python_examples_run(name):
         ("files", ["--" + name.replace("_", "-") for name in ReadOptions.model_fields]),
         ("erse", ESTIMATORS),
         ("results", STUDIES),
-        ("python", [*erse_engine.__all__, "ERSE"]),
+        ("python", [*erse_engine.__all__, "ERSE", "CovarianceEstimator"]),
     ],
 )
 def test_the_public_surface_is_listed(name, words):

@@ -12,8 +12,10 @@ from erse_engine.api.inputs import MIN_MONTHS, check_method, check_window, check
 from erse_engine.arrays import Matrix, Vector
 from erse_engine.config.parameters import DEFAULTS
 from erse_engine.errors import DataError, EstimatorUnavailable
+from erse_engine.estimators.erse import WEAK_FLOOR, floor_of
 from erse_engine.evaluation.walk_forward import Month, Recipe, Strategy, walk_forward
 from erse_engine.forecasting.variance import MONTHS, History
+from erse_engine.monitoring.shrinkage import weak_shrinkage_in_words
 from erse_engine.portfolio.month import Market
 
 WeightsT = TypeVar("WeightsT", covariant=True)
@@ -24,14 +26,17 @@ class Fit(Generic[WeightsT, CovarianceT]):
     """The result of `estimate`. The matrix and its condition number are worked out when first read.
 
     `excluded` gives the reason for each asset that was left out, and `filled` the number of gaps
-    that were set to 0 for each asset that had some.
+    that were set to 0 for each asset that had some. `floor` is ERSE's, and None for other methods.
     """
 
-    def __init__(self, method: str, month: Month, columns: pd.Index | None, history: Matrix) -> None:
+    def __init__(
+        self, method: str, month: Month, columns: pd.Index | None, history: Matrix, delta: float
+    ) -> None:
         outcome, selection = month.outcomes[method], month.selection
         if outcome.weights is None:
             raise EstimatorUnavailable(f"{method} is unavailable: {outcome.reason}.")
         self.method = method
+        self.floor = floor_of(month.window, delta) if method == "erse" and month.window else None
         self._columns, self._history, self._included = columns, history, selection.included
         self._weights, self._estimate = outcome.weights, outcome.estimate
         self._assets = columns[selection.included] if columns is not None and selection.excluded else columns
@@ -125,7 +130,7 @@ def estimate(
 
     recipe = Recipe({method: Strategy(method, delta)}, n_months, False, max_gaps, condition_numbers=False)
     (month,) = walk_forward(values, recipe, range(len(values) - 1, len(values)))
-    fit: Fit[Any, Any] = Fit(method, month, columns, values[-MONTHS:].copy())
+    fit: Fit[Any, Any] = Fit(method, month, columns, values[-MONTHS:].copy(), delta)
     if fit.excluded and columns is None:
         raise DataError(
             f"These columns cannot be used: {_some(fit.excluded)}. Drop them, or pass a DataFrame, "
@@ -135,6 +140,8 @@ def estimate(
         warnings.warn(f"Assets left out (see fit.excluded): {_some(fit.excluded)}.", stacklevel=2)
     if fit.filled:
         warnings.warn(f"Gaps counted as 0 (see fit.filled): {_some(fit.filled)}.", stacklevel=2)
+    if fit.floor is not None and fit.floor < WEAK_FLOOR:
+        warnings.warn(f"This window has weak shrinkage. {weak_shrinkage_in_words(fit.floor)}", stacklevel=2)
     return fit
 
 

@@ -1,4 +1,4 @@
-"""ERSE as a scikit-learn covariance estimator."""
+"""The estimators as scikit-learn covariance estimators."""
 
 from contextlib import suppress
 from typing import Any, Self
@@ -8,35 +8,55 @@ import numpy as np
 from erse_engine.api.fit import estimate
 from erse_engine.api.inputs import MIN_MONTHS
 from erse_engine.config.parameters import DEFAULTS
+from erse_engine.errors import SettingsError
 
 try:
     from sklearn.covariance import EmpiricalCovariance
     from sklearn.utils.validation import validate_data
 except ImportError as error:
-    raise ImportError("ERSE needs scikit-learn 1.6 or later: install erse-engine[sklearn].") from error
+    raise ImportError("This needs scikit-learn 1.6 or later: install erse-engine[sklearn].") from error
 
 
-class ERSE(EmpiricalCovariance):  # type: ignore[misc]
-    """The eigenvector rotation shrinkage estimator. `delta`, from 0 to 1, is its threshold.
+class _Fitted(EmpiricalCovariance):  # type: ignore[misc]
+    method: str
+    delta: float
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """`X` is months × assets. `y` is ignored."""
+        if self.method == "ew":
+            raise SettingsError("ew is the 1/n portfolio, and has no covariance.")
+        returns = validate_data(self, X, dtype=np.float64, ensure_min_samples=MIN_MONTHS)
+        self.location_ = returns.mean(axis=0)
+        self._set_covariance(estimate(returns, self.method, self.delta).covariance)
+        return self
+
+
+class CovarianceEstimator(_Fitted):
+    """Any `method` of `estimate` that has a covariance.
 
     After `fit` it has `covariance_`, `precision_` (if `store_precision`) and `location_`. Unlike
     `estimate` it keeps every column, as scikit-learn expects, so a gap or a constant one is an error.
     """
 
+    def __init__(
+        self, method: str = "erse", delta: float = DEFAULTS.delta, *, store_precision: bool = True
+    ) -> None:
+        super().__init__(store_precision=store_precision)
+        self.method, self.delta = method, delta
+
+
+class ERSE(_Fitted):
+    """The `CovarianceEstimator` of the method erse. `delta`, from 0 to 1, is its threshold."""
+
+    method = "erse"
+
     def __init__(self, delta: float = DEFAULTS.delta, *, store_precision: bool = True) -> None:
         super().__init__(store_precision=store_precision)
         self.delta = delta
-
-    def fit(self, X: Any, y: Any = None) -> Self:
-        """`X` is months × assets. `y` is ignored."""
-        returns = validate_data(self, X, dtype=np.float64, ensure_min_samples=MIN_MONTHS)
-        self.location_ = returns.mean(axis=0)
-        self._set_covariance(estimate(returns, "erse", self.delta).covariance)
-        return self
 
 
 # skfolio insists on its own base class. Inheriting from it would bring in its silent repair of matrices.
 with suppress(ImportError):
     from skfolio.moments import BaseCovariance
 
-    BaseCovariance.register(ERSE)
+    BaseCovariance.register(_Fitted)

@@ -116,11 +116,15 @@ class Rules(Limits):
     estimator: str = "erse"
     fallback: str | None = None
     fallback_on_critical: bool = False
+    fallback_on_weak_shrinkage: bool = False
 
     @model_validator(mode="after")
     def _usable_fallback(self) -> Self:
-        if self.fallback_on_critical and not self.fallback:
-            raise ValueError("fallback_on_critical needs a fallback")
+        for name in ("fallback_on_critical", "fallback_on_weak_shrinkage"):
+            if getattr(self, name) and not self.fallback:
+                raise ValueError(f"{name} needs a fallback")
+        if self.fallback_on_weak_shrinkage and self.estimator != "erse":
+            raise ValueError("fallback_on_weak_shrinkage is for the estimator erse")
         if self.fallback == self.estimator:
             raise ValueError("the fallback is the estimator itself")
         return self

@@ -14,11 +14,27 @@ from erse_engine.estimators.estimate import Estimate, from_eigenvalues
 from erse_engine.estimators.window import Window
 
 TOLERANCE = 1e-12
+# Below this floor ERSE has done clearly worse than linear shrinkage.
+WEAK_FLOOR = 0.1
 
 
 def erse(window: Window, delta: float) -> Estimate:
     """Σ = D Q diag(λ̂) Qᵀ D, with the sample's volatilities D and correlation eigenvectors Q."""
     return from_eigenvalues(window.correlation, *shrink_eigenvalues(window.correlation, delta))
+
+
+def floor_of(window: Window, delta: float) -> float | None:
+    """The smallest shrunk eigenvalue over the mean of all the sample's but the largest. None without an estimate."""
+    basis, n = window.correlation, window.n_assets
+    rest = n - float(basis.eigenvalues[-1])
+    if rest < 1e-9 * n:
+        return None
+    try:
+        shrunk, null_eigenvalue = shrink_eigenvalues(basis, delta)
+    except EstimatorUnavailable:
+        return None
+    smallest = min(float(shrunk.min()), null_eigenvalue if basis.rank < n else np.inf)
+    return smallest * (n - 1) / rest
 
 
 def deviation_degrees(correlation: Basis) -> tuple[Vector, float]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from erse_engine.arrays import Matrix, Vector
-from erse_engine.config.parameters import Parameters
+from erse_engine.config.parameters import DEFAULTS, Parameters
 from erse_engine.errors import EstimatorUnavailable
 from erse_engine.estimators.estimate import Estimate
 from erse_engine.estimators.registry import ESTIMATORS
@@ -22,7 +22,10 @@ class Strategy:
 
 @dataclass(frozen=True)
 class Recipe:
-    """What to compute in each month. An expanding window starts with `n_months` and keeps every month."""
+    """What to compute in each month. An expanding window starts with `n_months` and keeps every month.
+
+    `delta` is for the diagnosis of ERSE, whatever the strategies are.
+    """
 
     strategies: Mapping[str, Strategy]
     n_months: int
@@ -30,6 +33,7 @@ class Recipe:
     max_gaps: int
     condition_numbers: bool = True
     lag: int = 0
+    delta: float = DEFAULTS.delta
 
     def first_row_needed(self, row: int) -> int:
         """The earliest row that the estimates as of `row` read."""
@@ -60,7 +64,14 @@ class Month:
 def recipe_for(definition: Parameters, estimators: Sequence[str] = ()) -> Recipe:
     strategies = {name: Strategy(name, definition.delta) for name in estimators or definition.estimators}
     expanding = definition.window == "expanding"
-    return Recipe(strategies, definition.n_months, expanding, definition.max_gaps, lag=definition.lag)
+    return Recipe(
+        strategies,
+        definition.n_months,
+        expanding,
+        definition.max_gaps,
+        lag=definition.lag,
+        delta=definition.delta,
+    )
 
 
 def walk_forward(returns: Matrix, recipe: Recipe, rows: range) -> Iterator[Month]:

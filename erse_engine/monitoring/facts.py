@@ -2,10 +2,13 @@
 
 from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 
+import numpy as np
+
+from erse_engine.arrays import Vector
 from erse_engine.months import add_months
 from erse_engine.records import Diagnostics, EstimatorMonth, Exclusion, Performance
 
@@ -16,7 +19,8 @@ class Facts:
 
     `estimates` and `performance` are the `lead` estimator's up to that month, oldest first.
     `statuses` and `previous_statuses` are those of all estimators in that month and the one before.
-    `departures` are that month's exclusions of assets that had entered the month before.
+    `departures` are that month's exclusions of assets that had entered the month before. `realized`
+    has every estimator's returns up to that month, with NaN where it had none. `in_use` are the ones that people hold.
     """
 
     lead: str
@@ -26,6 +30,8 @@ class Facts:
     statuses: Sequence[EstimatorMonth]
     previous_statuses: Sequence[EstimatorMonth]
     departures: Sequence[Exclusion]
+    realized: Mapping[str, Vector]
+    in_use: Collection[str]
 
 
 def facts_by_month(
@@ -34,14 +40,27 @@ def facts_by_month(
     performance: Mapping[str, Sequence[Performance]],
     departures: Sequence[Exclusion],
     lead: str,
+    in_use: Collection[str],
 ) -> Iterator[Facts]:
-    """For each month of `diagnostics`. The other months are by estimator, oldest first."""
+    """For each month of `diagnostics`. The other months are by estimator, oldest first.
+
+    With no estimator `in_use`, the `lead` is.
+    """
     statuses: defaultdict[date, list[EstimatorMonth]] = defaultdict(list)
     for months in estimates.values():
         for row in months:
             statuses[row.as_of].append(row)
     decided, realized = estimates[lead], performance[lead]
+    held_months = sorted({row.held_month for months in performance.values() for row in months})
+    by_month = {
+        name: {row.held_month: row.realized_return for row in rows} for name, rows in performance.items()
+    }
+    returns = {
+        name: np.array([known.get(month, np.nan) for month in held_months])
+        for name, known in by_month.items()
+    }
     for month in diagnostics:
+        n_held = bisect_right(held_months, month.as_of)
         yield Facts(
             lead,
             month,
@@ -50,4 +69,6 @@ def facts_by_month(
             statuses[month.as_of],
             statuses[add_months(month.as_of, -1)],
             [row for row in departures if row.as_of == month.as_of],
+            {name: series[:n_held] for name, series in returns.items()},
+            in_use or [lead],
         )

@@ -16,6 +16,7 @@ GRAVEST = (
     "estimator_unavailable",
     "material_revision",
     "stale_data",
+    "weak_shrinkage",
     "positive_correlation",
 )
 # Nobody holds the weights that these watch, if the universe has mandates.

@@ -8,6 +8,8 @@ from erse_engine.config.settings import Thresholds
 from erse_engine.errors import some
 from erse_engine.monitoring.episodes import OPERATIONAL_RULES, Finding
 from erse_engine.monitoring.facts import Facts
+from erse_engine.monitoring.rivals import T_TO_CLOSE, T_TO_OPEN, leads_over
+from erse_engine.monitoring.shrinkage import harm_in_words, weak_shrinkage_in_words
 from erse_engine.records import Pair
 
 BASELINE_MONTHS = 12
@@ -19,7 +21,7 @@ NEGLIGIBLE_TURNOVER = 0.1
 Rule = Callable[[Facts, Thresholds, frozenset[str]], Mapping[str, Finding]]
 
 
-def positive_correlation(facts: Facts, _thresholds: Thresholds, _open: frozenset[str]) -> dict[str, Finding]:
+def positive_correlation(facts: Facts, thresholds: Thresholds, _open: frozenset[str]) -> dict[str, Finding]:
     month = facts.diagnostics
     if month.severity is None:
         return {}
@@ -41,7 +43,39 @@ def positive_correlation(facts: Facts, _thresholds: Thresholds, _open: frozenset
         sentences.append("Allowing for the number of pairs, none is negative beyond sampling noise.")
     if month.mixed_signs:
         sentences.append("The leading eigenvector has mixed signs.")
+    if month.floor is not None and facts.lead == "erse":
+        sentences.insert(1, harm_in_words(month.floor, thresholds.weak_floor))
     return {"": Finding(month.severity, " ".join(sentences))}
+
+
+def weak_shrinkage(facts: Facts, thresholds: Thresholds, is_open: frozenset[str]) -> dict[str, Finding]:
+    """It lasts until the floor is well clear of the threshold."""
+    floor = facts.diagnostics.floor
+    if facts.lead != "erse" or floor is None or floor >= thresholds.weak_floor * (1.5 if is_open else 1):
+        return {}
+    message = f"In {facts.diagnostics.as_of:%Y-%m} {weak_shrinkage_in_words(floor)}"
+    return {"": Finding("critical" if floor < thresholds.critical_floor else "warning", message)}
+
+
+def estimator_outperformed(
+    facts: Facts, thresholds: Thresholds, is_open: frozenset[str]
+) -> dict[str, Finding]:
+    findings = {}
+    for name in (name for name in facts.in_use if name in facts.realized and name != "ew"):
+        least_t, least_ratio = (
+            (T_TO_CLOSE, 1.0) if name in is_open else (T_TO_OPEN, thresholds.variance_ratio)
+        )
+        leads = [
+            lead for lead in leads_over(name, facts.realized) if lead.t > least_t and lead.ratio > least_ratio
+        ]
+        if leads:
+            findings[name] = Finding(
+                "warning",
+                f"In {leads[0].n_months} months to {facts.diagnostics.as_of:%Y-%m} the unconstrained weights of {name} "
+                f"had {leads[0].ratio:.2f} times the variance of those of {leads[0].rival}, which is {leads[0].t:.1f} "
+                "standard errors more. `erse backtest` shows whether that holds under a mandate's limits.",
+            )
+    return findings
 
 
 def low_correlation(facts: Facts, thresholds: Thresholds, is_open: frozenset[str]) -> dict[str, Finding]:
@@ -112,6 +146,8 @@ def assets_excluded(facts: Facts, _thresholds: Thresholds, _open: frozenset[str]
 
 RULES: dict[str, Rule] = {
     "positive_correlation": positive_correlation,
+    "weak_shrinkage": weak_shrinkage,
+    "estimator_outperformed": estimator_outperformed,
     "low_correlation": low_correlation,
     "condition_jump": condition_jump,
     "turnover_jump": turnover_jump,

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import date
 
 from erse_engine.arrays import Indices, Vector
+from erse_engine.estimators.erse import floor_of
 from erse_engine.evaluation.walk_forward import Month, Outcome, Recipe, walk_forward
 from erse_engine.monitoring.correlations import confidence_interval, diagnose
 from erse_engine.panel import Panel
@@ -71,7 +72,7 @@ def gather(job: BatchJob, months: Iterable[Month]) -> Batch:
         packer.add(as_of, selection.included, month.outcomes)
         for name, outcome in month.outcomes.items():
             minima[name][as_of] = _minimum(selection.included, outcome)
-        diagnostics.append(_diagnostics(panel, month, month.row + 1 if recipe.expanding else recipe.n_months))
+        diagnostics.append(_diagnostics(panel, month, recipe))
         exclusions += [Exclusion(as_of, panel.assets[c], reason) for c, reason in selection.excluded.items()]
         fills += [
             Fill(as_of, panel.assets[column], panel.month(month.first_row + row), "window")
@@ -86,7 +87,8 @@ def _minimum(included: Indices, outcome: Outcome) -> Minimum:
     return Minimum(included, outcome.weights, outcome.reason, *figures)
 
 
-def _diagnostics(panel: Panel, month: Month, n_months: int) -> Diagnostics:
+def _diagnostics(panel: Panel, month: Month, recipe: Recipe) -> Diagnostics:
+    n_months = month.row + 1 if recipe.expanding else recipe.n_months
     as_of, names = panel.month(month.row), [panel.assets[c] for c in month.selection.included.tolist()]
     found = diagnose(month.window) if month.window else None
     if found is None:
@@ -109,4 +111,5 @@ def _diagnostics(panel: Panel, month: Month, n_months: int) -> Diagnostics:
             for i, j, correlation in found.lowest_pairs
         ],
         most_involved=[{"asset": names[i], "pairs": count} for i, count in found.involved],
+        floor=floor_of(month.window, recipe.delta) if month.window else None,
     )

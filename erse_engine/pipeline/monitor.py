@@ -71,9 +71,10 @@ def _judge_months(update: Update, episodes: Episodes, edition: Edition, first: d
     for facts in facts_by_month(
         history.diagnostics(session, edition, first),
         history.estimates(session, edition),
-        history.performance(session, edition, only=[edition.definition.lead]),
+        history.performance(session, edition),
         history.departures(session, Timeline(session, edition), first, edition.stored_month(None)),
         edition.definition.lead,
+        {mandate.estimator for mandate in update.mandates.values()},
     ):
         for name, rule in RULES.items():
             findings = rule(facts, thresholds, episodes.open_subjects(name))

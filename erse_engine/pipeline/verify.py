@@ -17,7 +17,7 @@ from erse_engine.months import add_months
 from erse_engine.pipeline import batches
 from erse_engine.pipeline.mandated import MandatedPortfolio, Solved
 from erse_engine.pipeline.unconstrained import Carried, UnconstrainedPortfolios
-from erse_engine.records import MandateMonth, Performance
+from erse_engine.records import Diagnostics, MandateMonth, Performance
 from erse_engine.reports import mandate_files
 from erse_engine.store import (
     covariances,
@@ -34,7 +34,7 @@ from erse_engine.store.editions import Edition
 from erse_engine.store.mandates import MandateEdition
 from erse_engine.store.session import Session
 from erse_engine.store.terms import in_force
-from erse_engine.store.vintages import Timeline
+from erse_engine.store.vintages import Timeline, Vintage
 
 # Another machine's BLAS moves the last digits, and ill-conditioning magnifies that.
 TOLERANCE = 1e-8
@@ -51,6 +51,7 @@ SCALES = {
     "tracking_error": 0.1,
     "active_variance": 1e-6,
     "beta": 1,
+    "floor": 1,
     "unmeasured_weight": 1,
     "value_at_risk_95": 0.01,
     "value_at_risk_99": 0.01,
@@ -125,7 +126,9 @@ def _check_estimators(session: Session, timeline: Timeline, as_of: date) -> Iter
     def in_window() -> Differences:
         yield "returns", _unequal(panel.vintage, vintage.name)
         (stored,), (computed,) = history.diagnostics(session, edition, as_of, as_of), batch.diagnostics
-        yield from _fields(stored, computed)
+        yield from _fields(
+            stored, computed._replace(floor=None) if _lacks_floor(stored, vintage) else computed
+        )
         then, now = ([pair["correlation"] for pair in found.lowest_pairs] for found in (stored, computed))
         yield "lowest_correlations", _largest_gap(dict(enumerate(then)), dict(enumerate(now)))
         yield (
@@ -161,6 +164,10 @@ def _check_estimators(session: Session, timeline: Timeline, as_of: date) -> Iter
     for name, outcome in month.outcomes.items():
         allowance = TOLERANCE_PER_CONDITION * outcome.estimate.condition_number if outcome.estimate else 0
         yield _check(name, of_estimator(name, outcome), min(TOLERANCE + allowance, LARGEST_TOLERANCE))
+
+
+def _lacks_floor(stored: Diagnostics, vintage: Vintage) -> bool:
+    return stored.floor is None and vintage.engine_version == "0.1.0"
 
 
 def _estimate_differences(

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from erse_engine.arrays import Indices
+from erse_engine.estimators.erse import WEAK_FLOOR, floor_of
 from erse_engine.estimators.form import LowRank
 from erse_engine.evaluation.walk_forward import Month, Recipe, walk_forward
 from erse_engine.forecasting.variance import MONTHS
@@ -41,6 +42,12 @@ class Markets:
         window = self._month(row).window
         found = diagnose(window) if window else None
         return found is not None and found.severity == "critical"
+
+    def is_weak(self, row: int) -> bool:
+        """Whether ERSE's shrinkage is."""
+        window = self._month(row).window
+        floor = floor_of(window, self._recipe.delta) if window else None
+        return floor is not None and floor < WEAK_FLOOR
 
     def market(self, estimator: str, row: int, calibration: float) -> Market:
         known, estimated = self._known(row), self.estimate(estimator, row)

@@ -62,6 +62,8 @@ class MandatePolicy:
             return rules.fallback, f"{rules.estimator} is unavailable: {reason}"
         if rules.fallback and rules.fallback_on_critical and self._markets.is_critical(row):
             return rules.fallback, "the positive_correlation alert is critical"
+        if rules.fallback and rules.fallback_on_weak_shrinkage and self._markets.is_weak(row):
+            return rules.fallback, "the shrinkage of erse is weak"
         return rules.estimator, None
 
     def _untraded(self, row: int, holdings: Vector | None) -> Solution:

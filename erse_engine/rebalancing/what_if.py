@@ -105,7 +105,11 @@ def try_estimators(
 
 def _policy(markets: Markets, terms: Terms, estimator: str, ledger: Ledger) -> MandatePolicy:
     fallback = terms.limits.fallback
-    own = terms.with_limits(estimator=estimator, fallback=None if fallback == estimator else fallback)
+    own = terms.with_limits(
+        estimator=estimator,
+        fallback=None if fallback == estimator else fallback,
+        fallback_on_weak_shrinkage=terms.limits.fallback_on_weak_shrinkage and estimator == "erse",
+    )
     return MandatePolicy(markets, lambda _: own, ledger)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.colors import LinearSegmentedColormap
 
 from erse_engine.arrays import Matrix
+from erse_engine.config.settings import Thresholds
 from erse_engine.errors import EstimatorUnavailable
 from erse_engine.estimators.erse import deviation_degrees, shrink_eigenvalues
 from erse_engine.estimators.window import Window
@@ -40,6 +41,20 @@ def correlations(diagnostics: Sequence[Diagnostics]) -> Chart:
                     spans, (0, 1), transform=drawn.axes.get_xaxis_transform(), color=shade, zorder=0
                 )
                 drawn.key.append((f"breach, {severity}", shade, "area"))
+        drawn.years_on_x()
+    return drawn
+
+
+def floor(diagnostics: Sequence[Diagnostics], thresholds: Thresholds) -> Chart:
+    with chart("ERSE's floor: its smallest eigenvalue over a typical one", "Floor") as drawn:
+        drawn.line("floor", _years(diagnostics), _column(diagnostics, "floor"), BLUE)
+        for label, level, style in (
+            ("warning", thresholds.weak_floor, "dotted"),
+            ("critical", thresholds.critical_floor, "solid"),
+        ):
+            drawn.axes.axhline(level, color=VERMILION, linewidth=0.8, linestyle=style)
+            drawn.key.append((label, VERMILION, style))
+        drawn.axes.set_ylim(bottom=0)
         drawn.years_on_x()
     return drawn
 

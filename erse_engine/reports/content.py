@@ -44,7 +44,9 @@ def gather(
     estimates = history.estimates(session, edition, last=as_of)
     performance = history.performance(session, edition, as_of)
     departures = history.departures(session, timeline, as_of, as_of)
-    (facts,) = facts_by_month(diagnostics[-1:], estimates, performance, departures, lead)
+    (facts,) = facts_by_month(
+        diagnostics[-1:], estimates, performance, departures, lead, {m.settings.estimator for m in mandates}
+    )
     used = timeline.of(as_of)
     panel = returns.of_vintage(session, edition.universe, used.name)
     (month,) = walk_forward(panel.returns, recipe_for(definition, [lead]), panel.rows(as_of, as_of))
@@ -93,6 +95,9 @@ def gather(
                 p.title: charts.wealth_and_drawdown(p.realized) for p in portfolios[:-1] if p.realized
             },
             "correlations": charts.correlations(diagnostics) if has_pairs else None,
+            "floor": charts.floor(diagnostics, thresholds)
+            if lead == "erse" and diagnostics[-1].floor
+            else None,
             "heat_map": charts.heat_map(window, assets) if window and has_pairs else None,
             "forecast": charts.forecast(lead, facts.estimates, facts.performance) if has_forecast else None,
             "bias": charts.bias(lead, facts.performance)

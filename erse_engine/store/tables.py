@@ -163,6 +163,7 @@ diagnostics = _table(
     min_correlation_high=REAL_OR_NULL,
     lowest_pairs=_Structs("asset_i VARCHAR, asset_j VARCHAR, correlation DOUBLE"),
     most_involved=_Structs("asset VARCHAR, pairs INTEGER"),
+    floor=REAL_OR_NULL,
 )
 exclusions = _table("exclusions", **_OF_UNIVERSE, as_of=MONTH, asset=TEXT, reason=TEXT)
 fills = _table("fills", **_OF_UNIVERSE, as_of=MONTH, asset=TEXT, month=MONTH, stage=TEXT)

@@ -53,6 +53,16 @@ WITH published AS (
 SELECT universe, as_of, asset, asset_id, current_name
 FROM labelled JOIN internal.labels USING (universe, run_id) JOIN today USING (universe, asset_id);
 
+ALTER TABLE internal.diagnostics ADD COLUMN floor DOUBLE;
+
+CREATE OR REPLACE VIEW diagnostics_history AS
+SELECT t.universe, t.as_of, t.min_correlation, t.mean_correlation, t.nonpositive_pairs, t.significant_pairs,
+    t.mixed_signs, t.severity, t.min_correlation_low, t.min_correlation_high, t.n_assets, t.n_months,
+    t.edition, e.superseded_run_id, t.floor
+FROM internal.diagnostics t JOIN internal.editions e USING (universe, edition);
+CREATE OR REPLACE VIEW diagnostics AS
+SELECT * EXCLUDE (edition, superseded_run_id) FROM diagnostics_history WHERE superseded_run_id IS NULL;
+
 -- `size` is how far a rule's finding goes, where it has such a measure.
 ALTER TABLE internal.alerts ADD COLUMN size DOUBLE;
 ALTER TABLE internal.alerts ADD COLUMN acknowledged_at TIMESTAMP;

@@ -103,7 +103,7 @@ def test_the_figures_are_the_databases(finished, visit):
         "SELECT asset, weight FROM targets ORDER BY as_of DESC, weight DESC LIMIT 1"
     )
     assert page.locator(".weights tbody tr").first.inner_text().split("\t")[:2] == [asset, f"{weight:.2%}"]
-    assert page.locator("figure svg").count() == 9
+    assert page.locator("figure svg").count() == 10
     ((breaches, n_months),) = finished.rows(
         "SELECT count(*) FILTER (beyond_95), count(beyond_95) FROM mandate_risk"
     )

@@ -116,3 +116,19 @@ def test_walking_forward_the_forecast_is_unbiased_and_the_tails_hold(shared):
     at_95, at_99 = forecasts.breach_rates(walked)
     assert 0.04 < at_95 < 0.06
     assert 0.006 < at_99 < 0.015
+
+
+def test_months_before_a_listing_neither_inflate_nor_erase_the_tails():
+    for seed in range(30):
+        listed = np.where(np.arange(300) < 276, np.nan, np.random.default_rng(seed).normal(0, 0.04, 300))
+        found = risk(RETURNS.assign(new=listed), {"new": 1})
+        assert found.volatility < found.value_at_risk() < 8 * found.volatility
+    with pytest.warns(UserWarning, match="too little history"):
+        unknown = risk(RETURNS.assign(x=np.nan, y=np.nan), {"x": 1, "y": -1})
+    assert unknown.value_at_risk() > 2 * unknown.volatility
+
+
+def test_without_shorts_no_more_than_all_can_be_lost():
+    crashed = RETURNS[:40].copy()
+    crashed.iloc[-1] = -0.6
+    assert risk(crashed, {"A0": 0.7}).expected_shortfall(0.99) == pytest.approx(0.7)

@@ -12,10 +12,9 @@ from numpy.typing import ArrayLike
 from erse_engine.arrays import Matrix, Vector
 from erse_engine.errors import DataError, SettingsError, some
 from erse_engine.estimators.registry import check_estimator_name
+from erse_engine.forecasting.variance import LARGEST_DECIMAL_VOLATILITY
 
 MIN_MONTHS = 2
-# A typical asset whose monthly volatility is above this has its returns in percent.
-LARGEST_DECIMAL_VOLATILITY = 0.5
 # Weights that sum to more than this are amounts or percent.
 MOST_INVESTED = 5
 

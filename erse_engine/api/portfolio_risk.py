@@ -11,7 +11,6 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from erse_engine.api.inputs import (
-    LARGEST_DECIMAL_VOLATILITY,
     MIN_MONTHS,
     checked_values,
     names_of,
@@ -55,8 +54,7 @@ class Risk:
         if not isinstance(index := self._index, pd.DatetimeIndex | pd.PeriodIndex):
             raise DataError("Scenarios need a DataFrame of returns with dates as its index.")
         history, first_month = self._figures.history, month_end(index[0].year, index[0].month)
-        unit = 100 if np.median(history.returns.std(axis=0)) > LARGEST_DECIMAL_VOLATILITY else 1
-        found = scenarios(history, self._figures.weights, first_month, unit)
+        found = scenarios(history, self._figures.weights, first_month)
         return pd.DataFrame(map(asdict, found)).set_index("name")
 
     def _tails(self, level: float) -> Tails:

@@ -51,7 +51,7 @@ class Decision:
     turnover: float | None = None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Realization:
     """How what was held for the weights as of one row did. `unpriced` are the held columns that had no return.
 
@@ -70,6 +70,7 @@ class Realization:
     assumed: bool
     target_return: float
     benchmark_return: float | None
+    held: Vector
 
 
 @dataclass(frozen=True, eq=False)
@@ -173,6 +174,7 @@ class Ledger:
             live and not after,
             target_return,
             benchmark_return,
+            held,
         )
 
     def _decide(self, row: int, choice: Choice, holdings: Vector | None) -> Decision:

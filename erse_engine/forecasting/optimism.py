@@ -9,6 +9,8 @@ from erse_engine.arrays import Vector
 from erse_engine.forecasting.variance import MONTHS, History, moments
 
 HALF_LIFE = 36
+# A crash is no sign of optimism, and is in the forecast already, so an error counts as at most this many usual ones.
+MOST_SPREADS = 5
 # With fewer errors than this, the factor is not yet to be trusted.
 ENOUGH_ERRORS = 12
 # Holdings get all of the correction within the first distance of the targets, and none beyond the second.
@@ -38,6 +40,10 @@ def optimized(history: History, past: Mapping[int, Vector], row: int, lag: int) 
     The factor is the variance of their returns over their forecasts, and at least 1, from which it starts.
     """
     rows, standardized = _standardized(history, past, range(row - MONTHS - lag, row - lag), lag)
+    if len(rows):
+        middle = np.median(standardized)
+        reach = MOST_SPREADS * max(1.48 * float(np.median(np.abs(standardized - middle))), 1)
+        standardized = np.clip(standardized, middle - reach, middle + reach)
     weights = 0.5 ** ((row - lag - 1 - rows) / HALF_LIFE)
     errors = standardized - weights @ standardized / (weights.sum() + 1)
     return Optimized(past[row], max(float((weights @ errors**2 + 1) / (weights.sum() + 1)), 1.0), len(rows))

@@ -67,7 +67,7 @@ class PortfolioRisk:
 
     @cached_property
     def tails(self) -> Tails:
-        return Tails(self.history.returns @ self.weights, self.volatility)
+        return Tails(self.history, self.weights, self.volatility)
 
     def by_group(self, groups: Mapping[str, Sequence[int]]) -> dict[str, tuple[float, float]]:
         """Each group's weight and contribution, with the rows that make them add up."""

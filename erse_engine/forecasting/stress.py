@@ -27,11 +27,9 @@ class Scenario:
     estimated_weight: float
 
 
-def scenarios(history: History, weights: Vector, first_month: date, unit: float = 1.0) -> list[Scenario]:
-    """The crises that the history, which begins in `first_month`, covers, and the portfolio's own worst.
-
-    `unit` is the return that doubles a portfolio.
-    """
+def scenarios(history: History, weights: Vector, first_month: date) -> list[Scenario]:
+    """The crises that the history, which begins in `first_month`, covers, and the portfolio's own worst."""
+    unit = history.unit
     growth, rows = np.maximum(1 + history.returns @ weights / unit, 0), history.rows
 
     def span(name: str, first: int, last: int) -> Scenario:

@@ -6,47 +6,69 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from erse_engine.arrays import Vector
-from erse_engine.forecasting.variance import MONTHS, moments
+from erse_engine.forecasting.variance import MONTHS, SCALE, History, by_age, moments
 
 # A return is standardized once this many have gone before, and tails need `FEWEST` such returns.
 WARM_UP, FEWEST = 6, 12
 POINTS_IN_A_TAIL = 400
+# A month counts only if filled gaps take less than this share of its variance.
+MOST_LACKING = 0.2
 
 
 class Tails:
-    """Next month's return is the portfolio's mean plus `volatility` times one of its past standardized returns."""
+    """Next month's return is the portfolio's mean plus `volatility` times one of its past standardized returns.
 
-    def __init__(self, returns: Vector, volatility: float) -> None:
-        means, variances = moments(
-            sliding_window_view(np.append(np.full(MONTHS - 1, np.nan), returns), MONTHS)
+    If too few of its own are known, those of the mean of all assets stand in.
+    """
+
+    def __init__(self, history: History, weights: Vector, volatility: float) -> None:
+        returns = history.returns @ weights
+        lacking = (
+            (history.missing * history.own_variances) @ weights**2 if history.missing.any() else 0 * returns
         )
-        errors, spreads = returns[WARM_UP:] - means[WARM_UP - 1 : -1], np.sqrt(variances[WARM_UP - 1 : -1])
-        varies = spreads > 1e-9 * np.abs(returns).max()
-        standardized = np.sort(errors[varies] / spreads[varies]) if varies.any() else np.zeros(len(errors))
-        self._outcomes = means[-1] + volatility * standardized
+        standardized = _standardized(returns, lacking)
+        if len(standardized) < FEWEST:
+            standardized = _standardized(history.returns.mean(axis=1), 0 * returns)
+        self._outcomes = returns[-MONTHS:].mean() + volatility * np.sort(standardized)
+        self._worst = -history.unit * float(weights.sum()) if weights.min() >= 0 else -np.inf
 
     @property
     def known(self) -> bool:
         return len(self._outcomes) >= FEWEST
 
     def value_at_risk(self, level: float) -> float:
-        return -float(self._quantiles(np.array([1 - level]))[0])
+        return 0.0 - float(self._quantiles(np.array([1 - level]))[0])
 
     def expected_shortfall(self, level: float) -> float:
-        return -float(
+        return 0.0 - float(
             self._quantiles((1 - level) * (np.arange(POINTS_IN_A_TAIL) + 0.5) / POINTS_IN_A_TAIL).mean()
         )
 
     def _quantiles(self, shares: Vector) -> Vector:
         """A new return falls below the k-th lowest of n with chance k / (n + 1). Beyond the lowest, the tail is
-        exponential, with the scale of the lowest fifth."""
+        exponential, with the scale of the lowest fifth. Without shorts, no more than all can be lost."""
         outcomes, n = self._outcomes, len(self._outcomes)
         ranks, fifth = shares * (n + 1), n // 5
         scale = outcomes[fifth] - outcomes[:fifth].mean()
         quantiles: Vector = np.interp(ranks, np.arange(1, n + 1), outcomes) + scale * np.log(
             np.minimum(ranks, 1)
         )
-        return quantiles
+        return np.maximum(quantiles, self._worst)
+
+
+def _standardized(returns: Vector, lacking: Vector) -> Vector:
+    """`lacking` is the variance that each month's return lacks, for its assets' gaps having been filled."""
+    windows, lacked = (
+        sliding_window_view(np.append(np.full(MONTHS - 1, np.nan), x), MONTHS) for x in (returns, lacking)
+    )
+    means, variances = moments(windows)
+    variances = variances + SCALE * (np.nan_to_num(lacked) @ by_age(MONTHS)) / (
+        ~np.isnan(lacked) @ by_age(MONTHS)
+    )
+    errors, forecasts = returns[WARM_UP:] - means[WARM_UP - 1 : -1], variances[WARM_UP - 1 : -1]
+    usable = (forecasts > 1e-18 * np.square(returns).max()) & (lacking[WARM_UP:] < MOST_LACKING * forecasts)
+    standardized: Vector = errors[usable] / np.sqrt(forecasts[usable])
+    return standardized
 
 
 def kupiec(n_breaches: int, n_months: int, level: float) -> float:

@@ -15,6 +15,8 @@ AGE_OFFSET = 5
 SCALE = 1.18
 # An asset is measured by its own returns if it has this many of the latest `RECENT_MONTHS`.
 ENOUGH_MONTHS, RECENT_MONTHS = 12, 24
+# A typical asset whose monthly volatility is above this has its returns in percent.
+LARGEST_DECIMAL_VOLATILITY = 0.5
 
 
 def by_age(n_months: int) -> Vector:
@@ -44,17 +46,27 @@ class History:
             returns, self.missing = returns[self.rows], self.missing[self.rows]
         known = (~self.missing[-RECENT_MONTHS:]).sum(axis=0)
         self.measured = known >= min(ENOUGH_MONTHS, known.max())
-        self.returns, own_risk = (
+        self.returns, self.own_variances = (
             self._filled(returns) if self.missing.any() else (returns, np.zeros(len(known)))
         )
         recent = self.returns[-MONTHS:]
         weights = by_age(len(recent))
+        gaps = weights @ self.missing[-MONTHS:] / weights.sum()
         self.forecast = LowRank(
-            (recent - recent.mean(axis=0)).T, SCALE * weights / weights.sum(), SCALE * own_risk
+            (recent - recent.mean(axis=0)).T,
+            SCALE * weights / weights.sum(),
+            SCALE * gaps * self.own_variances,
         )
 
+    @property
+    def unit(self) -> float:
+        """The return that doubles a portfolio: 1, or 100 if the returns are in percent."""
+        deviations = self.forecast.loadings
+        variances = np.einsum("it,it->i", deviations, deviations)[self.measured] / deviations.shape[1]
+        return 100.0 if np.median(variances) > LARGEST_DECIMAL_VOLATILITY**2 else 1.0
+
     def _filled(self, returns: Matrix) -> tuple[Matrix, Vector]:
-        """And the variance that filling leaves out."""
+        """And each asset's own variance, which a filled month lacks."""
         common, measured = np.nanmean(returns, axis=1), self.measured
         present, own = ~self.missing[-MONTHS:, measured], returns[-MONTHS:, measured]
         market = np.where(present, common[-MONTHS:, None], np.nan)
@@ -64,5 +76,4 @@ class History:
         weights = by_age(len(own))
         residual = weights @ (own - betas[measured] * market) ** 2 / (weights @ present)
         own_risk[measured], own_risk[~measured] = residual, residual.mean()
-        gaps = weights @ self.missing[-MONTHS:] / weights.sum()
-        return np.where(self.missing, np.outer(common, betas), returns), gaps * own_risk
+        return np.where(self.missing, np.outer(common, betas), returns), own_risk

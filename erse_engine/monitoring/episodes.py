@@ -1,8 +1,9 @@
 """An alert is an episode: it opens when a rule first finds something, and resolves when that is gone."""
 
+import json
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 
 # Their subject is a mandate, or "MANDATE holdings".
@@ -11,24 +12,25 @@ MANDATE_RULES = frozenset(
 )
 # These are about running the engine or a mandate, not about an edition's numbers.
 OPERATIONAL_RULES = MANDATE_RULES | {"failed_run", "stale_data", "bound_in_doubt", "stale_holdings"}
-# An acknowledged episode is heard again when its size has grown by this factor.
+# An acknowledged episode is heard again when it has a new part, or one that has grown by this factor.
 MUCH_WORSE = 1.5
 
 
 @dataclass(frozen=True)
 class Finding:
-    """`size` is how far it goes, if the rule has such a measure."""
+    """`sizes` say how far each of its parts goes, if the rule has such a measure."""
 
     severity: str
     message: str
-    size: float | None = None
+    sizes: Mapping[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
 class Episode:
     """`severity` is the worst so far, and `announced` the worst since people were first told, or acknowledged it.
 
-    Only a rise in the latter is news, so that a value near a threshold does not alert again and again.
+    Only a rise in the latter is news, so that a value near a threshold does not alert again and again. The sizes
+    are those of the finding, as JSON.
     """
 
     rule: str
@@ -39,9 +41,9 @@ class Episode:
     resolved_as_of: date | None
     message: str
     announced: str
-    size: float | None = None
+    sizes: str | None = None
     acknowledged_at: datetime | None = None
-    acknowledged_size: float | None = None
+    acknowledged_sizes: str | None = None
 
 
 class Episodes:
@@ -89,7 +91,7 @@ class Episodes:
             current_severity=now,
             message=finding.message,
             announced=_worse(episode.announced, now),
-            size=finding.size,
+            sizes=json.dumps(finding.sizes) if finding.sizes else None,
             acknowledged_at=None if _has_worsened(episode, finding) else episode.acknowledged_at,
         )
 
@@ -111,10 +113,9 @@ class Episodes:
 
 
 def _has_worsened(episode: Episode, finding: Finding) -> bool:
-    grown = (
-        finding.size and episode.acknowledged_size and finding.size > MUCH_WORSE * episode.acknowledged_size
-    )
-    return bool(grown) or _worse(episode.announced, finding.severity) != episode.announced
+    known = json.loads(episode.acknowledged_sizes or "{}")
+    grown = any(size > MUCH_WORSE * known.get(part, 0) for part, size in finding.sizes.items())
+    return grown or _worse(episode.announced, finding.severity) != episode.announced
 
 
 def _worse(*severities: str | None) -> str:

@@ -1,6 +1,6 @@
 """The alert rules on the risk of what a mandate holds."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from math import sqrt
 
@@ -14,6 +14,9 @@ DRIFT_ALLOWED = 0.2
 SMALLEST_BREACH, SMALLEST_CASH_BREACH = 0.0005, 0.02
 # A yearly figure below this can double without mattering.
 NEGLIGIBLE_RISK = 0.005
+
+# Yearly figures by their names, such as "volatility of the targets".
+Risks = Mapping[str, float]
 
 
 @dataclass(frozen=True)
@@ -54,40 +57,44 @@ def loss(
     return Finding("critical" if beyond else "warning", f"{sentence}.")
 
 
-def risk_jump(
-    before: MandateRisk, now: MandateRisk, held: HeldNow | None, thresholds: Thresholds
-) -> Finding | None:
+def risk_jump(now: Risks, before: Risks, thresholds: Thresholds) -> Finding | None:
+    jumped = {
+        name: value
+        for name, value in now.items()
+        if before.get(name) and value > max(thresholds.risk_jump * before[name], NEGLIGIBLE_RISK)
+    }
     sentences = [
-        f"The {figure.replace('_', ' ')} of the {whose} is {value:.1%} a year, against {then:.1%} a month ago."
-        for figure in ("volatility", "tracking_error")
-        for whose, value in _figures(figure, now, held)
-        if (then := getattr(before, figure)) and value > max(thresholds.risk_jump * then, NEGLIGIBLE_RISK)
+        f"The {name} is {value:.1%} a year, up from {before[name]:.1%}." for name, value in jumped.items()
     ]
-    return Finding("warning", " ".join(sentences)) if sentences else None
+    return Finding("warning", " ".join(sentences), jumped) if jumped else None
 
 
-def risk_above_limit(now: MandateRisk, held: HeldNow | None, settings: MandateSettings) -> Finding | None:
-    over = [
-        (
-            value / limit,
-            f"The {figure.replace('_', ' ')} of the {whose} is {value:.1%} a year, above {limit:.1%}.",
-        )
-        for figure in ("volatility", "tracking_error")
-        for whose, value in _figures(figure, now, held)
-        if (limit := getattr(settings, f"alert_{figure}")) and value > limit
+def risk_above_limit(now: Risks, settings: MandateSettings) -> Finding | None:
+    limits = {
+        name: settings.alert_volatility if name.startswith("volatility") else settings.alert_tracking_error
+        for name in now
+    }
+    over = {name: now[name] for name, limit in limits.items() if limit and now[name] > limit}
+    sentences = [
+        f"The {name} is {value:.1%} a year, above {limits[name]:.1%}." for name, value in over.items()
     ]
-    return Finding("warning", " ".join(sentence for _, sentence in over), max(over)[0]) if over else None
+    return Finding("warning", " ".join(sentences), over) if over else None
+
+
+def risks(whose: str, volatility: float, tracking_error: float | None) -> dict[str, float]:
+    figures = {"volatility": volatility, "tracking error": tracking_error}
+    return {f"{figure} of the {whose}": value for figure, value in figures.items() if value is not None}
 
 
 def holdings_break_limits(held: HeldNow) -> Finding | None:
     breaches = [breach for breach in held.breaches if _size(breach) > _allowance(breach)]
     if not breaches:
         return None
-    return Finding("warning", f"The real holdings break the limits: {listed(breaches)}.", size_of(breaches))
+    return Finding("warning", f"The real holdings break the limits: {listed(breaches)}.", sizes_of(breaches))
 
 
-def size_of(breaches: Sequence[Breach]) -> float:
-    return sum(map(_size, breaches))
+def sizes_of(breaches: Sequence[Breach]) -> dict[str, float]:
+    return {f"{breach['key']} {breach['subject']}": _size(breach) for breach in breaches}
 
 
 def _size(breach: Breach) -> float:
@@ -99,8 +106,3 @@ def _allowance(breach: Breach) -> float:
         DRIFT_ALLOWED * abs(breach["bound"]),
         SMALLEST_CASH_BREACH if breach["key"] == "cash" else SMALLEST_BREACH,
     )
-
-
-def _figures(figure: str, now: MandateRisk, held: HeldNow | None) -> list[tuple[str, float]]:
-    pairs = ("targets", getattr(now, figure)), ("real holdings", getattr(held, figure, None))
-    return [(whose, value) for whose, value in pairs if value is not None]

@@ -16,8 +16,22 @@ def announce_targets(update: Update) -> None:
     wanted = [name for name, settings in update.mandates.items() if settings.announce_targets]
     for mandate in (mandate for name, mandate in mandates.current(session).items() if name in wanted):
         newest = mandates.months(session, mandate)[-1]
-        if newest.run_id == run_id and not newest.reason:
+        repeated = mandate.run_id == run_id and _is_unchanged(session, mandate, newest)
+        if newest.run_id == run_id and not newest.reason and not repeated:
             outbox.enqueue(session, run_id, update.universe, _message(session, mandate, newest))
+
+
+def _is_unchanged(session: Session, mandate: MandateEdition, month: MandateMonth) -> bool:
+    """Whether the edition before had the same targets."""
+    editions = mandates.of_name(session, mandate.mandate)[-2:]
+    found = [
+        [
+            (row.asset_id, round(row.weight, 6))
+            for row in mandates.targets(session, e, month.as_of, month.as_of)
+        ]
+        for e in editions
+    ]
+    return len(found) == 2 and found[0] == found[1]
 
 
 def _message(session: Session, mandate: MandateEdition, month: MandateMonth) -> Message:

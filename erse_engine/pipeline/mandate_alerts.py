@@ -12,7 +12,7 @@ from erse_engine.pipeline.rebalance import no_targets
 from erse_engine.pipeline.run import REPORT, UPDATE, Update, mandate_subject
 from erse_engine.portfolio.breaches import listed
 from erse_engine.records import MandateMonth, Rebalance
-from erse_engine.store import mandate_risk, mandates, rebalances
+from erse_engine.store import mandate_risk, mandates, rebalances, runs
 from erse_engine.store.mandates import MandateEdition
 
 Findings = Sequence[tuple[date, Finding | None]]
@@ -22,10 +22,7 @@ def judge_mandates(update: Update, episodes: Episodes, newest: date) -> None:
     stored, in_doubt = mandates.current(update.session), {}
     for name in update.mandates:
         if name in stored and stored[name].settings.universe == update.universe:
-            is_new = (stored[name].number, stored[name].run_id) == (1, update.run.run_id)
-            with episodes.as_history() if is_new else nullcontext():
-                _judge_mandate(update, episodes, stored[name])
-                _judge_risk(update, episodes, stored[name])
+            _judge_mandate(update, episodes, stored[name])
             if doubts := mandates.doubts_about_bounds(update.session, stored[name]):
                 advice = "Write the mandate with today's names, and restate it."
                 in_doubt[name] = Finding("warning", " ".join([*doubts, advice]))
@@ -43,10 +40,22 @@ def judge_mandates(update: Update, episodes: Episodes, newest: date) -> None:
 
 
 def _judge_mandate(update: Update, episodes: Episodes, mandate: MandateEdition) -> None:
-    """Each month that this run solved, but of a restated history only what has lasted until now."""
+    """Each month that was solved since the universe's last run, as by `erse rebalance`, or else the newest."""
+    run_id, months = update.run.run_id, mandates.months(update.session, mandate)
+    last_run = runs.last_before(update.session, update.universe, run_id)
+    months = [month for month in months if month.run_id > last_run] or months[-1:]
+    judged = [month.as_of for month in (months[-1:] if _is_restated(update, mandate) else months)]
+    with episodes.as_history() if (mandate.number, mandate.run_id) == (1, run_id) else nullcontext():
+        _judge_targets(update, episodes, mandate, months)
+        _judge_losses(update, episodes, mandate, judged)
+        _judge_risk(update, episodes, mandate, judged)
+
+
+def _judge_targets(
+    update: Update, episodes: Episodes, mandate: MandateEdition, months: Sequence[MandateMonth]
+) -> None:
+    """Of a restated history, only what has lasted until now."""
     name, run_id = mandate.mandate, update.run.run_id
-    months = mandates.months(update.session, mandate)
-    months = [month for month in months if month.run_id == run_id] or months[-1:]
     solved = [month for month in months if not month.reason]
     latest = rebalances.latest(update.session, mandate, months[-1].as_of)
     failures = [
@@ -63,34 +72,66 @@ def _judge_mandate(update: Update, episodes: Episodes, mandate: MandateEdition) 
             episodes.observe(rule, as_of, finding, subject)
 
 
-def _judge_risk(update: Update, episodes: Episodes, mandate: MandateEdition) -> None:
-    """Each month that this run solved, but of a restated history, or without any, the last."""
-    session, name, run_id = update.session, mandate.mandate, update.run.run_id
-    thresholds, months = update.run.settings.alerts, mandates.months(session, mandate)
-    judged = [m for m in months if m.run_id == run_id and not _is_restated(update, mandate)] or months[-1:]
-    risks = {risk.as_of: risk for risk in mandate_risk.stored(session, mandate)}
+def _judge_losses(
+    update: Update, episodes: Episodes, mandate: MandateEdition, judged: Sequence[date]
+) -> None:
+    session, thresholds = update.session, update.run.settings.alerts
+    forecasts = {risk.as_of: risk for risk in mandate_risk.stored(session, mandate)}
     outcomes = {held.held_month: held for held in mandates.performance(session, mandate)}
-    values = {made.rebalance_id: made.value for made in rebalances.of_mandate(session, name, update.universe)}
-    opening_values = {month.as_of: values.get(month.opening_id or 0) for month in months}
-    held_now = update.held_now.get(name)
-    # What is not known about the real holdings cannot end an alert about them.
-    unknown = update.mandates[name].holdings is not None and held_now is None
-    for month in judged:
-        as_of, held, loss = month.as_of, outcomes.get(month.as_of), None
-        if held and held.as_of in risks:
-            loss = mandate_rules.loss(held, risks[held.as_of], opening_values[held.as_of], thresholds)
-        episodes.observe_event("mandate_loss", as_of, loss, name)
-        real, before = held_now if month is months[-1] else None, risks.get(add_months(as_of, -1))
-        if now := risks.get(as_of):
-            for rule, finding in (
-                ("risk_jump", mandate_rules.risk_jump(before, now, real, thresholds) if before else None),
-                ("risk_above_limit", mandate_rules.risk_above_limit(now, real, update.mandates[name])),
-            ):
-                if finding or not unknown:
-                    episodes.observe(rule, as_of, finding, name)
+    values = {
+        made.rebalance_id: made.value
+        for made in rebalances.of_mandate(session, mandate.mandate, update.universe)
+    }
+    opening_values = {
+        month.as_of: values.get(month.opening_id or 0) for month in mandates.months(session, mandate)
+    }
+    for as_of in judged:
+        loss = None
+        if (held := outcomes.get(as_of)) and held.realized_return < 0 and held.as_of in forecasts:
+            is_known = held.live and not held.assumed
+            forecast = mandate_risk.of_held(session, mandate, held) if is_known else forecasts[held.as_of]
+            loss = mandate_rules.loss(held, forecast, opening_values[held.as_of], thresholds)
+        episodes.observe_event("mandate_loss", as_of, loss, mandate.mandate)
+
+
+def _judge_risk(update: Update, episodes: Episodes, mandate: MandateEdition, judged: Sequence[date]) -> None:
+    name, settings, held_now = (
+        mandate.mandate,
+        update.mandates[mandate.mandate],
+        update.held_now.get(mandate.mandate),
+    )
+    of_targets = {
+        risk.as_of: mandate_rules.risks("targets", risk.volatility, risk.tracking_error)
+        for risk in mandate_risk.stored(update.session, mandate)
+    }
+    for as_of in judged:
+        now, before = of_targets.get(as_of, {}), of_targets.get(add_months(as_of, -1), {})
+        if held_now and as_of == judged[-1]:
+            now = now | mandate_rules.risks("real holdings", held_now.volatility, held_now.tracking_error)
+            before = before | _held_before(update, name, as_of)
+        # What is not known about the real holdings cannot end an alert about them.
+        may_end = held_now is not None or settings.holdings is None
+        if (jump := mandate_rules.risk_jump(now, before, update.run.settings.alerts)) or may_end:
+            episodes.observe_event("risk_jump", as_of, jump, name)
+        if (above := mandate_rules.risk_above_limit(now, settings)) or may_end:
+            episodes.observe("risk_above_limit", as_of, above, name)
     if held_now:
-        finding = mandate_rules.holdings_break_limits(held_now)
-        episodes.observe("limits_broken", months[-1].as_of, finding, f"{name} holdings")
+        episodes.observe(
+            "limits_broken", judged[-1], mandate_rules.holdings_break_limits(held_now), f"{name} holdings"
+        )
+
+
+def _held_before(update: Update, name: str, as_of: date) -> dict[str, float]:
+    """The risk of the real holdings at their last rebalance before this month or, without one, at the first."""
+    made = rebalances.of_mandate(update.session, name, update.universe)
+    earlier = [past for past in made if past.as_of < as_of][-1:] or made[:1]
+    return {
+        figure: value
+        for past in earlier
+        for figure, value in mandate_rules.risks(
+            "real holdings", past.holdings_volatility, past.holdings_tracking_error
+        ).items()
+    }
 
 
 def _is_restated(update: Update, mandate: MandateEdition) -> bool:
@@ -113,7 +154,7 @@ def _limits_broken(month: MandateMonth, latest: Rebalance | None) -> Finding | N
         "warning",
         f"The targets for {month.held_month:%Y-%m} come as near to the limits as they can, and still break them: "
         f"{listed(breaches)}.",
-        mandate_rules.size_of(breaches),
+        mandate_rules.sizes_of(breaches),
     )
 
 

@@ -48,7 +48,7 @@ def limits(month: MonthTerms, decided: MandateMonth, weights: Vector) -> list[Li
     if (cap := month.limits.max_turnover) is not None and decided.turnover is not None:
         state = (
             "broken"
-            if ("max_turnover", "") in broken
+            if decided.turnover > cap + 10 * SLACK
             else "binding"
             if decided.turnover >= cap - SLACK
             else ""

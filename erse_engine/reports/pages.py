@@ -9,6 +9,7 @@ from pathlib import Path
 from erse_engine.config.settings import Thresholds
 from erse_engine.errors import ErseError
 from erse_engine.files import write_atomically
+from erse_engine.records import Rebalance
 from erse_engine.reports import restatements, targets
 from erse_engine.reports.rendering import render
 from erse_engine.reports.targets import Portfolio
@@ -64,8 +65,8 @@ def write_index(session: Session, folder: Path) -> Path:
     return path
 
 
-def _held(session: Session, edition: Edition | None) -> list[tuple[str, Portfolio | None]]:
-    """Each mandate's targets for the newest month or, without mandates, the unconstrained weights."""
+def _held(session: Session, edition: Edition | None) -> list[tuple[str, Portfolio | None, Rebalance | None]]:
+    """Each mandate's newest targets and last rebalance or, without mandates, the unconstrained weights."""
     if edition is None:
         return []
 
@@ -74,9 +75,12 @@ def _held(session: Session, edition: Edition | None) -> list[tuple[str, Portfoli
             return find(session, *arguments, edition.newest)
         return None
 
-    held = [(m.mandate, or_none(targets.of_mandate, m)) for m in _mandates(session, edition)]
+    held = [
+        (m.mandate, or_none(targets.of_mandate, m), rebalances.latest(session, m, edition.stored_month(None)))
+        for m in _mandates(session, edition)
+    ]
     return held or [
-        (f"unconstrained {edition.definition.lead}", or_none(targets.unconstrained, edition, None))
+        (f"unconstrained {edition.definition.lead}", or_none(targets.unconstrained, edition, None), None)
     ]
 
 

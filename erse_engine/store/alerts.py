@@ -44,7 +44,7 @@ def acknowledge(session: Session, alert: Alert, time: datetime) -> None:
     row, stored = alerts.c, editions.c
     edition = select(func.max(stored.edition)).where(stored.universe == alert.universe).scalar_subquery()
     is_it = _is_open(alert.universe, edition) & (row.rule == alert.rule) & (row.subject == alert.subject)
-    values = {"acknowledged_at": time, "acknowledged_size": row.size, "announced": row.current_severity}
+    values = {"acknowledged_at": time, "acknowledged_sizes": row.sizes, "announced": row.current_severity}
     session.execute(alerts.update().where(is_it).values(values))
 
 

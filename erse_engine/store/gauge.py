@@ -36,23 +36,28 @@ class Gauge:
         return known_then(self._session, self._timeline)(self._row).history(self._row, self._n_assets)
 
     def for_mandate(self, mandate: MandateEdition) -> Callable[[Vector], PortfolioRisk]:
-        """Against its benchmark, and allowing for its targets' having been optimized."""
-        months = mandates.months(self._session, mandate, self._as_of, self._as_of)
-        past = _mandate_weights(
-            self._session, self._timeline, mandate, self._earliest, self._as_of, self._n_assets
-        )
-        benchmarks = _mandate_weights(
+        """Against its benchmark, and allowing for its targets' having been optimized.
+
+        While the month waits for holdings, the last targets and benchmark stand in.
+        """
+        months = mandates.months(self._session, mandate, self._earliest, self._as_of)
+        if not months:
+            return lambda weights: PortfolioRisk(self.history, weights)
+        load = partial(
+            _mandate_weights,
             self._session,
             self._timeline,
             mandate,
-            self._as_of,
-            self._as_of,
-            self._n_assets,
-            "benchmark_weight",
+            last=self._as_of,
+            n_assets=self._n_assets,
         )
-        if not months:
-            return lambda weights: PortfolioRisk(self.history, weights)
-        return _measure(self._timeline, self.history, months[0], past, benchmarks)
+        past, benchmarks = load(self._earliest), load(months[-1].as_of, column="benchmark_weight")
+        for known in (past, benchmarks):
+            if (last := _row_of(self._timeline, months[-1].as_of)) in known:
+                known[self._row] = known[last]
+        return _measure(
+            self._timeline, self.history, months[-1]._replace(as_of=self._as_of), past, benchmarks
+        )
 
     def for_universe(self, weights: Vector) -> PortfolioRisk:
         """Allowing for the nearest of the mandates' targets and the estimators' weights."""

@@ -3,10 +3,11 @@
 from datetime import date
 from math import sqrt
 
+from erse_engine.evaluation.track import resume
 from erse_engine.forecasting.portfolio_risk import PortfolioRisk
 from erse_engine.months import add_months
-from erse_engine.records import MandateRisk
-from erse_engine.store import editions, gauge, tables
+from erse_engine.records import MandateRisk, Performance
+from erse_engine.store import editions, gauge, returns, tables, tracks
 from erse_engine.store.mandates import MandateEdition
 from erse_engine.store.session import Session, in_months
 from erse_engine.store.vintages import Timeline
@@ -30,6 +31,23 @@ def of_month(session: Session, mandate: MandateEdition, as_of: date) -> MandateR
         return found[0]
     edition = editions.named(session, mandate.settings.universe, mandate.universe_edition)
     return measured(session, Timeline(session, edition), mandate, as_of, as_of)[0]
+
+
+def of_held(session: Session, mandate: MandateEdition, month: Performance) -> MandateRisk:
+    """The forecast that what was really held had. It need not have been the targets."""
+    timeline, held_month = (
+        Timeline(session, editions.named(session, mandate.settings.universe)),
+        month.held_month,
+    )
+    published = returns.as_published(session, timeline, held_month, held_month)
+    track = tracks.of_mandate(session, timeline, mandate, held_month, held_month)
+    realized = resume(published, timeline.edition.definition.lag, track, held_month).realize(
+        published.row(held_month)
+    )
+    assert realized
+    return _record(
+        month.as_of, gauge.Gauge(session, timeline, month.as_of).for_mandate(mandate)(realized.held)
+    )
 
 
 def complete(session: Session, timeline: Timeline, mandate: MandateEdition) -> None:

@@ -41,6 +41,12 @@ def latest_starts(session: Session, count: int) -> list[datetime]:
     return [time.replace(tzinfo=UTC) for (time,) in reversed(session.rows(query))]
 
 
+def last_before(session: Session, universe: str, run_id: int) -> int:
+    """The number of the universe's last run before this one, or 0."""
+    ended = runs.c.run_id < run_id, runs.c.command != "retire", func.list_contains(runs.c.universes, universe)
+    return int(session.value(select(func.max(runs.c.run_id)).where(*ended)) or 0)
+
+
 def status_since(session: Session, time: datetime) -> str | None:
     """That of a run which began after `time`, if there is one."""
     status: str | None = session.value(select(runs.c.status).where(runs.c.started_at >= time))

@@ -180,9 +180,9 @@ alerts = _table(
     resolved_as_of=_Optional(MONTH),
     message=TEXT,
     announced=TEXT,
-    size=REAL_OR_NULL,
+    sizes=TEXT_OR_NULL,
     acknowledged_at=_Optional(TIME),
-    acknowledged_size=REAL_OR_NULL,
+    acknowledged_sizes=TEXT_OR_NULL,
 )
 outbox = _table(
     "outbox", message_id=WHOLE, run_id=WHOLE, universe=TEXT, tone=TEXT, title=TEXT, body=TEXT, pending=FLAG

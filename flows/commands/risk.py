@@ -52,7 +52,7 @@ def risk(
     """Show how risky a portfolio is in the next month, and why."""
     from erse_engine.pipeline.measure import RiskRequest, measure
     from erse_engine.reports import targets
-    from erse_engine.store import editions
+    from erse_engine.store import editions, mandates
 
     settings = flags.settings_for(home)
     if mandate and universe:
@@ -72,6 +72,12 @@ def risk(
         as_of = edition.stored_month(flags.month_or_none(month))
         if stored and not holdings:
             targets.of_mandate(session, stored, as_of)
+        elif stored and not mandates.months(session, stored, as_of, as_of):
+            log.warning(
+                "Mandate %s has no targets for %s yet, so its last ones stand in.",
+                mandate,
+                terminal.month(as_of),
+            )
         sheet = measure(
             session, edition, stored, RiskRequest(holdings, given | {"kind": holdings_as}, benchmark, as_of)
         )

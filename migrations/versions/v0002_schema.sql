@@ -63,10 +63,10 @@ FROM internal.diagnostics t JOIN internal.editions e USING (universe, edition);
 CREATE OR REPLACE VIEW diagnostics AS
 SELECT * EXCLUDE (edition, superseded_run_id) FROM diagnostics_history WHERE superseded_run_id IS NULL;
 
--- `size` is how far a rule's finding goes, where it has such a measure.
-ALTER TABLE internal.alerts ADD COLUMN size DOUBLE;
+-- `sizes` say how far each part of a rule's finding goes, as JSON, where it has such a measure.
+ALTER TABLE internal.alerts ADD COLUMN sizes VARCHAR;
 ALTER TABLE internal.alerts ADD COLUMN acknowledged_at TIMESTAMP;
-ALTER TABLE internal.alerts ADD COLUMN acknowledged_size DOUBLE;
+ALTER TABLE internal.alerts ADD COLUMN acknowledged_sizes VARCHAR;
 
 CREATE OR REPLACE VIEW alerts_history AS
 SELECT t.universe, t.rule, t.severity, t.opened_as_of, t.resolved_as_of, t.message, t.subject,

@@ -174,3 +174,28 @@ def test_an_acknowledged_episode_that_grows_worse_is_heard_again(project, erse):
             erse("alerts", "--ack", "limits_broken")
     assert told[1:] == [[], ["[erse] u: WARNING limits_broken escalated for core holdings"]]
     erse("status", code=1)
+
+    erse("alerts", "--ack", "limits_broken")
+    (project.folder / "held.csv").write_text("asset,weight\nA0,0.4\nA1,0.6\n")
+    project.run()
+    assert "A1 is 60.00%" in messages(project)[0][1]
+
+
+def test_a_loss_is_judged_by_what_was_held_even_if_its_month_was_solved_on_request(project, erse):
+    configure(project, 'holdings = "held.csv"\nbounds = { A0 = [0, 0] }')
+    returns = frame(44, 4)
+    returns["A0"] = (returns["A0"] / 30).round(6)
+    returns.iloc[42, 0] = -0.05
+    project.release(returns)
+    held = project.folder / "held.csv"
+    held.write_text("asset,amount\nA0,1000\n")
+    project.run(through="2003-06")
+    project.run(through="2003-07", fails=True)
+    held.write_text("asset,amount\nA0,950\n")
+    assert "last ones stand in" in erse("risk").err
+    erse("rebalance")
+    held.write_text("asset,amount\nA0,951\n")
+    project.run()
+    ((title, body),) = messages(project)
+    assert "CRITICAL mandate_loss opened and resolved" in title
+    assert "What was held lost 5.0%, or 50, in 2003-07" in body

@@ -120,6 +120,7 @@ def test_a_bound_on_a_vanished_asset_outlasts_a_restatement_and_holds_when_it_re
     assert newest_targets(project)["A1"] == 0.3
 
 
+@pytest.mark.long
 def test_verify_agrees_on_every_month_of_an_asset_that_was_renamed_twice(project, erse):
     names = ("A1", "B1", "C1")
     live_through(

@@ -91,6 +91,7 @@ def test_live_performance_is_that_of_what_was_held(fund, erse, done, revalued, i
     assert erse("verify").out.count("same") == 2
 
 
+@pytest.mark.long
 def test_under_a_lag_the_cap_holds_and_each_month_is_closed_by_the_right_holdings(project, erse):
     configure(project, top="lag = 1")
     project.release(RETURNS)
@@ -187,6 +188,7 @@ def test_on_request_each_breach_is_named_and_the_months_targets_stay(project, er
     assert (orders(project)["breaches"], orders(project)["rebalance_id"]) == ([], 2)
 
 
+@pytest.mark.long
 def test_on_request_a_waiting_month_is_solved_and_gets_no_second_orders(fund, erse):
     fund.run(through="2002-07", fails=True)
     assert "has not been saved" in erse("rebalance", code=1).err
@@ -212,6 +214,7 @@ def test_a_mandate_that_gains_holdings_gets_orders_at_once_and_needs_no_restatem
     assert "from simulated holdings" in erse("weights").err
 
 
+@pytest.mark.long
 def test_restatements_keep_the_live_record_and_repeat_no_orders(fund, erse):
     amounts = grown(1e6 * targets(fund, "2002-06"), "2002-07")
     hold(fund, amounts, "amount")
@@ -249,6 +252,7 @@ def test_a_position_that_turns_into_cash_earns_what_the_cash_shows(heading, last
     assert held @ returns == pytest.approx(targets @ earned)
 
 
+@pytest.mark.long
 def test_another_lag_leaves_each_live_return_in_its_calendar_month(fund):
     hold(fund, amounts := grown(1e6 * FAR, "2002-07"), "amount")
     fund.run(through="2002-07")

@@ -37,6 +37,7 @@ def test_an_asset_that_comes_or_comes_back_is_bought_as_fast_as_the_cap_allows(p
     assert ("limits_broken", "warning") not in project.open_alerts()
 
 
+@pytest.mark.long
 def test_a_change_from_a_month_on_leaves_earlier_months_and_outlasts_a_restated_universe(project, erse):
     configure(project, "long_only = true\nmax_turnover = 0.1\ncost_bps = 10")
     project.release(frame(40))
@@ -78,7 +79,9 @@ def test_groups_and_a_benchmark_come_from_files_that_may_change(project, erse):
         project,
         'long_only = true\ncash = 0.02\nmax_active = 0.1\ngroups = "groups.csv"\nbenchmark = "index.csv"',
     )
-    (project.folder / "groups.csv").write_text("Ticker;Sector;Max\nA0;Energy;20%\nA1;Energy;\nA2;Other;\n")
+    (project.folder / "groups.csv").write_text(
+        "Sectors of 2024\n\nTicker;Sector;Max\nA0;Energy;20%\nA1;Energy;n/a\nA2;Other;\n"
+    )
     index = project.folder / "index.csv"
     index.write_text("asset,weight\nA0,10\nA1,20\nA2,30\nA3,40\n")
     returns = project.release(frame(30))

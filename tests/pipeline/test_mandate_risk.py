@@ -162,6 +162,7 @@ def test_an_acknowledged_episode_is_quiet_through_runs_and_restatements_until_it
     assert "positive_correlation resolved" in messages(project)[0][1]
 
 
+@pytest.mark.long
 def test_an_acknowledged_episode_that_grows_worse_is_heard_again(project, erse):
     configure(project, 'holdings = "held.csv"\nmax_weight = 0.4')
     project.release(frame(30, 4))
@@ -181,6 +182,7 @@ def test_an_acknowledged_episode_that_grows_worse_is_heard_again(project, erse):
     assert "A1 is 60.00%" in messages(project)[0][1]
 
 
+@pytest.mark.long
 def test_a_loss_is_judged_by_what_was_held_even_if_its_month_was_solved_on_request(project, erse):
     configure(project, 'holdings = "held.csv"\nbounds = { A0 = [0, 0] }')
     returns = frame(44, 4)

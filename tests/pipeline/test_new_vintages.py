@@ -104,6 +104,7 @@ def test_renaming_an_excluded_asset_does_not_exclude_it_anew(project):
     assert project.open_alerts() == [("columns_changed", "warning")]
 
 
+@pytest.mark.long
 def test_a_critical_revision_lasts_until_the_next_month_whatever_follows(project):
     replaced = FULL.assign(A1=FULL["A1"] * 3)
     live_through(project, FULL[:40], replaced[:40], revised(replaced[:40], 35, 3, column=2))
@@ -166,6 +167,7 @@ def test_a_month_without_targets_within_a_catch_up_is_told(project):
     assert "no targets for 2002-03" in project.value("SELECT body FROM notifications")
 
 
+@pytest.mark.long
 def test_an_added_estimator_has_the_history_that_it_would_have_had(project, tmp_path, erse):
     always = Project(tmp_path / "always")
     releases = FULL[:40], revised(FULL[:42], 39, 5).rename(columns={"A1": "B1"}), FULL[:44].drop(columns="A0")

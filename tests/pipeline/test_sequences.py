@@ -28,6 +28,7 @@ def news(run, rule):
     return [notice.event for notice in run.updates["u"].news if notice.episode.rule == rule]
 
 
+@pytest.mark.long
 def test_a_mandate_solved_later_sees_each_month_as_it_was_known_then(stored):
     stored.release(FULL[:42].drop(columns="A0").rename(columns={"A1": "B1"}) * 1.05)
     stored.run(pages=True)

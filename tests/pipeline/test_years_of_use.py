@@ -176,7 +176,7 @@ class Years(RuleBasedStateMachine):
             {view: f"SELECT * EXCLUDE (superseded_run_id) FROM {view}" for view in PUBLISHED}
         )
         for view, rows in self.seen.items():
-            assert set(rows) <= set(now[view]), view
+            assert set(map(repr, rows)) <= set(map(repr, now[view])), view
         self.seen = now
 
     def check_the_weights(self):

@@ -3,18 +3,16 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
-
 from erse_engine.config.read_options import ReadOptions
 from erse_engine.errors import DataError
 from erse_engine.sources.reader.formats import load_bytes, open_sheets
 from erse_engine.sources.reader.headings import ASSET, find_column
-from erse_engine.sources.reader.numbers import parse_numbers
-from erse_engine.sources.reader.sheet import Sheet, asset_name, cell_at, filled, heading_words, quoted
+from erse_engine.sources.reader.numbers import is_missing, parse_numbers
+from erse_engine.sources.reader.sheet import Row, Sheet, asset_name, cell_at, filled, heading_words, quoted
 
 _GROUP = ("group", "sector", "industry", "country", "region", "category", "class")
 _LIMITS = {"min": ("min", "minimum", "lower"), "max": ("max", "maximum", "upper")}
-_LAYOUT = "It needs a first row with the headings asset and group, and may have min and max."
+_LAYOUT = "It needs a row with the headings asset and group, and may have min and max."
 
 
 @dataclass(frozen=True)
@@ -38,7 +36,9 @@ def read_groups(path: Path) -> dict[str, Members]:
 
 
 def _read(sheet: Sheet) -> dict[str, Members]:
-    first, *rows = (index for index, row in enumerate(sheet.rows) if filled(row))
+    used = [index for index, row in enumerate(sheet.rows) if filled(row)]
+    first = next((index for index in used if _is_header(sheet.rows[index])), used[0])
+    rows = [index for index in used if index > first]
     headings = [heading_words(cell) for cell in sheet.rows[first]]
     asset_column = find_column(headings, ASSET)
     if all(len(filled(row)) < 2 for row in sheet.rows):
@@ -49,6 +49,12 @@ def _read(sheet: Sheet) -> dict[str, Members]:
     if not any(members.assets for members in groups.values()):
         raise DataError("it names no asset.")
     return groups
+
+
+def _is_header(row: Row) -> bool:
+    return find_column(row, ASSET) is not None and bool(
+        _columns([heading_words(cell) for cell in row], _GROUP)
+    )
 
 
 def _grouped(
@@ -86,14 +92,14 @@ def _limit(sheet: Sheet, headings: list[str], key: str, group: str, rows: list[i
     columns = _columns(headings, _LIMITS[key])
     if len(columns) > 1:
         raise DataError(f"several columns may hold the {key}. Keep one.")
-    given = [row for row in rows if columns and cell_at(sheet.rows[row], columns[0])]
+    given = [row for row in rows if columns and not is_missing(cell_at(sheet.rows[row], columns[0]))]
     if not given:
         return None
     cells = [sheet.rows[row][columns[0]] for row in given]
     values = parse_numbers(
         cells, lambda index: sheet.place(given[index]), [], mark=None, separator=sheet.separator, money=False
     ).values
-    if np.isnan(values).any() or len(set(values.tolist())) > 1:
+    if len(set(values.tolist())) > 1:
         raise DataError(
             f"group {quoted(group)} needs one number as its {key}, not {', '.join(dict.fromkeys(cells))}."
         )

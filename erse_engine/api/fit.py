@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from erse_engine.api.inputs import MIN_MONTHS, check_method, check_window, checked_values, label_of, names_of
 from erse_engine.arrays import Matrix, Vector
 from erse_engine.config.parameters import DEFAULTS
-from erse_engine.errors import DataError, EstimatorUnavailable
+from erse_engine.errors import DataError, EstimatorUnavailable, some
 from erse_engine.estimators.erse import WEAK_FLOOR, floor_of
 from erse_engine.evaluation.walk_forward import Month, Recipe, Strategy, walk_forward
 from erse_engine.forecasting.variance import MONTHS, History
@@ -146,5 +146,4 @@ def estimate(
 
 
 def _some(by_asset: dict[Hashable, Any]) -> str:
-    shown = ", ".join(f"{asset!r} ({detail})" for asset, detail in list(by_asset.items())[:5])
-    return shown if len(by_asset) <= 5 else f"{shown} and {len(by_asset) - 5} more"
+    return some([f"{asset!r} ({detail})" for asset, detail in by_asset.items()], 5)

@@ -69,6 +69,15 @@ class PortfolioRisk:
     def tails(self) -> Tails:
         return Tails(self.history, self.weights, self.volatility)
 
+    def losses(self) -> dict[str, float | None]:
+        """At the levels that are stored and shown, as positive shares of the portfolio."""
+        tails = self.tails if self.tails.known else None
+        return {
+            "value_at_risk_95": tails.value_at_risk(0.95) if tails else None,
+            "value_at_risk_99": tails.value_at_risk(0.99) if tails else None,
+            "expected_shortfall_975": tails.expected_shortfall(0.975) if tails else None,
+        }
+
     def by_group(self, groups: Mapping[str, Sequence[int]]) -> dict[str, tuple[float, float]]:
         """Each group's weight and contribution, with the rows that make them add up."""
         counts, found = np.zeros(len(self.weights)), {}

@@ -56,10 +56,11 @@ def solve(
     first = min(plan.first, last) if ordering else plan.first
     if first > last:
         return Work(plan, [])
-    track, schedule, number = plan.track(session, timeline, first), plan.schedule, rebalances.next_id(session)
+    track = plan.track(session, timeline, first)
     if ordering:
+        number = rebalances.next_id(session)
         track = replace(track, live=_with_holdings(track.live, ordering, number, first, last))
-    portfolio, solved = MandatedPortfolio(session, timeline, schedule, track, first, last), []
+    portfolio, solved = MandatedPortfolio(session, timeline, plan.schedule, track, first, last), []
     for month in portfolio.carry(run_id):
         solved.append(month)
         progress(len(solved), months_between(first, last) + 1)

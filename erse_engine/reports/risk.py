@@ -53,15 +53,6 @@ class RiskSheet:
             "unmeasured_weight": risk.unmeasured_weight,
         }
 
-    def losses(self) -> dict[str, float | None]:
-        """In a month, as positive shares of the portfolio."""
-        tails = self.risk.tails if self.risk.tails.known else None
-        return {
-            "value_at_risk_95": tails.value_at_risk(0.95) if tails else None,
-            "value_at_risk_99": tails.value_at_risk(0.99) if tails else None,
-            "expected_shortfall_975": tails.expected_shortfall(0.975) if tails else None,
-        }
-
     def in_money(self, share: float | None) -> float | None:
         return None if share is None or self.value is None else share * self.value
 
@@ -98,11 +89,11 @@ class RiskSheet:
 
     def document(self) -> dict[str, object]:
         head = {name: getattr(self, name) for name in ("universe", "mandate", "as_of", "month", "value")}
-        money = {f"{name}_amount": self.in_money(loss) for name, loss in self.losses().items()}
+        money = {f"{name}_amount": self.in_money(loss) for name, loss in self.risk.losses().items()}
         return {
             **head,
             **self.figures(),
-            **self.losses(),
+            **self.risk.losses(),
             **money,
             "contributions": [asdict(part) for part in self.assets()],
             "groups": [asdict(part) for part in self.by_group()],
@@ -115,7 +106,7 @@ class RiskSheet:
         rows: list[tuple[object, ...]] = [
             ("figure", name, v, None, None) for name, v in self.figures().items()
         ]
-        rows += [("loss", name, loss, self.in_money(loss), None) for name, loss in self.losses().items()]
+        rows += [("loss", name, loss, self.in_money(loss), None) for name, loss in self.risk.losses().items()]
         rows += [
             ("scenario", s.name, s.loss, self.in_money(s.loss), s.estimated_weight) for s in self.scenarios
         ]

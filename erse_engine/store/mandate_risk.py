@@ -64,15 +64,12 @@ def yearly(monthly: float | None) -> float | None:
 
 
 def _record(as_of: date, risk: PortfolioRisk) -> MandateRisk:
-    tails = risk.tails if risk.tails.known else None
     return MandateRisk(
         as_of=as_of,
         volatility=sqrt(12) * risk.volatility,
         tracking_error=yearly(risk.tracking_error),
         beta=risk.beta,
-        value_at_risk_95=tails.value_at_risk(0.95) if tails else None,
-        value_at_risk_99=tails.value_at_risk(0.99) if tails else None,
-        expected_shortfall_975=tails.expected_shortfall(0.975) if tails else None,
+        **risk.losses(),
         unmeasured_weight=risk.unmeasured_weight,
         correction=risk.correction,
     )

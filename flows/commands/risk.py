@@ -119,7 +119,7 @@ def show_risk(sheet: "RiskSheet", what: str, most: int = MOST_ASSETS_SHOWN) -> N
 
 
 def _show_losses(sheet: "RiskSheet") -> None:
-    losses = [(_LOSSES[name], loss, 0.0) for name, loss in sheet.losses().items() if loss is not None]
+    losses = [(_LOSSES[name], loss, 0.0) for name, loss in sheet.risk.losses().items() if loss is not None]
     for past in sheet.scenarios:
         span = " to ".join(dict.fromkeys(map(terminal.month, (past.first_month, past.last_month))))
         losses.append(

@@ -105,7 +105,7 @@ def test_serve_shares_its_server_with_runs_and_with_no_web_page(stored):
                         403,
                         None,
                     )
-            assert client.post(start, json={}, headers={"Origin": own}).status_code == 201
+            wait_for(lambda: client.post(start, json={}, headers={"Origin": own}).status_code == 201, 20)
             assert client.get(own).headers["X-Frame-Options"] == "DENY"
         with pytest.raises(InvalidStatus):
             connect(f"{serve.api.replace('http', 'ws')}/events/in", origin="https://example.com", proxy=None)

@@ -22,7 +22,13 @@ def free_port():
 
 
 def post(api, path, **body):
-    return httpx.post(f"{api}/{path}", json=body, trust_env=False).raise_for_status().json()
+    """Prefect answers 503 while its SQLite file is locked, and expects clients to ask again."""
+    for _ in range(20):
+        answer = httpx.post(f"{api}/{path}", json=body, trust_env=False, timeout=60)
+        if answer.status_code != 503:
+            break
+        time.sleep(0.5)
+    return answer.raise_for_status().json()
 
 
 def wait_for(condition, seconds=180):

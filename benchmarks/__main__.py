@@ -6,7 +6,7 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import estimation, mandates, risk, start, storage
+from benchmarks import daily, daily_risk, estimation, mandates, risk, start, storage
 
 BENCHMARKS = {
     "window": estimation.window,
@@ -18,6 +18,9 @@ BENCHMARKS = {
     "solve-scaling": mandates.scaling,
     "risk": risk.calibration,
     "risk-loss": risk.loss,
+    "daily-cost": daily.cost,
+    "daily-risk": daily_risk.calibration,
+    "daily-risk-loss": daily_risk.loss,
     "first-run": storage.first_run,
     "new-month": storage.new_month,
     "many-assets": storage.many_assets,

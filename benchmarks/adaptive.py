@@ -1,4 +1,4 @@
-"""The tables of docs/adaptive.md: python -m benchmarks.adaptive --data ../shared/data"""
+"""The tables of docs/estimators.md on `erse-adaptive`: python -m benchmarks.adaptive --data ../shared/data"""
 
 import argparse
 import tempfile

@@ -59,11 +59,7 @@ def loss(data: Path, _scratch: Path) -> Iterator[Finding]:
     losses: dict[str, dict[str, list[float]]] = {"long-only": {}, "differences": {}}
     for name in forecasts.PANELS:
         returns, start = forecasts.panel(data, name)
-        kinds, months = forecasts.portfolios(returns), range(start, len(returns))
-        sets = {
-            "long-only": np.vstack([kinds[k] for k in ("1/n", "single", "long-only")]),
-            "differences": kinds["differences"],
-        }
+        sets, months = forecasts.scored(returns), range(start, len(returns))
         for who, forecast in _contenders().items():
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from erse_engine.arrays import Matrix
+from erse_engine.days import Spells
 from erse_engine.months import add_months, months_between
 
 
@@ -17,12 +18,14 @@ class Panel:
     """`returns` is consecutive months × assets, in decimals, with NaN in the gaps.
 
     Where a gap is a month of which some days are known, `parts` has their return, by month and column.
+    `spells` are the days of the same months, as far as they have come. They are no part of the `vintage`.
     """
 
     first_month: date
     assets: tuple[str, ...]
     returns: Matrix
     parts: dict[tuple[date, int], float] = field(default_factory=dict)
+    spells: Spells | None = None
 
     @property
     def last_month(self) -> date:
@@ -56,7 +59,8 @@ class Panel:
         parts = {
             at: part for at, part in self.parts.items() if (first or date.min) <= at[0] <= (last or date.max)
         }
-        return Panel(self.month(start), self.assets, self.returns[start:stop], parts)
+        spells = None if self.spells is None else self.spells[start:stop]
+        return Panel(self.month(start), self.assets, self.returns[start:stop], parts, spells)
 
     def as_held(self) -> "Panel":
         """What a holder earned. A part month is no observation for an estimate, but it is a gain or a loss."""

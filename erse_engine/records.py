@@ -80,6 +80,7 @@ class MandateRisk(NamedTuple):
     expected_shortfall_975: float | None
     unmeasured_weight: float
     correction: float
+    from_days: bool
 
 
 class Rebalance(NamedTuple):

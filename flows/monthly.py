@@ -10,7 +10,7 @@ from prefect.cache_policies import NO_CACHE
 from prefect.states import Completed, Failed
 
 from erse_engine.config.loading import load_settings
-from erse_engine.errors import ErseError, describe, is_full_disk
+from erse_engine.errors import DataError, ErseError, SourceError, describe, is_full_disk
 from erse_engine.months import parse_month
 from erse_engine.parallel import on_threads
 from erse_engine.pipeline.conclude import conclude as _conclude
@@ -19,6 +19,8 @@ from erse_engine.pipeline.failures import reporting_failure
 from erse_engine.pipeline.fetch import fetch as _fetch
 from erse_engine.pipeline.ingest import Intake
 from erse_engine.pipeline.ingest import ingest as _ingest
+from erse_engine.pipeline.ingest_days import go_on_without
+from erse_engine.pipeline.ingest_days import ingest_days as _ingest_days
 from erse_engine.pipeline.monitor import monitor as _monitor
 from erse_engine.pipeline.notify import notify as _notify
 from erse_engine.pipeline.plan import plan as _plan
@@ -27,7 +29,7 @@ from erse_engine.pipeline.publish import salvage
 from erse_engine.pipeline.rebalance import MandateFailed
 from erse_engine.pipeline.rebalance import rebalance as _rebalance
 from erse_engine.pipeline.run import UPDATE, Request, Restatement, Run, Update, open_run
-from erse_engine.sources.fetch import BACKOFF, TryAgain
+from erse_engine.sources.fetch import BACKOFF, Download, TryAgain
 
 from . import announce, terminal
 from .cluster import on_dask
@@ -53,6 +55,7 @@ fetch = _step(
     retry_condition_fn=lambda _task, _run, state: isinstance(state.data, TryAgain),
 )
 ingest = _step(_ingest, "{update.universe}: ingest")
+ingest_days = _step(_ingest_days, "{update.universe}: ingest days")
 estimate = _step(_estimate, "{update.universe}: estimate")
 rebalance = _step(_rebalance, "{update.universe}: rebalance {name}")
 monitor = _step(_monitor, "{update.universe}: monitor")
@@ -84,6 +87,8 @@ def _update_universe(update: Update) -> None:
             if planned := plan(update):
                 downloads = [fetch(update.run.source, file) for file in planned.files]
                 intake = ingest(update, planned, downloads)
+                if planned.keeps_days:
+                    _keep_days(update, intake, downloads)
                 estimate(update, intake)
             _rebalance_and_monitor(update, intake)
     except Exception as error:
@@ -96,6 +101,17 @@ def _update_universe(update: Update) -> None:
         log.info(
             "%s: %s, through %s.", update.universe, announce.new_months(update), terminal.month(update.newest)
         )
+
+
+def _keep_days(update: Update, intake: Intake, downloads: list[Download]) -> None:
+    """A user's daily file is among the `downloads`. The library's twins are fetched now."""
+    try:
+        wanted = intake.plan.daily_files
+        if wanted != intake.plan.files:
+            downloads = [fetch(update.run.source, file) for file in wanted]
+        ingest_days(update, intake, downloads)
+    except (DataError, SourceError) as error:
+        go_on_without(update, intake, error)
 
 
 def _rebalance_and_monitor(update: Update, intake: Intake | None) -> None:

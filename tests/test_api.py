@@ -10,7 +10,7 @@ from skfolio.prior import EmpiricalPrior
 from sklearn.utils.estimator_checks import check_estimator
 
 from erse_engine import ERSE, CovarianceEstimator, DataError, SettingsError, estimate
-from erse_engine.estimators.registry import ESTIMATORS
+from erse_engine.estimators.registry import MONTHLY_ESTIMATORS
 from support import dense
 from support.synthetic import frame
 
@@ -114,7 +114,7 @@ def test_the_covariance_serves_pyportfolioopt():
     pd.testing.assert_series_equal(pd.Series(weights), fit.weights, atol=1e-5, check_names=False)
 
 
-@pytest.mark.parametrize("method", [name for name in ESTIMATORS if name != "ew"])
+@pytest.mark.parametrize("method", [name for name in MONTHLY_ESTIMATORS if name != "ew"])
 def test_skfolio_takes_every_estimator(method):
     returns, prior = frame(), EmpiricalPrior(covariance_estimator=CovarianceEstimator(method))
     found = MeanRisk(prior_estimator=prior, min_weights=None, max_weights=None).fit(returns).weights_

@@ -73,7 +73,7 @@ def test_the_python_examples_run(name):
         ("operations", [*Thresholds.model_fields, *RULE_NAMES]),
         ("files", ["--" + name.replace("_", "-") for name in ReadOptions.model_fields]),
         ("erse", ESTIMATORS),
-        ("results", STUDIES),
+        ("studies", STUDIES),
         ("python", [*erse_engine.__all__, "ERSE", "CovarianceEstimator"]),
     ],
 )

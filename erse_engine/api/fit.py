@@ -8,6 +8,7 @@ from typing import Any, Generic, TypeVar, overload
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from erse_engine.api.daily import spells_for
 from erse_engine.api.inputs import MIN_MONTHS, check_method, check_window, checked_values, label_of, names_of
 from erse_engine.arrays import Matrix, Vector
 from erse_engine.config.parameters import DEFAULTS
@@ -91,6 +92,7 @@ def estimate(
     *,
     window: int | None = ...,
     max_gaps: int = ...,
+    daily: pd.DataFrame | None = ...,
 ) -> Fit["pd.Series[float]", pd.DataFrame]: ...
 @overload
 def estimate(
@@ -100,6 +102,7 @@ def estimate(
     *,
     window: int | None = ...,
     max_gaps: int = ...,
+    daily: pd.DataFrame | None = ...,
 ) -> Fit[Vector, Matrix]: ...
 def estimate(
     returns: pd.DataFrame | ArrayLike,
@@ -108,12 +111,14 @@ def estimate(
     *,
     window: int | None = None,
     max_gaps: int = DEFAULTS.max_gaps,
+    daily: pd.DataFrame | None = None,
 ) -> Fit[Any, Any]:
     """Estimate the covariance of `returns` (months × assets, oldest first, in any unit).
 
     The result is the monthly run's for the same window, which is the last `window` rows or, by
     default, all of them. Assets are left out and gaps are set to 0 by the same rule, with a warning.
     An array has no labels to show which columns remain, so there an exclusion is an error.
+    `daily` has the same assets' days, in the same unit. `erse-daily` needs it, and no other method reads it.
 
     Raises `DataError` for unusable returns, and `EstimatorUnavailable` when the method has no valid
     answer for them.
@@ -129,7 +134,9 @@ def estimate(
         )
 
     recipe = Recipe({method: Strategy(method, delta)}, n_months, False, max_gaps, condition_numbers=False)
-    (month,) = walk_forward(values, recipe, range(len(values) - 1, len(values)))
+    needed = values[recipe.first_row_needed(len(values) - 1) :]
+    spells = spells_for([method], returns, daily, needed)
+    (month,) = walk_forward(needed, recipe, range(len(needed) - 1, len(needed)), spells)
     fit: Fit[Any, Any] = Fit(method, month, columns, values[-MONTHS:].copy(), delta)
     if fit.excluded and columns is None:
         raise DataError(

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from erse_engine.api.daily import spells_of
 from erse_engine.api.inputs import (
     MIN_MONTHS,
     checked_values,
@@ -17,9 +18,11 @@ from erse_engine.api.inputs import (
     require_monthly,
     weights_of,
 )
-from erse_engine.arrays import Vector
+from erse_engine.arrays import Matrix, Vector
 from erse_engine.config.limits import EQUAL
+from erse_engine.days import LOOKBACK
 from erse_engine.errors import DataError, SettingsError, some
+from erse_engine.forecasting.days import FEWEST_MONTHS
 from erse_engine.forecasting.portfolio_risk import PortfolioRisk
 from erse_engine.forecasting.stress import scenarios
 from erse_engine.forecasting.tails import FEWEST, WARM_UP, Tails
@@ -72,12 +75,14 @@ def risk(
     returns: pd.DataFrame | ArrayLike,
     weights: "pd.Series[float] | Mapping[Any, float] | ArrayLike",
     benchmark: "str | pd.Series[float] | Mapping[Any, float] | ArrayLike | None" = None,
+    daily: pd.DataFrame | None = None,
 ) -> Risk:
     """The risk of `weights` in the month after `returns` (months × assets, oldest first, in any unit).
 
     What the weights lack of 1 is cash. The `benchmark` is "equal" or weights. An asset with too little history, or
     none, counts as a typical one, with a warning. For weights that were optimized on these same returns the
-    figures are too low; `erse risk` corrects a mandate's by its record.
+    figures are too low; `erse risk` corrects a mandate's by its record. `daily` has the same assets' days, in the
+    same unit, and sharpens the forecast.
     """
     frame = returns if isinstance(returns, pd.DataFrame) else None
     labels = None if frame is None else frame.columns
@@ -85,10 +90,19 @@ def risk(
     require_monthly(frame, "Risk")
     if (~np.isnan(values)).sum(axis=0).max() < MIN_MONTHS:
         raise DataError(f"Too few months: at least {MIN_MONTHS} are needed.")
+    spells = None if daily is None else spells_of(returns, daily, values[-LOOKBACK:])
     if labels is not None and (unknown := _unknown(labels, weights)):
         labels = labels.append(pd.Index(unknown))
-        values = np.hstack([values, np.full((len(values), len(unknown)), np.nan)])
-    names, history = names_of(labels, values.shape[1]), History(values)
+        values, spells = (
+            _widened(values, len(unknown)),
+            None if spells is None else _widened(spells, len(unknown)),
+        )
+    names, history = names_of(labels, values.shape[1]), History(values, spells)
+    if daily is not None and not history.has_days:
+        warnings.warn(
+            f"The daily returns do not cover the last {FEWEST_MONTHS} months, so only the months are used.",
+            stacklevel=2,
+        )
     held = weights_of(weights, names, labelled=labels is not None, what="weights")
     figures = PortfolioRisk(history, held, _benchmark(benchmark, names, history, labels is not None))
     if lacking := [names[asset] for asset in np.flatnonzero((held != 0) & ~history.measured).tolist()]:
@@ -96,6 +110,10 @@ def risk(
             f"These have too little history, and count as typical assets: {some(lacking)}.", stacklevel=2
         )
     return Risk(figures, labels, None if frame is None else frame.index)
+
+
+def _widened(values: Matrix, n_assets: int) -> Matrix:
+    return np.concatenate([values, np.full((*values.shape[:-1], n_assets), np.nan)], axis=-1)
 
 
 def _unknown(labels: pd.Index, weights: Any) -> list[Any]:

@@ -8,7 +8,8 @@ import numpy as np
 from erse_engine.api.fit import estimate
 from erse_engine.api.inputs import MIN_MONTHS
 from erse_engine.config.parameters import DEFAULTS
-from erse_engine.errors import SettingsError
+from erse_engine.errors import DataError, SettingsError, some
+from erse_engine.estimators.registry import DAILY
 
 try:
     from sklearn.covariance import EmpiricalCovariance
@@ -20,6 +21,7 @@ except ImportError as error:
 class _Fitted(EmpiricalCovariance):  # type: ignore[misc]
     method: str
     delta: float
+    daily: Any = None
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """`X` is months × assets. `y` is ignored."""
@@ -27,7 +29,10 @@ class _Fitted(EmpiricalCovariance):  # type: ignore[misc]
             raise SettingsError("ew is the 1/n portfolio, and has no covariance.")
         returns = validate_data(self, X, dtype=np.float64, ensure_min_samples=MIN_MONTHS)
         self.location_ = returns.mean(axis=0)
-        self._set_covariance(estimate(returns, self.method, self.delta).covariance)
+        fit = estimate(X if self.method == DAILY else returns, self.method, self.delta, daily=self.daily)
+        if fit.excluded:
+            raise DataError(f"These columns are constant: {some(list(map(str, fit.excluded)))}. Drop them.")
+        self._set_covariance(np.asarray(fit.covariance))
         return self
 
 
@@ -36,13 +41,19 @@ class CovarianceEstimator(_Fitted):
 
     After `fit` it has `covariance_`, `precision_` (if `store_precision`) and `location_`. Unlike
     `estimate` it keeps every column, as scikit-learn expects, so a gap or a constant one is an error.
+    `daily` is for `erse-daily`. Only the days of the months in `X` are used, so it serves every fold.
     """
 
     def __init__(
-        self, method: str = "erse", delta: float = DEFAULTS.delta, *, store_precision: bool = True
+        self,
+        method: str = "erse",
+        delta: float = DEFAULTS.delta,
+        *,
+        daily: Any = None,
+        store_precision: bool = True,
     ) -> None:
         super().__init__(store_precision=store_precision)
-        self.method, self.delta = method, delta
+        self.method, self.delta, self.daily = method, delta, daily
 
 
 class ERSE(_Fitted):

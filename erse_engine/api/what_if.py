@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
+from erse_engine.api.daily import spells_for
 from erse_engine.api.inputs import check_method, checked_values, names_of, require_decimals, require_monthly
 from erse_engine.api.keywords import terms_from
 from erse_engine.arrays import Matrix
@@ -46,12 +47,13 @@ def backtest(
     lag: int = 0,
     delta: float = DEFAULTS.delta,
     max_gaps: int = DEFAULTS.max_gaps,
+    daily: pd.DataFrame | None = None,
     **limits: Any,
 ) -> Backtest:
     """Estimate and rebalance in each month of `returns` (months × assets, in decimals), as `erse backtest` does.
 
     `limits` are a mandate's keys. The estimate is `lag` months old when it is traded on, and the holdings are
-    current. A month without targets is not traded, with a warning.
+    current. A month without targets is not traded, with a warning. `daily` is for `erse-daily`.
     """
     check_method(method, delta)
     for name, value, least in (("window", window, MIN_WINDOW), ("lag", lag, 0), ("max_gaps", max_gaps, 0)):
@@ -68,7 +70,8 @@ def backtest(
     parameters = Parameters.model_construct(
         window=int(window), lag=int(lag), delta=delta, max_gaps=int(max_gaps)
     )
-    known = Known(values, np.arange(len(names)), names)
+    spells = spells_for([method, terms.limits.fallback], returns, daily, values)
+    known = Known(values, np.arange(len(names)), names, spells)
     with threadpool_limits(1, user_api="blas"):
         trial = try_estimators(_as_held(values, frame), lambda _: known, parameters, terms, [method])[method]
     _tell_of_trouble(trial)

@@ -7,7 +7,7 @@ from erse_engine.config.parameters import Definition
 from erse_engine.config.settings import Settings, UniverseSettings
 from erse_engine.config.universes import BUILT_IN, START
 from erse_engine.errors import SettingsError, unknown_name
-from erse_engine.estimators.registry import ESTIMATORS, check_estimator_name
+from erse_engine.estimators.registry import ESTIMATORS, MONTHLY_ESTIMATORS, check_estimator_name
 
 
 def choose_universes(
@@ -41,7 +41,7 @@ def define(universe: str, settings: Settings, stored: Definition | None = None) 
     values: dict[str, object] = {
         "files": files,
         "start": f"{START:%Y-%m}" if built_in else None,
-        "estimators": tuple(ESTIMATORS),
+        "estimators": MONTHLY_ESTIMATORS,
     }
     if stored:
         values |= stored.model_dump(exclude={"files"} if files or table.returns else None)

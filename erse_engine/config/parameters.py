@@ -53,7 +53,7 @@ class Parameters(Section):
         Field(min_length=1),
         NoDecode,
         split_on(r"[\s,]+"),
-        described("Repeat for more. Default: all.", metavar="NAME", name="--estimator"),
+        described("Repeat for more. Default: all but erse-daily.", metavar="NAME", name="--estimator"),
     ] = ()
     delta: Annotated[float, Field(ge=0, le=1), described("ERSE's threshold, 0 to 1.", metavar="X")] = 0.25
     max_gaps: Annotated[int, Field(ge=0), described("Missing months allowed in a window.", metavar="N")] = 10

@@ -1,6 +1,6 @@
 """`erse-adaptive`: ERSE on a long, weighted history, shrunk as far as held-out months ask for.
 
-docs/adaptive.md has the definition, in the order of the steps here, and the evidence.
+docs/erse.md has the definition, in the order of the steps here.
 """
 
 from dataclasses import dataclass, replace
@@ -13,6 +13,7 @@ from erse_engine.errors import EstimatorUnavailable
 from erse_engine.estimators.basis import Basis, decompose
 from erse_engine.estimators.erse import shrink_eigenvalues
 from erse_engine.estimators.estimate import Estimate, from_eigenvalues
+from erse_engine.estimators.gaps import fill_gaps
 from erse_engine.estimators.window import Window
 
 # Chosen on held months up to 1999-12. Tuning them on later months would void the documented test.
@@ -52,7 +53,7 @@ def erse_adaptive(window: Window, delta: float) -> Estimate:
 
     # In place, because fresh arrays of this size cost as much as the decomposition.
     x = history.returns
-    _fill_gaps(x, history.observed, market, weights)
+    fill_gaps(x, history.observed, market, weights)
     x -= weights @ x
     variances, by_age_variances = np.array([weights, by_age]) @ x**2
     volatilities = np.sqrt(variances)
@@ -118,20 +119,6 @@ def _age_weights(history: History, mean_correlation: float) -> Vector:
     weights = phased_in / (history.ages + AGE_OFFSET) * history.observed.sum(axis=1)
     normalized: Vector = weights / weights.sum()
     return normalized
-
-
-def _fill_gaps(returns: Matrix, observed: NDArray[np.bool_], market: Vector, weights: Vector) -> None:
-    """Fill gaps from each asset's regression on the market, and keep its residual variance."""
-    gappy = np.flatnonzero(~observed.all(axis=0))
-    own_weights = observed[:, gappy] * weights[:, None]
-    coverage = own_weights.sum(axis=0)
-    own_weights /= coverage
-    y = returns[:, gappy] - (own_weights * returns[:, gappy]).sum(axis=0)
-    factor = market[:, None] - market @ own_weights
-    # Assets that cancel each other leave a market of rounding errors, which must explain nothing.
-    betas = (own_weights * factor * y).sum(axis=0) / ((own_weights * factor**2).sum(axis=0) + 1e-6)
-    fitted = factor * betas
-    returns[:, gappy] = fitted + (y - fitted) * observed[:, gappy] / np.sqrt(coverage)
 
 
 def _shrink(basis: Basis, x: Matrix, weights: Vector, delta: float) -> tuple[Vector, float]:

@@ -53,6 +53,14 @@ class Basis:
         return np.ascontiguousarray(vectors if self.scale is None else vectors * self.scale[:, None])
 
 
+@dataclass(frozen=True, eq=False)
+class Loadings:
+    """A basis B that is no set of eigenvectors."""
+
+    name: str
+    loadings: Matrix
+
+
 def decompose(name: str, x: Matrix, scale: Vector | None) -> Basis:
     """Decompose xᵀx, where x is months × assets and has lost one rank to demeaning."""
     n_months, n_assets = x.shape

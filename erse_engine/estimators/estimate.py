@@ -10,7 +10,7 @@ from scipy.linalg.lapack import dpotrs
 
 from erse_engine.arrays import Matrix, Vector
 from erse_engine.errors import EstimatorUnavailable
-from erse_engine.estimators.basis import Basis
+from erse_engine.estimators.basis import Basis, Loadings
 from erse_engine.estimators.form import LowRank
 from erse_engine.estimators.lanczos import largest_eigenvalue
 
@@ -36,10 +36,10 @@ class Estimate:
     """Σ = B diag(factors) Bᵀ + diag(diagonal) + spike, positive definite, with B = basis.loadings.
 
     `inverse` multiplies by Σ⁻¹. `extremes` are Σ's smallest and largest eigenvalue, where the
-    estimator knows them. Build one with `from_eigenvalues` or `from_factors`.
+    estimator knows them.
     """
 
-    basis: Basis
+    basis: Basis | Loadings
     factors: Vector
     diagonal: Vector
     spike: Spike | None
@@ -122,7 +122,7 @@ def from_factors(basis: Basis, factors: Vector, diagonal: Vector, spike: Spike |
     return Estimate(basis, factors, diagonal, spike, _dense_inverse(form, np.sqrt(variances)))
 
 
-def _low_rank(basis: Basis, factors: Vector, diagonal: Vector, spike: Spike | None) -> LowRank:
+def _low_rank(basis: Basis | Loadings, factors: Vector, diagonal: Vector, spike: Spike | None) -> LowRank:
     if spike is None:
         return LowRank(basis.loadings, factors, diagonal)
     return LowRank(

@@ -3,8 +3,10 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from erse_engine import days
 from erse_engine.errors import unknown_name
 from erse_engine.estimators import adaptive, linear, nonlinear
+from erse_engine.estimators.daily import erse_daily
 from erse_engine.estimators.erse import erse
 from erse_engine.estimators.estimate import Estimate
 from erse_engine.estimators.sample import sample
@@ -26,9 +28,13 @@ def _without_delta(fit: Callable[[Window], Estimate | None]) -> Estimator:
     return Estimator(lambda window, _delta: fit(window))
 
 
+# The one that needs daily returns, and so is computed only when it is named.
+DAILY = "erse-daily"
+
 ESTIMATORS = {
     "erse": Estimator(erse),
     "erse-adaptive": Estimator(adaptive.erse_adaptive, adaptive.LOOKBACK),
+    DAILY: Estimator(lambda window, _delta: erse_daily(window), days.LOOKBACK),
     "sample": _without_delta(sample),
     "lin1p": _without_delta(linear.one_parameter),
     "lin2p": _without_delta(linear.two_parameters),
@@ -40,6 +46,7 @@ ESTIMATORS = {
     "qis": _without_delta(nonlinear.quadratic_inverse),
     "ew": _without_delta(lambda _window: None),
 }
+MONTHLY_ESTIMATORS = tuple(name for name in ESTIMATORS if name != DAILY)
 
 
 def check_estimator_name(name: str) -> str:

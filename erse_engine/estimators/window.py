@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from erse_engine.arrays import Matrix, Vector
+from erse_engine.days import Spells
 from erse_engine.estimators.basis import Basis, decompose
 
 
@@ -12,11 +13,11 @@ class Window:
     """L months × n assets of returns in any unit, with no gap and no constant asset.
 
     `history` is for estimators that look further back: the same assets up to the same last month,
-    with NaN in the gaps.
+    with NaN in the gaps. `spells` are their days in the last of those months, if the last month's have come.
     """
 
-    def __init__(self, returns: Matrix, history: Matrix | None = None) -> None:
-        self.returns = returns
+    def __init__(self, returns: Matrix, history: Matrix | None = None, spells: Spells | None = None) -> None:
+        self.returns, self.spells = returns, spells
         self.history = returns if history is None else history
         self.n_months, self.n_assets = len(returns), int(returns.shape[1])
         self.degrees_of_freedom = self.n_months - 1

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from erse_engine.arrays import Matrix, Vector
+from erse_engine.days import Spells
 from erse_engine.evaluation.ledger import Choice, Ledger
 from erse_engine.evaluation.walk_forward import Recipe, walk_forward
 
@@ -23,7 +24,11 @@ class StrategyResults:
 
 
 def backtest(
-    returns: Matrix, recipe: Recipe, rows: range | None = None, held: Matrix | None = None
+    returns: Matrix,
+    recipe: Recipe,
+    rows: range | None = None,
+    held: Matrix | None = None,
+    spells: Spells | None = None,
 ) -> StrategyResults:
     """Hold the weights as of each of `rows` (by default all possible) of decimal `returns` for a month.
 
@@ -33,7 +38,7 @@ def backtest(
     shape = (len(rows), len(recipe.strategies))
     realized, traded, conditions = (np.full(shape, np.nan) for _ in range(3))
     weights = np.full((*shape, returns.shape[1]), np.nan)
-    for step, month in enumerate(walk_forward(returns, recipe, rows)):
+    for step, month in enumerate(walk_forward(returns, recipe, rows, spells)):
         for index, outcome in enumerate(month.outcomes.values()):
             if outcome.weights is not None:
                 weights[step, index, month.selection.included] = outcome.weights

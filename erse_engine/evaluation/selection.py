@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from erse_engine.arrays import Indices, Matrix
+from erse_engine.days import Spells
 from erse_engine.estimators.window import Window
 
 # Returns worked out from prices that grow at a fixed rate differ only by rounding.
@@ -20,7 +21,9 @@ class Selection:
     filled: list[tuple[int, int]]
 
 
-def select(history: Matrix, n_months: int, max_gaps: int) -> tuple[Selection, Window | None]:
+def select(
+    history: Matrix, n_months: int, max_gaps: int, spells: Spells | None = None
+) -> tuple[Selection, Window | None]:
     """Clean the last `n_months` rows of `history` (months × assets, NaN in the gaps).
 
     The window is None when no asset is left. Rows of `Selection.filled` count from the top of `history`.
@@ -46,7 +49,7 @@ def select(history: Matrix, n_months: int, max_gaps: int) -> tuple[Selection, Wi
     if excluded:
         included = np.delete(included, list(excluded))
         history = history.take(included, axis=1)
-        returns = history[-n_months:]
+        returns, spells = history[-n_months:], None if spells is None else spells.take(included, axis=2)
     if filled:
         returns = np.where(np.isnan(returns), 0.0, returns)
-    return Selection(included, excluded, filled), Window(returns, history) if len(included) else None
+    return Selection(included, excluded, filled), Window(returns, history, spells) if len(included) else None

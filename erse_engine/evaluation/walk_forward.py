@@ -7,6 +7,7 @@ import numpy as np
 
 from erse_engine.arrays import Matrix, Vector
 from erse_engine.config.parameters import DEFAULTS, Parameters
+from erse_engine.days import Spells
 from erse_engine.errors import EstimatorUnavailable
 from erse_engine.estimators.estimate import Estimate
 from erse_engine.estimators.registry import ESTIMATORS
@@ -74,12 +75,18 @@ def recipe_for(definition: Parameters, estimators: Sequence[str] = ()) -> Recipe
     )
 
 
-def walk_forward(returns: Matrix, recipe: Recipe, rows: range) -> Iterator[Month]:
-    """Estimate as of each of `rows` of `returns` (months × assets, NaN in the gaps), from no later row."""
+def walk_forward(
+    returns: Matrix, recipe: Recipe, rows: range, spells: Spells | None = None
+) -> Iterator[Month]:
+    """Estimate as of each of `rows` of `returns` (months × assets, NaN in the gaps), from no later row.
+
+    `spells` begin with the same month, and end earlier if the last months' days have not come.
+    """
     for row in rows:
         first_row = recipe.first_row_needed(row)
         n_months = row + 1 if recipe.expanding else recipe.n_months
-        selection, window = select(returns[first_row : row + 1], n_months, recipe.max_gaps)
+        days = spells[first_row : row + 1] if spells is not None and row < len(spells) else None
+        selection, window = select(returns[first_row : row + 1], n_months, recipe.max_gaps, days)
         outcomes = {
             name: _outcome(window, strategy, recipe.condition_numbers)
             for name, strategy in recipe.strategies.items()

@@ -58,10 +58,12 @@ def _standardized(
     if not rows:
         return np.zeros(0), np.zeros(0)
     start = max(0, place[rows[0]] + 1 - MONTHS)
-    series = np.array([past[row] for row in rows]) @ history.returns[start:].T
+    weights = np.array([past[row] for row in rows])
+    series = weights @ history.returns[start:].T
     padded = np.hstack([np.full((len(rows), MONTHS - 1), np.nan), series])
     ends, held = (np.array([[place[row + shift] - start] for row in rows]) for shift in (0, 1 + lag))
-    spreads = np.sqrt(moments(np.take_along_axis(padded, ends + np.arange(MONTHS), axis=1))[1])
+    variances = moments(np.take_along_axis(padded, ends + np.arange(MONTHS), axis=1))[1]
+    spreads = np.sqrt(history.sharpened(variances, weights, start + ends[:, 0]))
     varies = spreads > 1e-9 * np.abs(series).max()
     return np.array(rows, float)[varies], np.take_along_axis(series, held, axis=1)[varies, 0] / spreads[
         varies

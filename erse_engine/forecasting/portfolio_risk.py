@@ -17,7 +17,7 @@ NO_GROUP, OVERLAP = "(in no group)", "(counted in several)"
 class PortfolioRisk:
     """Figures are a month's. If the weights are near `optimized` ones, they allow for that.
 
-    `active_factor` calibrates the variance of their difference from the `benchmark`.
+    With a mandate's `active_factor`, tracking error is the one that its limit uses, which rests on months alone.
     """
 
     def __init__(
@@ -26,7 +26,7 @@ class PortfolioRisk:
         weights: Vector,
         benchmark: Vector | None = None,
         optimized: Optimized | None = None,
-        active_factor: float = 1.0,
+        active_factor: float | None = None,
     ) -> None:
         self.history, self.weights, self.benchmark = history, weights, benchmark
         self._active_factor, self._plain = active_factor, self._variance(weights)
@@ -47,18 +47,23 @@ class PortfolioRisk:
     def tracking_error(self) -> float | None:
         if self.benchmark is None:
             return None
-        return sqrt(self._variance(self.weights - self.benchmark) * self._active_factor)
+        active = self.weights - self.benchmark
+        if self._active_factor is None:
+            return sqrt(self._variance(active))
+        return sqrt(max(self.history.forecast.variance_of(active), 0.0) * self._active_factor)
 
     @property
     def beta(self) -> float | None:
         if self.benchmark is None or not (variance := self._variance(self.benchmark)):
             return None
-        return float(self.weights @ self.history.forecast.times(self.benchmark)) / variance
+        return (
+            float(self.weights @ self.history.forecast_for(self.benchmark).times(self.benchmark)) / variance
+        )
 
     @cached_property
     def contributions(self) -> Vector:
         """Each asset's. They sum to the volatility."""
-        parts: Vector = self.weights * self.history.forecast.times(self.weights)
+        parts: Vector = self.weights * self.history.forecast_for(self.weights).times(self.weights)
         return parts * (self.volatility / self._plain if self._plain else 0.0)
 
     @property
@@ -93,7 +98,7 @@ class PortfolioRisk:
         return found
 
     def _variance(self, weights: Vector) -> float:
-        return max(self.history.forecast.variance_of(weights), 0.0)
+        return max(self.history.forecast_for(weights).variance_of(weights), 0.0)
 
     def _optimism(self) -> float:
         """Only as much of the variance as the optimized weights have was made to look small."""

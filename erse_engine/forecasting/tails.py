@@ -26,9 +26,9 @@ class Tails:
         lacking = (
             (history.missing * history.own_variances) @ weights**2 if history.missing.any() else 0 * returns
         )
-        standardized = _standardized(returns, lacking)
+        standardized = _standardized(history, weights, lacking)
         if len(standardized) < FEWEST:
-            standardized = _standardized(history.returns.mean(axis=1), 0 * returns)
+            standardized = _standardized(history, np.full(len(weights), 1 / len(weights)), 0 * returns)
         self._outcomes = returns[-MONTHS:].mean() + volatility * np.sort(standardized)
         self._worst = -history.unit * float(weights.sum()) if weights.min() >= 0 else -np.inf
 
@@ -56,12 +56,14 @@ class Tails:
         return np.maximum(quantiles, self._worst)
 
 
-def _standardized(returns: Vector, lacking: Vector) -> Vector:
+def _standardized(history: History, weights: Vector, lacking: Vector) -> Vector:
     """`lacking` is the variance that each month's return lacks, for its assets' gaps having been filled."""
+    returns = history.returns @ weights
     windows, lacked = (
         sliding_window_view(np.append(np.full(MONTHS - 1, np.nan), x), MONTHS) for x in (returns, lacking)
     )
     means, variances = moments(windows)
+    variances = history.sharpened(variances, weights[None], np.arange(len(returns)))
     variances = variances + SCALE * (np.nan_to_num(lacked) @ by_age(MONTHS)) / (
         ~np.isnan(lacked) @ by_age(MONTHS)
     )

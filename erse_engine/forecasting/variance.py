@@ -6,8 +6,10 @@ portfolio's own squared deviations from its mean return, with weights that fall 
 
 import numpy as np
 
-from erse_engine.arrays import Matrix, Vector
+from erse_engine.arrays import Indices, Matrix, Vector
+from erse_engine.days import LOOKBACK, Spells
 from erse_engine.estimators.form import LowRank
+from erse_engine.forecasting.days import DAILY_SHARE, FEWEST_MONTHS, MONTHLY_SHARE, RecentDays
 
 MONTHS = 120
 AGE_OFFSET = 5
@@ -37,18 +39,24 @@ class History:
 
     In a gap an asset moves with the mean of the others, by its beta, and has its own risk on top. One that is
     not `measured` has a beta of 1 and the others' mean own risk, so that nothing unknown counts as riskless.
+
+    `spells` are the days of the last months, if there are any. They sharpen `forecast_for`, but not `forecast`.
     """
 
-    def __init__(self, returns: Matrix) -> None:
+    def __init__(self, returns: Matrix, spells: Spells | None = None) -> None:
         self.missing = np.isnan(returns)
         self.rows = np.flatnonzero(~self.missing.all(axis=1))
         if len(self.rows) < len(returns):
             returns, self.missing = returns[self.rows], self.missing[self.rows]
         known = (~self.missing[-RECENT_MONTHS:]).sum(axis=0)
         self.measured = known >= min(ENOUGH_MONTHS, known.max())
-        self.returns, self.own_variances = (
-            self._filled(returns) if self.missing.any() else (returns, np.zeros(len(known)))
+        self._betas, self.own_variances = (
+            self._common_and_own(returns)
+            if self.missing.any()
+            else (np.ones(len(known)), np.zeros(len(known)))
         )
+        self.returns = self._filled(returns) if self.missing.any() else returns
+        self._days = None if spells is None else self._recent_days(spells)
         recent = self.returns[-MONTHS:]
         weights = by_age(len(recent))
         gaps = weights @ self.missing[-MONTHS:] / weights.sum()
@@ -59,14 +67,63 @@ class History:
         )
 
     @property
+    def has_days(self) -> bool:
+        return self._days is not None
+
+    def forecast_for(self, weights: Vector) -> LowRank:
+        """The best that there is for these weights."""
+        if self._days is None:
+            return self.forecast
+        daily, monthly = self._days.forecast(weights), self.forecast
+        return LowRank(
+            np.hstack([daily.loadings, monthly.loadings]),
+            np.append(DAILY_SHARE * daily.factors, MONTHLY_SHARE * monthly.factors),
+            monthly.diagonal,
+        )
+
+    def sharpened(self, variances: Vector, weights: Matrix, ends: Indices) -> Vector:
+        """Past forecasts from `moments`, with the days that were known then.
+
+        Each is as of one of `ends`, which count rows of `returns`, and for its own row of `weights` or the only one.
+        """
+        if self._days is None:
+            return variances
+        months = ends - (len(self.returns) - self._days.n_months)
+        if not (known := months >= FEWEST_MONTHS - 1).any():
+            return variances
+        daily = self._days.past_variances(weights[known] if len(weights) > 1 else weights, months[known])
+        sharp = variances.copy()
+        sharp[known] = DAILY_SHARE * daily + MONTHLY_SHARE * variances[known]
+        return sharp
+
+    @property
     def unit(self) -> float:
         """The return that doubles a portfolio: 1, or 100 if the returns are in percent."""
         deviations = self.forecast.loadings
         variances = np.einsum("it,it->i", deviations, deviations)[self.measured] / deviations.shape[1]
         return 100.0 if np.median(variances) > LARGEST_DECIMAL_VOLATILITY**2 else 1.0
 
-    def _filled(self, returns: Matrix) -> tuple[Matrix, Vector]:
-        """And each asset's own variance, which a filled month lacks."""
+    def _filled(self, returns: Matrix) -> Matrix:
+        return np.where(self.missing, np.outer(np.nanmean(returns, axis=1), self._betas), returns)
+
+    def _recent_days(self, spells: Spells) -> RecentDays | None:
+        """Of the last months in a row that have days. An asset's month without them has its return in one spell."""
+        spells = spells[-LOOKBACK:]
+        known = ~np.isnan(spells[:, 0])
+        n_months = int(np.logical_and.accumulate(known[::-1].any(axis=1)).sum())
+        if n_months < FEWEST_MONTHS:
+            return None
+        spells, known = spells[-n_months:], known[-n_months:]
+        if not known.all():
+            stand_ins = (
+                np.nanmean(spells, axis=2, keepdims=True) * self._betas * self.missing[-n_months:, None]
+            )
+            stand_ins[:, -1] += np.where(self.missing[-n_months:], 0, self.returns[-n_months:])
+            spells = np.where(known[:, None], spells, stand_ins)
+        return RecentDays(spells, known)
+
+    def _common_and_own(self, returns: Matrix) -> tuple[Vector, Vector]:
+        """Each asset's beta, and its own variance, which a filled month lacks."""
         common, measured = np.nanmean(returns, axis=1), self.measured
         present, own = ~self.missing[-MONTHS:, measured], returns[-MONTHS:, measured]
         market = np.where(present, common[-MONTHS:, None], np.nan)
@@ -76,4 +133,4 @@ class History:
         weights = by_age(len(own))
         residual = weights @ (own - betas[measured] * market) ** 2 / (weights @ present)
         own_risk[measured], own_risk[~measured] = residual, residual.mean()
-        return np.where(self.missing, np.outer(common, betas), returns), own_risk
+        return betas, own_risk

@@ -60,7 +60,7 @@ def split(panel: Panel, recipe: Recipe, rows: range, tag: str) -> Iterator[Batch
 
 
 def compute(job: BatchJob) -> Batch:
-    return gather(job, walk_forward(job.panel.returns, job.recipe, job.rows))
+    return gather(job, walk_forward(job.panel.returns, job.recipe, job.rows, job.panel.spells))
 
 
 def gather(job: BatchJob, months: Iterable[Month]) -> Batch:

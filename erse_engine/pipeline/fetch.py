@@ -9,9 +9,11 @@ from time import sleep
 from erse_engine.config.parameters import Definition
 from erse_engine.config.read_options import ReadOptions
 from erse_engine.config.settings import UniverseSettings
-from erse_engine.errors import SettingsError, SourceError
+from erse_engine.errors import SettingsError, SourceError, some
+from erse_engine.estimators.registry import DAILY
 from erse_engine.sources.fetch import BACKOFF, Download, Source, TryAgain
 from erse_engine.sources.reader import load_bytes
+from erse_engine.sources.twins import twin_of
 from erse_engine.store.vintages import InputFile
 
 
@@ -49,6 +51,24 @@ def files_of(
     remembered = {} if table.returns else stored[0].options.model_dump()
     options = ReadOptions.model_validate(remembered | given | {"weighting": definition.weighting})
     return [WantedFile(universe, str(path), options, own=True)]
+
+
+def daily_files_of(definition: Definition, files: Sequence[WantedFile]) -> list[WantedFile]:
+    """A user's daily file itself or, only for `erse-daily`, the twins of the library's `files`."""
+    if files[0].own and files[0].options.daily:
+        return list(files)
+    if DAILY not in definition.estimators:
+        return []
+    universe, options = files[0].universe, files[0].options.model_copy(update={"daily": True})
+    if files[0].own:
+        raise SettingsError(
+            f"{DAILY} needs daily returns, and {universe} has monthly ones. Give it days, with --daily."
+        )
+    if lacking := [file.name for file in files if not twin_of(file.name)]:
+        raise SettingsError(
+            f"{universe} cannot have {DAILY}: the library has no daily file for {some(lacking)}."
+        )
+    return [WantedFile(universe, str(twin_of(file.name)), options) for file in files]
 
 
 def fetch_patiently(source: Source, file: WantedFile) -> Download:

@@ -9,7 +9,7 @@ from erse_engine.monitoring import mandate_rules
 from erse_engine.monitoring.episodes import MANDATE_RULES, Episodes, Finding
 from erse_engine.months import add_months
 from erse_engine.pipeline.rebalance import no_targets
-from erse_engine.pipeline.run import REPORT, UPDATE, Update, mandate_subject
+from erse_engine.pipeline.run import DAYS, REPORT, UPDATE, Update, mandate_subject
 from erse_engine.portfolio.breaches import listed
 from erse_engine.records import MandateMonth, Rebalance
 from erse_engine.store import mandate_risk, mandates, rebalances, runs
@@ -34,7 +34,7 @@ def judge_mandates(update: Update, episodes: Episodes, newest: date) -> None:
     for rule in sorted(MANDATE_RULES):
         for name in sorted(episodes.open_subjects(rule) - subjects):
             episodes.observe(rule, newest, None, name)
-    in_use = {UPDATE, REPORT, *map(mandate_subject, update.mandates)}
+    in_use = {UPDATE, DAYS, REPORT, *map(mandate_subject, update.mandates)}
     for subject in sorted(episodes.open_subjects("failed_run") - in_use):
         episodes.observe("failed_run", newest, None, subject)
 

@@ -8,6 +8,8 @@ from math import nan, sqrt
 import numpy as np
 import pyarrow as pa
 
+from erse_engine.config.limits import Rules
+from erse_engine.estimators.registry import DAILY
 from erse_engine.evaluation.live import LiveMonth, RealHoldings
 from erse_engine.months import add_months, months_between
 from erse_engine.pipeline.mandate_plan import MandatePlan
@@ -15,7 +17,7 @@ from erse_engine.pipeline.mandated import MandatedPortfolio, Solved
 from erse_engine.pipeline.real_holdings import HoldingsFile
 from erse_engine.portfolio.drift import as_vector
 from erse_engine.records import MandateMonth, Order, Rebalance
-from erse_engine.store import mandate_risk, mandates, rebalances, runs, terms
+from erse_engine.store import days, mandate_risk, mandates, rebalances, runs, terms
 from erse_engine.store.gauge import Gauge
 from erse_engine.store.session import Session
 from erse_engine.store.vintages import Timeline
@@ -52,7 +54,7 @@ def solve(
     progress: Callable[[int, int], None] = lambda _done, _total: None,
 ) -> Work:
     """It writes nothing, since DuckDB has no savepoints to take a failure back to."""
-    last = timeline.latest.through
+    last = last_ready(session, timeline, plan.mandate.settings)
     first = min(plan.first, last) if ordering else plan.first
     if first > last:
         return Work(plan, [])
@@ -66,6 +68,14 @@ def solve(
         progress(len(solved), months_between(first, last) + 1)
     orders = _orders(timeline, plan, ordering, portfolio, solved[-1].decided) if ordering else None
     return Work(plan, solved if plan.first <= last else [], orders)
+
+
+def last_ready(session: Session, timeline: Timeline, rules: Rules) -> date:
+    """A mandate on `erse-daily` waits for a month's days, unless it has a fallback."""
+    daily = (
+        days.latest(session, timeline.edition) if rules.estimator == DAILY and not rules.fallback else None
+    )
+    return daily.through if daily else timeline.latest.through
 
 
 def store(session: Session, timeline: Timeline, work: Work) -> Rebalance | None:

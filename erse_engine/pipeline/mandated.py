@@ -43,12 +43,16 @@ class MandatedPortfolio:
         track: Track,
         first: date,
         last: date,
+        *,
+        before_days: bool = False,
     ) -> None:
         self._timeline, self._schedule = timeline, schedule
         self._published = returns.as_published(session, timeline, first, last)
         self._rows, self._lag = self._published.rows(first, last), timeline.edition.definition.lag
         self._ledger = resume(self._published, self._lag, track, first)
-        self.policy = MandatePolicy(StoredMarkets(session, timeline, first, last), self._terms, self._ledger)
+        self.policy = MandatePolicy(
+            StoredMarkets(session, timeline, first, last, before_days=before_days), self._terms, self._ledger
+        )
 
     def carry(self, run_id: int) -> Iterator[Solved]:
         for step in self._ledger.carry(self._rows, self.policy):

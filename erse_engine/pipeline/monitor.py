@@ -17,7 +17,7 @@ from erse_engine.pipeline.announcements import announce_targets
 from erse_engine.pipeline.ingest import Intake
 from erse_engine.pipeline.mandate_alerts import judge_mandates
 from erse_engine.pipeline.reading import unfinished_month
-from erse_engine.pipeline.run import REPORT, UPDATE, Update
+from erse_engine.pipeline.run import DAYS, REPORT, UPDATE, Update
 from erse_engine.store import alerts, editions, history, outbox
 from erse_engine.store.editions import Edition
 from erse_engine.store.vintages import Timeline
@@ -30,10 +30,11 @@ def monitor(update: Update, intake: Intake | None) -> None:
     with _episodes(update, edition, backfill=bool(intake and not intake.plan.continued)) as episodes:
         if intake or UPDATE in update.failures:
             update.observe_failure(episodes, UPDATE)
-        # Retiring closed whatever was open, so a universe that comes back has its newest month judged again.
-        if edition and (n_months := max(update.new_months, update.resumed)):
+        # The newest month is judged again if retiring had closed its alerts, or its days have come late.
+        if edition and (n_months := max(update.new_months, update.judge_again)):
             _judge_months(update, episodes, edition, add_months(edition.next_month, -n_months))
         if intake:
+            update.observe_failure(episodes, DAYS)
             _judge_vintage(update, episodes, intake)
         if edition:
             judge_mandates(update, episodes, edition.stored_month(None))

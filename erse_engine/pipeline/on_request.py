@@ -12,6 +12,7 @@ from erse_engine.pipeline import mandate_work, real_holdings
 from erse_engine.pipeline.by_hand import changed_by_hand
 from erse_engine.pipeline.mandate_plan import MandatePlan, plan_mandate
 from erse_engine.pipeline.mandate_work import Ordering
+from erse_engine.pipeline.rebalance import waiting_for_days
 from erse_engine.records import Order, Rebalance
 from erse_engine.store import editions, mandates, rebalances, retirements, runs, vintages
 from erse_engine.store.session import Session
@@ -57,6 +58,8 @@ def _order(session: Session, settings: Settings, request: OrderRequest, run_id: 
     if (path := request.path or mandate.holdings) is None:
         raise SettingsError(f"Mandate {name} names no holdings file. Give one with --holdings.")
     timeline = Timeline(session, editions.named(session, mandate.universe))
+    if mandate_work.last_ready(session, timeline, mandate) < timeline.latest.through:
+        raise ErseError(f"Mandate {name} has {waiting_for_days(timeline)}")
     plan, as_of = _plan(session, timeline, settings, name, run_id), timeline.latest.through
     options = {"kind": mandate.holdings_as if path == mandate.holdings else None, **request.reading}
     file = real_holdings.read(path, list(vintages.rosters(session, mandate.universe).values()), **options)

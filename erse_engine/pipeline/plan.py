@@ -1,6 +1,8 @@
 """The step `plan`: what is to be read and computed. Here a run and a restatement differ."""
 
 import logging
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
@@ -9,10 +11,11 @@ from erse_engine.config import catalogue
 from erse_engine.config.parameters import Definition
 from erse_engine.config.settings import UniverseSettings
 from erse_engine.errors import SettingsError
+from erse_engine.estimators.registry import DAILY
 from erse_engine.months import parse_month
-from erse_engine.pipeline.fetch import WantedFile, files_of
+from erse_engine.pipeline.fetch import WantedFile, daily_files_of, files_of
 from erse_engine.pipeline.run import Restatement, Update
-from erse_engine.store import editions, runs
+from erse_engine.store import days, editions, runs
 from erse_engine.store.editions import Edition
 from erse_engine.store.vintages import InputFile, Timeline
 
@@ -24,7 +27,8 @@ class Plan:
     """Without `files`, the stored returns serve. They are used from `start`.
 
     `stored` is the universe's current edition. `continued` is the same if it goes on, and None if a new
-    edition begins. `forced` files are taken whatever is stored.
+    edition begins. `forced` files are taken whatever is stored. If it `keeps_days` without `daily_files`, the stored
+    days serve.
     """
 
     definition: Definition
@@ -33,6 +37,8 @@ class Plan:
     stored: Edition | None = None
     continued: Edition | None = None
     forced: bool = False
+    daily_files: Sequence[WantedFile] = ()
+    keeps_days: bool = False
 
     @property
     def same_series(self) -> bool:
@@ -59,7 +65,7 @@ def plan(update: Update) -> Plan | None:
     """None if the request is for mandates alone."""
     request, stored = update.run.request, editions.current(update.session).get(update.universe)
     if request.restatement is None:
-        return _for_run(update, stored)
+        return _with_days(update, _for_run(update, stored))
     if not {update.universe, "all"} & set(request.universes):
         return None
     if stored is None:
@@ -67,6 +73,17 @@ def plan(update: Update) -> Plan | None:
             f"{update.universe} is not stored, so there is nothing to restate. Use `erse run`."
         )
     return _for_restatement(update, stored, request.restatement)
+
+
+def _with_days(update: Update, planned: Plan) -> Plan:
+    """A mandate that names `erse-daily` adds it. If the universe can have no days, only that mandate fails."""
+    if any(DAILY in mandate.estimators for mandate in update.mandates.values()):
+        with suppress(SettingsError):
+            wider = catalogue.with_estimators(planned.definition, [DAILY])
+            daily_files_of(wider, planned.files)
+            planned = replace(planned, definition=wider)
+    daily_files = daily_files_of(planned.definition, planned.files)
+    return replace(planned, daily_files=daily_files, keeps_days=bool(daily_files))
 
 
 def _for_run(update: Update, stored: Edition | None) -> Plan:
@@ -86,12 +103,28 @@ def _for_restatement(update: Update, stored: Edition, restatement: Restatement) 
     files = _files(update, definition, kept)
     if not restatement.fetch:
         files = [_as_kept(file, kept) for file in files]
-    restating = Plan(definition, files, _start(definition), stored, forced=restatement.force)
-    lost = any(f.copy and not update.run.source.kept(f.copy.file_name, f.copy.sha256) for f in files)
-    if lost and _stored_returns_suffice(restating, stored):
+    restating = _with_days(
+        update, Plan(definition, files, _start(definition), stored, forced=restatement.force)
+    )
+    stored_days = days.latest(update.session, stored)
+    if stored_days and definition.files and not restatement.fetch:
+        restating = replace(
+            restating, daily_files=[_as_kept(f, stored_days.files) for f in restating.daily_files]
+        )
+    if not _stored_returns_suffice(restating, stored):
+        return restating
+    if _are_lost(update, restating.files):
         log.info("%s: raw/ lacks the files, so the returns are taken from the database.", update.universe)
-        return replace(restating, files=[])
+        restating = replace(restating, files=[])
+    if _are_lost(update, restating.daily_files) and (
+        stored_days or DAILY not in restating.definition.estimators
+    ):
+        restating = replace(restating, daily_files=[], keeps_days=stored_days is not None)
     return restating
+
+
+def _are_lost(update: Update, files: Sequence[WantedFile]) -> bool:
+    return any(f.copy and not update.run.source.kept(f.copy.file_name, f.copy.sha256) for f in files)
 
 
 def _as_kept(file: WantedFile, kept: list[InputFile]) -> WantedFile:

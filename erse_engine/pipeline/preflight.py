@@ -51,6 +51,7 @@ def _check_own_file(settings: Settings, universe: str, definition: Definition) -
     from erse_engine.sources.fetch import Source
 
     files = fetch.files_of(universe, definition, settings.universes[universe])
+    fetch.daily_files_of(definition, files)
     downloads = [fetch.fetch(Source.of(settings), file) for file in files]
     reading.require_months(universe, reading.read(files, downloads, definition, {}, {}).panel, definition)
 

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from typing import TYPE_CHECKING
 
@@ -10,14 +10,17 @@ from erse_engine.config import catalogue
 from erse_engine.config.parameters import Definition
 from erse_engine.config.read_options import ReadOptions
 from erse_engine.config.settings import Settings, UniverseSettings
+from erse_engine.days import Days
 from erse_engine.errors import DataError
-from erse_engine.months import parse_month
+from erse_engine.estimators.registry import DAILY
+from erse_engine.months import add_months, parse_month
 from erse_engine.panel import Panel
-from erse_engine.pipeline.fetch import WantedFile, files_of
+from erse_engine.pipeline.fetch import WantedFile, daily_files_of, files_of
 from erse_engine.sources.combine import combine
 from erse_engine.sources.fetch import Download
 from erse_engine.sources.reader import Reading, read_bytes
 from erse_engine.sources.reader.frequency import trading_day_between
+from erse_engine.sources.twins import combine_days, require_alike
 from erse_engine.store.vintages import InputFile
 
 if TYPE_CHECKING:
@@ -54,39 +57,64 @@ def read(
     """`written_by` has, by their hash, a day on which files were already as they are now."""
     frames, records = {}, []
     for file, download in zip(files, downloads, strict=True):
-        key = download.sha256, file.options
-        if key not in readings:
-            readings[key] = read_bytes(download.data, download.name, file.options)
-        reading = readings[key]
+        reading = _reading(file, download, readings)
         returns, cut = _complete_months(reading.returns, written_by.get(download.sha256, date.today()))
         if returns.empty:
             raise DataError(f"{download.name}: none of its months has ended. Check the dates.")
         frames[file.name] = returns
-        records.append(
-            InputFile(
-                name=file.name,
-                file_name=download.name,
-                sha256=download.sha256,
-                release=reading.release,
-                first_month=returns.index[0].date(),
-                last_month=returns.index[-1].date(),
-                options=file.options,
-                notes=(*reading.notes, *cut),
-            )
-        )
+        records.append(_record(file, download, reading, returns, cut))
     start = parse_month(definition.start) if definition.start else None
     panel = combine(frames, start)
     begin_together = len({file.first_month for file in records}) == 1
     return Read(panel, panel if begin_together else combine(frames, start, padded=True), records)
 
 
-def afresh(universe: str, settings: Settings, fetch: Callable[[WantedFile], Download]) -> Panel:
+def read_days(
+    files: Sequence[WantedFile],
+    downloads: Sequence[Download],
+    definition: Definition,
+    readings: Readings,
+    panel: Panel,
+    n_in_files: int,
+) -> tuple[Days, list[InputFile]]:
+    """The days of the first columns of the `panel`, from a user's daily file or the library's twins."""
+    frames, records = {}, []
+    for name, file, download in zip(definition.files or [""], files, downloads, strict=True):
+        reading = _reading(file, download, readings)
+        assert reading.days is not None
+        frames[name] = reading.days
+        records.append(_record(file, download, reading, reading.returns, []))
+    days = combine_days(frames, panel, n_in_files)
+    if definition.files is None:
+        return days.between(panel.first_month, panel.last_month), records
+    require_alike(days, panel)
+    return days, records
+
+
+def afresh(
+    universe: str, settings: Settings, fetch: Callable[[WantedFile], Download], *, with_days: bool = False
+) -> Panel:
     """A universe's returns as its files have them now, whatever is stored."""
     definition = catalogue.define(universe, settings)
     wanted = files_of(universe, definition, settings.universes.get(universe, UniverseSettings()))
-    found = read(wanted, [fetch(file) for file in wanted], definition, {}, {})
+    readings: Readings = {}
+    found = read(wanted, [fetch(file) for file in wanted], definition, readings, {})
     log_notes(definition, found.files)
-    return found.panel
+    return with_spells(found.panel, definition, wanted, fetch, readings) if with_days else found.panel
+
+
+def with_spells(
+    panel: Panel,
+    definition: Definition,
+    files: Sequence[WantedFile],
+    fetch: Callable[[WantedFile], Download],
+    readings: Readings,
+) -> Panel:
+    """With the days that belong to its monthly `files`, as they are now."""
+    wanted = daily_files_of(catalogue.with_estimators(definition, [DAILY]), files)
+    days, _ = read_days(wanted, [fetch(f) for f in wanted], definition, readings, panel, len(panel.assets))
+    covered = panel.between(None, add_months(days.dates[-1].item(), 0))
+    return replace(panel, spells=days.spells(panel.first_month, covered.returns))
 
 
 def was_cut(file: InputFile) -> bool:
@@ -115,6 +143,28 @@ def require_months(universe: str, panel: Panel, definition: Definition) -> None:
             f"Too few months: {universe} has {len(panel.returns)}{span}, and the first estimate needs "
             f"{definition.n_months}. Give more history, or a shorter {flag}."
         )
+
+
+def _reading(file: WantedFile, download: Download, readings: Readings) -> Reading:
+    key = download.sha256, file.options
+    if key not in readings:
+        readings[key] = read_bytes(download.data, download.name, file.options)
+    return readings[key]
+
+
+def _record(
+    file: WantedFile, download: Download, reading: Reading, used: "pd.DataFrame", notes: Sequence[str]
+) -> InputFile:
+    return InputFile(
+        name=file.name,
+        file_name=download.name,
+        sha256=download.sha256,
+        release=reading.release,
+        first_month=used.index[0].date(),
+        last_month=used.index[-1].date(),
+        options=file.options,
+        notes=(*reading.notes, *notes),
+    )
 
 
 def _complete_months(returns: "pd.DataFrame", written_by: date) -> tuple["pd.DataFrame", list[str]]:

@@ -6,6 +6,7 @@ from functools import partial
 from math import sqrt
 
 from erse_engine.errors import DataError, ErseError
+from erse_engine.estimators.daily import WAITING
 from erse_engine.monitoring.episodes import Finding
 from erse_engine.monitoring.mandate_rules import HeldNow
 from erse_engine.pipeline import mandate_work, real_holdings
@@ -37,14 +38,19 @@ def rebalance(update: Update, name: str) -> None:
         timeline = Timeline(session, editions.named(session, update.universe))
         file = _holdings(update, name, timeline)
         plan = plan_mandate(session, timeline, name, update.mandates[name], restatement, run.run_id)
-        ordering = (
-            _ordering(update, timeline, plan, file, restatement) if update.mandates[name].holdings else None
-        )
+        waits = mandate_work.last_ready(session, timeline, plan.mandate.settings) < timeline.latest.through
+        is_live = update.mandates[name].holdings is not None
+        if waits and is_live and plan.source is plan.mandate:
+            raise waiting_for_days(timeline)
+        ordering = _ordering(update, timeline, plan, file, restatement) if is_live and not waits else None
         progress = partial(run.progress, mandate_subject(name))
         work = mandate_work.solve(session, timeline, plan, ordering, run.run_id, progress)
     except Exception as error:
         raise _failed(update, name, error) from None
-    mandate_work.store(session, timeline, work)
+    if work.solved or not waits:
+        mandate_work.store(session, timeline, work)
+    if waits:
+        raise _failed(update, name, waiting_for_days(timeline))
 
     (newest,) = mandates.months(session, plan.mandate, timeline.latest.through)
     if newest.reason:
@@ -56,6 +62,13 @@ def rebalance(update: Update, name: str) -> None:
 
 def no_targets(month: MandateMonth) -> str:
     return f"no targets for {month.as_of:%Y-%m}: {month.reason}."
+
+
+def waiting_for_days(timeline: Timeline) -> ErseError:
+    return ErseError(
+        f"no targets for {timeline.latest.through:%Y-%m} yet: {WAITING}. A run will have them when they do. "
+        "A mandate with a fallback does not wait."
+    )
 
 
 def _failed(update: Update, name: str, error: Exception) -> MandateFailed:

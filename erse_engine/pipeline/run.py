@@ -24,7 +24,7 @@ from erse_engine.store.session import Session, kept_open, transaction
 log = logging.getLogger(__name__)
 
 # The subjects of the alert `failed_run`, beside each mandate's.
-UPDATE, REPORT = "update", "report"
+UPDATE, DAYS, REPORT = "update", "days", "report"
 
 
 @dataclass(frozen=True)
@@ -114,7 +114,7 @@ class Run:
             if name in self.updates:
                 log.info("%s was retired, and is taken up again.", name)
                 retirements.resume(session, name, self.run_id)
-                self.updates[name].resumed = True
+                self.updates[name].judge_again = True
             elif name in configured and not self.request.universes:
                 log.warning(
                     "%s is in the settings, but retired. `erse run --universe %s` takes it up again.",
@@ -138,7 +138,7 @@ class Update:
     def __init__(self, run: Run, universe: str) -> None:
         self.run, self.universe = run, universe
         self.mandates = {name: m for name, m in run.settings.mandates.items() if m.universe == universe}
-        self.resumed = False
+        self.judge_again = False
         self.new_months = 0
         self.newest: date | None = None
         self.news: list[Notice] = []
@@ -161,7 +161,11 @@ class Update:
         return self.universe in editions.current(self.session)
 
     def fail(self, subject: str, error: Exception) -> None:
-        what = {UPDATE: self.universe, REPORT: f"Report of {self.universe}"}.get(subject)
+        what = {
+            UPDATE: self.universe,
+            DAYS: f"Days of {self.universe}",
+            REPORT: f"Report of {self.universe}",
+        }.get(subject)
         self.failures[subject] = f"{what or subject[0].upper() + subject[1:]}: {describe(error)}"
         # A traceback is for faults of the engine, not of the input.
         log.error(

@@ -5,6 +5,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
+import numpy as np
+
 from erse_engine.config import catalogue
 from erse_engine.config.home import Home
 from erse_engine.config.parameters import Definition, Parameters, check_window
@@ -12,11 +14,11 @@ from erse_engine.config.read_options import ReadOptions
 from erse_engine.config.settings import Settings, UniverseSettings
 from erse_engine.config.universes import BUILT_IN
 from erse_engine.errors import SettingsError
-from erse_engine.estimators.registry import ESTIMATORS
+from erse_engine.estimators.registry import DAILY, ESTIMATORS, MONTHLY_ESTIMATORS
 from erse_engine.panel import Panel
 from erse_engine.parallel import ParallelMap, Progress
 from erse_engine.pipeline import reading
-from erse_engine.pipeline.fetch import WantedFile
+from erse_engine.pipeline.fetch import WantedFile, files_of
 from erse_engine.sources.fetch import Download, Source
 from erse_engine.store import database, editions, returns
 from erse_engine.store.vintages import Timeline
@@ -46,13 +48,32 @@ def set_up(
     def from_library(name: str) -> Download:
         return fetch(source, WantedFile(request.name, name, ReadOptions()))
 
-    def panel_of(universe: str) -> Panel:
+    def panel_of(universe: str, *, with_days: bool) -> Panel:
         """The paper's span and cleaning for its ten universes. Any other is whole, and cleaned window by window."""
         if universe in stored:
             return stored[universe][0]
-        if universe in BUILT_IN:
-            return panels.paper_panel(universe, from_library)
-        return reading.afresh(universe, settings, partial(fetch, source))
+        if universe not in BUILT_IN:
+            return reading.afresh(universe, settings, partial(fetch, source), with_days=with_days)
+        panel = panels.paper_panel(universe, from_library)
+        if not with_days:
+            return panel
+        definition = Definition(files=BUILT_IN[universe])
+        files = files_of(universe, definition, UniverseSettings())
+        return reading.with_spells(panel, definition, files, partial(fetch, source), {})
+
+    def panel_for_all(universe: str) -> Panel:
+        """Among several universes, one without days only lacks that estimator."""
+        if DAILY not in settings.estimators:
+            return panel_of(universe, with_days=False)
+        try:
+            panel = panel_of(universe, with_days=True)
+        except SettingsError as error:
+            if len(names) == 1:
+                raise
+            log.warning("%s", error)
+            return panel_of(universe, with_days=False)
+        _warn_of_lacking_days(universe, panel)
+        return panel
 
     asked = request.universes or (["650MD"] if request.name == "subsets" else list(BUILT_IN))
     stored: dict[str, tuple[Panel, Definition]] = {}
@@ -61,7 +82,7 @@ def set_up(
         stored = _stored_panels(home, only_stored)
     names = catalogue.choose_universes(asked, settings, stored)
     # The paper's own estimators, since `paper` is there to be compared with it.
-    everything = [name for name in ESTIMATORS if request.name != "paper" or name != "erse-adaptive"]
+    everything = [name for name in MONTHLY_ESTIMATORS if request.name != "paper" or name != "erse-adaptive"]
     # One universe alone brings its own parameters. Several must share them, to stand in one table.
     own: Parameters = settings
     if len(names) == 1:
@@ -69,7 +90,7 @@ def set_up(
     _warn_of_own_parameters(names, settings, own)
     default_windows = ["expanding", "rolling"] if request.name == "paper" else [str(own.window)]
     return Lab(
-        panels={name: panel_of(name) for name in names},
+        panels={name: panel_for_all(name) for name in names},
         windows=list(
             dict.fromkeys(_window(text, own.first_window) for text in request.windows or default_windows)
         ),
@@ -97,14 +118,23 @@ def _warn_of_own_parameters(names: Sequence[str], settings: Settings, shared: Pa
                 )
 
 
+def _warn_of_lacking_days(universe: str, panel: Panel) -> None:
+    covered = 0 if panel.spells is None else int((~np.isnan(panel.spells[:, 0])).any(axis=1).sum())
+    if covered < len(panel.returns) - 1:
+        log.warning(
+            "%s has days for %d of its %d months. %s has a figure only if it has an estimate in every month.",
+            universe,
+            covered,
+            len(panel.returns),
+            DAILY,
+        )
+
+
 def _stored_panels(home: Home, names: set[str]) -> dict[str, tuple[Panel, Definition]]:
     """For universes that only the database knows, having come from `erse run --returns`."""
     with database.reading(home) as session:
         return {
-            name: (
-                returns.of_vintage(session, name, Timeline(session, edition).latest.name),
-                edition.definition,
-            )
+            name: (returns.newest(session, Timeline(session, edition)), edition.definition)
             for name, edition in editions.current(session).items()
             if name in names
         }

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from erse_engine.estimators.form import LowRank
+from erse_engine.estimators.registry import DAILY
 from erse_engine.evaluation.track import Track
 from erse_engine.evaluation.walk_forward import Outcome, recipe_for, walk_forward
 from erse_engine.months import add_months
@@ -80,13 +81,12 @@ def _check(subject: str, differences: Differences, tolerance: float) -> Check:
 
 
 def _check_estimators(session: Session, timeline: Timeline, as_of: date) -> Iterator[Check]:
-    edition, vintage = timeline.edition, timeline.of(as_of)
-    panel, recipe = (
-        returns.of_vintage(session, edition.universe, vintage.name),
-        recipe_for(edition.definition),
+    edition, recipe = timeline.edition, recipe_for(timeline.edition.definition)
+    ((vintage, panel, _, _),) = returns.stretches(
+        session, timeline, as_of, as_of, with_days=DAILY in recipe.strategies
     )
     job = batches.BatchJob(panel, recipe, panel.rows(as_of, as_of))
-    (month,) = walk_forward(panel.returns, recipe, job.rows)
+    (month,) = walk_forward(panel.returns, recipe, job.rows, panel.spells)
     batch, names = batches.gather(job, [month]), [panel.assets[c] for c in month.selection.included]
 
     def in_window() -> Differences:

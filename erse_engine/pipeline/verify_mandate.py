@@ -3,6 +3,7 @@
 from datetime import date
 from pathlib import Path
 
+from erse_engine.estimators.daily import WAITING
 from erse_engine.pipeline.differences import (
     Differences,
     field_differences,
@@ -37,7 +38,8 @@ def mandate_differences(
     # Release 0.1.0 recorded no binding limits, and gave up on months that now have targets.
     if decided.binding is not None or decided.status != "infeasible":
         made = rebalances.of_mandate(session, mandate.mandate, mandate.settings.universe)
-        portfolio = MandatedPortfolio(session, timeline, schedule, track, as_of, as_of)
+        waited = any(WAITING in (reason or "") for reason in (decided.reason, decided.fallback_reason))
+        portfolio = MandatedPortfolio(session, timeline, schedule, track, as_of, as_of, before_days=waited)
         (solved,) = portfolio.carry(0)
         yield from _month_differences(session, mandate, decided, solved)
         for own in (r for r in made if (r.rebalance_id, r.run_id) == (decided.rebalance_id, decided.run_id)):
@@ -47,7 +49,9 @@ def mandate_differences(
         session, timeline, track, as_of, lambda month: in_force(schedule, month).limits.cost_bps
     )
     for stored in mandate_risk.stored(session, mandate, as_of, as_of):
-        (computed,) = mandate_risk.measured(session, timeline, mandate, as_of, as_of)
+        (computed,) = mandate_risk.measured(
+            session, timeline, mandate, as_of, as_of, with_days=stored.from_days
+        )
         yield from field_differences(stored, computed)
     if as_of == timeline.latest.through:
         yield "target_files", unequal(mandate_files.agree(session, mandate, targets_folder), True)

@@ -6,7 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from erse_engine.arrays import Indices, Matrix
-from erse_engine.forecasting.variance import History
+from erse_engine.days import LOOKBACK, Spells
+from erse_engine.estimators.form import LowRank
+from erse_engine.forecasting.variance import MONTHS, History
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,12 +18,21 @@ class Known:
     returns: Matrix
     assets: Indices
     names: Sequence[str]
+    spells: Spells | None = None
 
-    def history(self, row: int, n_assets: int, n_months: int | None = None) -> History:
-        """By asset number: the last `n_months` up to `row`, or all of them."""
-        returns = self.returns[max(0, row + 1 - n_months) if n_months else 0 : row + 1]
-        if len(self.assets) == n_assets and (self.assets == np.arange(n_assets)).all():
+    def history(self, row: int, n_assets: int) -> History:
+        """By asset number: all months up to `row`, with their days if that month's have come."""
+        returns = self._numbered(self.returns[: row + 1], n_assets)
+        if self.spells is None or row >= len(self.spells):
             return History(returns)
-        numbered = np.full((len(returns), n_assets), np.nan)
-        numbered[:, self.assets] = returns
-        return History(numbered)
+        return History(returns, self._numbered(self.spells[: row + 1][-LOOKBACK:], n_assets))
+
+    def monthly_forecast(self, row: int) -> LowRank:
+        return History(self._numbered(self.returns[: row + 1][-MONTHS:], len(self.names))).forecast
+
+    def _numbered(self, values: Matrix, n_assets: int) -> Matrix:
+        if len(self.assets) == n_assets and (self.assets == np.arange(n_assets)).all():
+            return values
+        numbered = np.full((*values.shape[:-1], n_assets), np.nan)
+        numbered[..., self.assets] = values
+        return numbered

@@ -8,7 +8,6 @@ from erse_engine.arrays import Indices
 from erse_engine.estimators.erse import WEAK_FLOOR, floor_of
 from erse_engine.estimators.form import LowRank
 from erse_engine.evaluation.walk_forward import Month, Recipe, walk_forward
-from erse_engine.forecasting.variance import MONTHS
 from erse_engine.monitoring.correlations import diagnose
 from erse_engine.portfolio.month import Market
 from erse_engine.rebalancing.known import Known
@@ -55,10 +54,11 @@ class Markets:
             known.names,
             known.assets[estimated.columns],
             estimated.covariance,
-            lambda: known.history(row, len(known.names), MONTHS).forecast,
+            lambda: known.monthly_forecast(row),
             calibration,
         )
 
     def _compute(self, row: int) -> Month:
-        (month,) = walk_forward(self._known(row).returns, self._recipe, range(row, row + 1))
+        known = self._known(row)
+        (month,) = walk_forward(known.returns, self._recipe, range(row, row + 1), known.spells)
         return month

@@ -22,7 +22,7 @@ LIVE_SHADE = "#bfe6d9"
 HEAT_MAP_CELLS = 220
 HEAT_MAP_NAMES = 50
 BREACH_SHADES = {"warning": "#f7dfcc", "critical": "#eaaf80"}
-CONDITIONS_SHOWN = ("erse", "erse-adaptive", "linc", "qis", "sample")
+CONDITIONS_SHOWN = ("erse", "erse-adaptive", "erse-daily", "linc", "qis", "sample")
 
 
 def correlations(diagnostics: Sequence[Diagnostics]) -> Chart:

@@ -12,7 +12,7 @@ from erse_engine.monitoring.rules import RULES
 from erse_engine.records import Diagnostics, EstimatorMonth, Performance
 from erse_engine.reports import charts, positions, restatements
 from erse_engine.reports.ranking import Ranking, rank_estimators
-from erse_engine.store import alerts, history, retirements, returns
+from erse_engine.store import alerts, days, history, retirements, returns
 from erse_engine.store.alerts import Alert
 from erse_engine.store.editions import Edition
 from erse_engine.store.mandates import MandateEdition
@@ -47,9 +47,10 @@ def gather(
     (facts,) = facts_by_month(
         diagnostics[-1:], estimates, performance, departures, lead, {m.settings.estimator for m in mandates}
     )
-    used = timeline.of(as_of)
+    used, all_days = timeline.of(as_of), days.vintages(session, edition)
+    daily = days.serving(all_days, as_of) or next(reversed(all_days), None)
     panel = returns.of_vintage(session, edition.universe, used.name)
-    (month,) = walk_forward(panel.returns, recipe_for(definition, [lead]), panel.rows(as_of, as_of))
+    (month,) = walk_forward(panel.returns, recipe_for(definition, ["ew"]), panel.rows(as_of, as_of))
     window, assets = month.window, [panel.assets[column] for column in month.selection.included]
 
     held = {m.mandate: positions.of_mandate(session, timeline, m, as_of) for m in mandates}
@@ -108,6 +109,7 @@ def gather(
         },
         "used": used,
         "files": used.files,
+        "daily_files": daily.files if daily and definition.files else [],
         "revisions": [a for a in reversed(known) if a.revised_returns is not None][:VINTAGES_SHOWN],
         "excluded": {row.asset: row.reason for row in history.exclusions(session, edition, as_of, as_of)},
         "n_fills": len(history.fills(session, edition, as_of, as_of, "window")),

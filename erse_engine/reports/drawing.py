@@ -24,6 +24,7 @@ INK, GREY, PALE = "#1c2430", "#7d8693", "#e3e6ea"
 ESTIMATOR_STYLES = {
     "erse": (BLUE, "solid"),
     "erse-adaptive": (GREEN, "solid"),
+    "erse-daily": (VERMILION, "solid"),
     "sample": (GREY, "solid"),
     "ew": (INK, "dotted"),
     "qis": (ORANGE, "solid"),

@@ -13,7 +13,7 @@ from erse_engine.records import Rebalance
 from erse_engine.reports import restatements, targets
 from erse_engine.reports.rendering import render
 from erse_engine.reports.targets import Portfolio
-from erse_engine.store import alerts, mandates, overview, rebalances, retirements
+from erse_engine.store import alerts, days, mandates, overview, rebalances, retirements
 from erse_engine.store.editions import Edition
 from erse_engine.store.mandates import MandateEdition
 from erse_engine.store.session import Session
@@ -110,6 +110,7 @@ def _state(session: Session, edition: Edition, thresholds: Thresholds) -> str:
         edition,
         thresholds,
         Timeline(session, edition).latest.read_at,
+        days.latest(session, edition),
         edition.universe in retirements.retired(session),
         alerts.current(session, [edition.universe], only_open=True),
         [

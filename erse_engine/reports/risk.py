@@ -92,6 +92,7 @@ class RiskSheet:
         money = {f"{name}_amount": self.in_money(loss) for name, loss in self.risk.losses().items()}
         return {
             **head,
+            "from_days": self.risk.history.has_days,
             **self.figures(),
             **self.risk.losses(),
             **money,

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from datetime import date
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -31,9 +31,14 @@ class Gauge:
         self._session, self._timeline, self._as_of = session, timeline, as_of
         self._row, self._n_assets = _row_of(timeline, as_of), len(timeline.latest.roster.names) + n_unknown
 
-    @cached_property
-    def history(self) -> History:
-        return known_then(self._session, self._timeline)(self._row).history(self._row, self._n_assets)
+    def _history(self, *, with_days: bool = True) -> History:
+        known = known_then(self._session, self._timeline, with_days=with_days)
+        return known(self._row).history(self._row, self._n_assets)
+
+    def _was_measured_with_days(self, mandate: MandateEdition) -> bool:
+        """Days that came after a month's risk was stored do not change it."""
+        stored = matching(tables.mandate_risk, mandate.key | {"as_of": self._as_of})
+        return self._session.value(select(tables.mandate_risk.c.from_days).where(stored)) is not False
 
     def for_mandate(self, mandate: MandateEdition) -> Callable[[Vector], PortfolioRisk]:
         """Against its benchmark, and allowing for its targets' having been optimized.
@@ -41,8 +46,9 @@ class Gauge:
         While the month waits for holdings, the last targets and benchmark stand in.
         """
         months = mandates.months(self._session, mandate, self._earliest, self._as_of)
+        history = self._history(with_days=self._was_measured_with_days(mandate))
         if not months:
-            return lambda weights: PortfolioRisk(self.history, weights)
+            return lambda weights: PortfolioRisk(history, weights)
         load = partial(
             _mandate_weights,
             self._session,
@@ -55,9 +61,7 @@ class Gauge:
         for known in (past, benchmarks):
             if (last := _row_of(self._timeline, months[-1].as_of)) in known:
                 known[self._row] = known[last]
-        return _measure(
-            self._timeline, self.history, months[-1]._replace(as_of=self._as_of), past, benchmarks
-        )
+        return _measure(self._timeline, history, months[-1]._replace(as_of=self._as_of), past, benchmarks)
 
     def for_universe(self, weights: Vector) -> PortfolioRisk:
         """Allowing for the nearest of the mandates' targets and the estimators' weights."""
@@ -67,11 +71,9 @@ class Gauge:
                 far := distance(own, weights)
             ) < nearest[0] - 1e-9:
                 nearest = far, load
-        lag, load_nearest = self._timeline.edition.definition.lag, nearest[1]
-        fitted = (
-            optimized(self.history, load_nearest(self._earliest), self._row, lag) if load_nearest else None
-        )
-        return PortfolioRisk(self.history, weights, optimized=fitted)
+        lag, load_nearest, history = self._timeline.edition.definition.lag, nearest[1], self._history()
+        fitted = optimized(history, load_nearest(self._earliest), self._row, lag) if load_nearest else None
+        return PortfolioRisk(history, weights, optimized=fitted)
 
     @property
     def _earliest(self) -> date:
@@ -95,10 +97,10 @@ class Gauge:
 
 
 def of_targets(
-    session: Session, timeline: Timeline, mandate: MandateEdition, first: date, last: date
+    session: Session, timeline: Timeline, mandate: MandateEdition, first: date, last: date, *, with_days: bool
 ) -> Iterator[tuple[date, PortfolioRisk]]:
     """What `Gauge.for_mandate` gives for each month's targets, or for the holdings of a month without any."""
-    known, n_assets = known_then(session, timeline), len(timeline.latest.roster.names)
+    known, n_assets = known_then(session, timeline, with_days=with_days), len(timeline.latest.roster.names)
     past = _mandate_weights(session, timeline, mandate, _earliest_needed(timeline, first), last, n_assets)
     benchmarks = _mandate_weights(session, timeline, mandate, first, last, n_assets, "benchmark_weight")
     for month in mandates.months(session, mandate, first, last):

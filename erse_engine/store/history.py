@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from datetime import date
 
-from sqlalchemy import select
+from sqlalchemy import func, select
 
 from erse_engine.months import add_months
 from erse_engine.records import Diagnostics, EstimatorMonth, Exclusion, Fill, Performance
@@ -112,3 +112,18 @@ def add_performance(session: Session, edition: Edition, realized: dict[str, list
         for month in months
     ]
     session.insert(tables.performance, rows, **edition.key)
+
+
+def first_with_reason(session: Session, edition: Edition, estimator: str, reason: str) -> date | None:
+    key = edition.key | {"estimator": estimator, "reason": reason}
+    first: date | None = session.value(
+        select(func.min(tables.estimates.c.as_of)).where(matching(tables.estimates, key))
+    )
+    return first
+
+
+def withdraw(session: Session, edition: Edition, estimator: str, first: date) -> None:
+    """Remove what was stored from `first` on. It is for months without weights, which are to be computed again."""
+    for table, month in ((tables.estimates, "as_of"), (tables.performance, "held_month")):
+        own = matching(table, edition.key | {"estimator": estimator})
+        session.execute(table.delete().where(own, table.c[month] >= first))

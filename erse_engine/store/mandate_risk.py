@@ -7,9 +7,9 @@ from erse_engine.evaluation.track import resume
 from erse_engine.forecasting.portfolio_risk import PortfolioRisk
 from erse_engine.months import add_months
 from erse_engine.records import MandateRisk, Performance
-from erse_engine.store import editions, gauge, returns, tables, tracks
+from erse_engine.store import days, editions, gauge, returns, tables, tracks
 from erse_engine.store.mandates import MandateEdition
-from erse_engine.store.session import Session, in_months
+from erse_engine.store.session import Session, in_months, matching
 from erse_engine.store.vintages import Timeline
 
 
@@ -20,9 +20,16 @@ def stored(
 
 
 def measured(
-    session: Session, timeline: Timeline, mandate: MandateEdition, first: date, last: date
+    session: Session,
+    timeline: Timeline,
+    mandate: MandateEdition,
+    first: date,
+    last: date,
+    *,
+    with_days: bool = True,
 ) -> list[MandateRisk]:
-    return [_record(as_of, risk) for as_of, risk in gauge.of_targets(session, timeline, mandate, first, last)]
+    months = gauge.of_targets(session, timeline, mandate, first, last, with_days=with_days)
+    return [_record(as_of, risk) for as_of, risk in months]
 
 
 def of_month(session: Session, mandate: MandateEdition, as_of: date) -> MandateRisk:
@@ -51,8 +58,19 @@ def of_held(session: Session, mandate: MandateEdition, month: Performance) -> Ma
 
 
 def complete(session: Session, timeline: Timeline, mandate: MandateEdition) -> None:
-    """Measure the months that have no figures yet, which after an upgrade are all."""
-    known = stored(session, mandate)
+    """Measure the months that have no figures yet, which after an upgrade are all.
+
+    The newest month's are still a forecast, so they are made again if its days have come since.
+    """
+    known, daily = stored(session, mandate), days.latest(session, timeline.edition)
+    if (
+        known
+        and daily
+        and not known[-1].from_days
+        and known[-1].as_of == daily.through == timeline.latest.through
+    ):
+        newest = matching(tables.mandate_risk, mandate.key | {"as_of": known.pop().as_of})
+        session.execute(tables.mandate_risk.delete().where(newest))
     first = add_months(known[-1].as_of, 1) if known else timeline.edition.oldest
     if first <= timeline.latest.through:
         rows = measured(session, timeline, mandate, first, timeline.latest.through)
@@ -72,4 +90,5 @@ def _record(as_of: date, risk: PortfolioRisk) -> MandateRisk:
         **risk.losses(),
         unmeasured_weight=risk.unmeasured_weight,
         correction=risk.correction,
+        from_days=risk.history.has_days,
     )

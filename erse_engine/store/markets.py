@@ -5,6 +5,8 @@ from functools import lru_cache
 
 import numpy as np
 
+from erse_engine.estimators.daily import WAITING
+from erse_engine.estimators.registry import DAILY
 from erse_engine.evaluation.walk_forward import recipe_for
 from erse_engine.months import add_months, months_between
 from erse_engine.portfolio.month import MonthTerms
@@ -33,13 +35,18 @@ def month_terms(
 
 
 class StoredMarkets(Markets):
-    """It reads the estimates of the months from `first` to `last`, and computes none."""
+    """It reads the estimates of the months from `first` to `last`, and computes none.
 
-    def __init__(self, session: Session, timeline: Timeline, first: date, last: date) -> None:
+    With `before_days`, it is as it was when the days of these months had not come.
+    """
+
+    def __init__(
+        self, session: Session, timeline: Timeline, first: date, last: date, *, before_days: bool = False
+    ) -> None:
         super().__init__(
             returns.known_then(session, timeline), recipe_for(timeline.edition.definition, ["ew"])
         )
-        self._session, self._timeline, self._last = session, timeline, last
+        self._session, self._timeline, self._last, self._before_days = session, timeline, last, before_days
         diagnostics = history.diagnostics(session, timeline.edition, first, last)
         self._critical = {month.as_of for month in diagnostics if month.severity == "critical"}
         self._loaded: dict[str, dict[date, StoredEstimate]] = {}
@@ -59,7 +66,7 @@ class StoredMarkets(Markets):
             last = min(add_months(as_of, ROWS_IN_MEMORY // len(roster.columns)), self._last)
             self._loaded[estimator] = covariances.load(self._session, edition, estimator, as_of, last)
         stored = self._loaded[estimator][as_of]
-        if stored.reason:
-            return Estimated(super().estimate("ew", row).columns, None, stored.reason)
+        if reason := WAITING if self._before_days and estimator == DAILY else stored.reason:
+            return Estimated(super().estimate("ew", row).columns, None, reason)
         column_of = {roster.names[asset]: column for column, asset in enumerate(roster.columns)}
         return Estimated(np.array([column_of[name] for name in stored.assets]), stored.covariance, None)

@@ -1,6 +1,7 @@
 """Stored returns: of one vintage, as they were published, and as they were last known."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from datetime import date
 from functools import lru_cache
 
@@ -11,9 +12,10 @@ from sqlalchemy import func, literal_column, select
 from erse_engine.months import add_months, months_between
 from erse_engine.panel import Panel
 from erse_engine.rebalancing.known import Known
-from erse_engine.store import tables, vintages
+from erse_engine.store import days, tables, vintages
+from erse_engine.store.days import DailyVintage
 from erse_engine.store.session import Session, matching
-from erse_engine.store.vintages import Timeline
+from erse_engine.store.vintages import Timeline, Vintage
 
 
 def add(session: Session, universe: str, panel: Panel) -> None:
@@ -70,18 +72,55 @@ def as_published(session: Session, timeline: Timeline, first: date, last: date) 
     return published.as_held()
 
 
-def known_then(session: Session, timeline: Timeline) -> Callable[[int], Known]:
+def stretches(
+    session: Session, timeline: Timeline, first: date, last: date, *, with_days: bool
+) -> Iterator[tuple[Vintage, Panel, date, date]]:
+    """As `Timeline.stretches`, with the returns, and cut wherever the vintage of the days changes too."""
+    daily = days.vintages(session, timeline.edition) if with_days else []
+    for vintage, start, end in timeline.stretches(first, last):
+        panel = of_vintage(session, timeline.edition.universe, vintage.name)
+        while start <= end:
+            serving = days.serving(daily, start)
+            stop = min(serving.through, end) if serving else end
+            yield vintage, _with_spells(session, timeline, panel, vintage, serving), start, stop
+            start = add_months(stop, 1)
+
+
+def newest(session: Session, timeline: Timeline) -> Panel:
+    """With its days, if it has any."""
+    panel = of_vintage(session, timeline.edition.universe, timeline.latest.name)
+    return _with_spells(session, timeline, panel, timeline.latest, days.latest(session, timeline.edition))
+
+
+def known_then(session: Session, timeline: Timeline, *, with_days: bool = False) -> Callable[[int], Known]:
     """From a row of the edition's returns to its vintage, under the names that the month was published with."""
     edition, by_run = timeline.edition, {vintage.run_id: vintage for vintage in timeline.vintages}
+    daily = days.vintages(session, edition) if with_days else []
 
     @lru_cache(1)
-    def of_run(run_id: int) -> Known:
+    def of_run(run_id: int, serving: DailyVintage | None) -> Known:
         vintage = by_run[run_id]
-        panel = of_vintage(session, edition.universe, vintage.name)
+        panel = _with_spells(
+            session, timeline, of_vintage(session, edition.universe, vintage.name), vintage, serving
+        )
         names = vintage.roster.names_beside(timeline.latest.roster)
-        return Known(panel.returns, np.array(vintage.roster.columns), names)
+        return Known(panel.returns, np.array(vintage.roster.columns), names, panel.spells)
 
-    return lambda row: of_run(timeline.of(add_months(edition.first_month, row)).run_id)
+    def of_row(row: int) -> Known:
+        month = add_months(edition.first_month, row)
+        return of_run(timeline.of(month).run_id, days.serving(daily, month))
+
+    return of_row
+
+
+def _with_spells(
+    session: Session, timeline: Timeline, panel: Panel, vintage: Vintage, daily: DailyVintage | None
+) -> Panel:
+    if daily is None:
+        return panel
+    return replace(
+        panel, spells=days.spells(session, timeline.edition.universe, daily, panel, vintage.roster.columns)
+    )
 
 
 def last_known(session: Session, timeline: Timeline) -> Panel:

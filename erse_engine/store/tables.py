@@ -105,6 +105,22 @@ vintage_returns = _table(
     returns=ARRAY(REAL),
 )
 part_months = _table("part_months", universe=TEXT, vintage=TEXT, position=WHOLE, month=MONTH, ret=REAL)
+daily_returns = _table(
+    "daily_returns", universe=TEXT, run_id=WHOLE, asset_id=WHOLE, day=MONTH, ret=REAL_OR_NULL
+)
+daily_vintages = _table(
+    "daily_vintages",
+    **_OF_UNIVERSE,
+    run_id=WHOLE,
+    release=TEXT_OR_NULL,
+    first_month=MONTH,
+    last_month=MONTH,
+    through=MONTH,
+    inputs=TEXT,
+    stored_returns=WHOLE,
+    revised_returns=WHOLE,
+    largest_revision=REAL_OR_NULL,
+)
 rosters = _table(
     "rosters",
     universe=TEXT,
@@ -258,6 +274,7 @@ mandate_risk = _table(
     expected_shortfall_975=REAL_OR_NULL,
     unmeasured_weight=REAL,
     correction=REAL,
+    from_days=FLAG,
 )
 
 rebalances = _table(

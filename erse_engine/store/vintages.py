@@ -34,7 +34,7 @@ class InputFile(BaseModel):
     notes: tuple[str, ...]
 
 
-_INPUTS = TypeAdapter(list[InputFile])
+INPUTS = TypeAdapter(list[InputFile])
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ class Vintage:
 
     @cached_property
     def files(self) -> list[InputFile]:
-        return _INPUTS.validate_json(self.inputs)
+        return INPUTS.validate_json(self.inputs)
 
 
 class Timeline:
@@ -98,6 +98,10 @@ class Timeline:
             first = add_months(vintage.through, 1)
 
 
+def releases_of(files: Sequence[InputFile]) -> str | None:
+    return ", ".join(sorted({file.release for file in files if file.release})) or None
+
+
 def rosters(session: Session, universe: str) -> dict[int, Roster]:
     """Each roster of all editions, by the run from which it held, oldest first."""
     row = tables.rosters.c
@@ -131,10 +135,10 @@ def add(
 ) -> None:
     row: dict[str, object] = {
         "vintage": name,
-        "release": ", ".join(sorted({file.release for file in files if file.release})) or None,
+        "release": releases_of(files),
         "last_month": last_month,
         "through": through,
-        "inputs": _INPUTS.dump_json(list(files)).decode(),
+        "inputs": INPUTS.dump_json(list(files)).decode(),
     }
     if revision:
         row |= {

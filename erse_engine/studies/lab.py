@@ -9,6 +9,7 @@ import pandas as pd
 
 from erse_engine.arrays import Matrix
 from erse_engine.config.parameters import DEFAULTS
+from erse_engine.days import Spells
 from erse_engine.errors import DataError
 from erse_engine.evaluation.backtest import StrategyResults, backtest
 from erse_engine.evaluation.walk_forward import Recipe, Strategy
@@ -53,6 +54,7 @@ class Job:
     recipe: Recipe
     rows: range
     held: Matrix | None = None
+    spells: Spells | None = None
 
 
 @dataclass(frozen=True)
@@ -143,13 +145,19 @@ def blocks_of(panel: Panel, recipe: Recipe, rows: range) -> list[Job]:
     stops = {start: min(start + BLOCK_MONTHS, rows.stop) for start in rows[::BLOCK_MONTHS]}
     held = panel.as_held().returns if panel.parts else None
     return [
-        Job(panel.returns[: stop + 1 + recipe.lag], recipe, range(start, stop), held)
+        Job(
+            panel.returns[: stop + 1 + recipe.lag],
+            recipe,
+            range(start, stop),
+            held,
+            None if panel.spells is None else panel.spells[:stop],
+        )
         for start, stop in stops.items()
     ]
 
 
 def run_job(job: Job) -> StrategyResults:
-    return backtest(job.returns, job.recipe, job.rows, job.held)
+    return backtest(job.returns, job.recipe, job.rows, job.held, job.spells)
 
 
 def held_returns(job: Job) -> Matrix:

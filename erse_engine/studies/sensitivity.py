@@ -137,9 +137,14 @@ def _variances_of_draws(lab: Lab, universe: str, window: WindowRule) -> pd.DataF
         )
     columns = [np.sort(random.choice(n_assets, lab.subset_size, replace=False)) for _ in range(lab.draws)]
     held, rows = lab.panels[universe].as_held().returns, lab.rows(universe, window.n_months)
+    spells = lab.panels[universe].spells
     jobs = [
         Job(
-            returns.take(drawn, axis=1), lab.recipe(window), rows, None if held is returns else held[:, drawn]
+            returns.take(drawn, axis=1),
+            lab.recipe(window),
+            rows,
+            None if held is returns else held[:, drawn],
+            None if spells is None else spells.take(drawn, axis=2),
         )
         for drawn in columns
     ]

@@ -103,6 +103,8 @@ def show_risk(sheet: "RiskSheet", what: str, most: int = MOST_ASSETS_SHOWN) -> N
     terminal.say(
         f"Volatility {figures['volatility']:.2%} a year, which is {figures['monthly_volatility']:.2%} a month."
     )
+    if sheet.risk.history.has_days:
+        terminal.say("It rests on the daily returns as well as the monthly ones.")
     if (factor := sheet.risk.correction) > 1.005:
         terminal.say(
             f"It includes a factor of {factor:.2f}, since optimized weights like these look too safe in the past."

@@ -33,7 +33,8 @@ DROP TABLE internal.mandate_performance_0001;
 CREATE TABLE internal.mandate_risk (
     mandate VARCHAR NOT NULL, edition INTEGER NOT NULL, as_of DATE NOT NULL, volatility DOUBLE NOT NULL,
     tracking_error DOUBLE, beta DOUBLE, value_at_risk_95 DOUBLE, value_at_risk_99 DOUBLE,
-    expected_shortfall_975 DOUBLE, unmeasured_weight DOUBLE NOT NULL, correction DOUBLE NOT NULL
+    expected_shortfall_975 DOUBLE, unmeasured_weight DOUBLE NOT NULL, correction DOUBLE NOT NULL,
+    from_days BOOLEAN NOT NULL
 );
 
 -- These two are a record of what happened, so they outlast the edition that they were made under.

@@ -53,6 +53,36 @@ WITH published AS (
 SELECT universe, as_of, asset, asset_id, current_name
 FROM labelled JOIN internal.labels USING (universe, run_id) JOIN today USING (universe, asset_id);
 
+-- Only what a run found new or changed. A NULL withdraws an earlier return.
+CREATE TABLE internal.daily_returns (
+    universe VARCHAR NOT NULL, run_id INTEGER NOT NULL, asset_id INTEGER NOT NULL, day DATE NOT NULL, ret DOUBLE
+);
+
+CREATE TABLE internal.daily_vintages (
+    universe VARCHAR NOT NULL, edition INTEGER NOT NULL, run_id INTEGER NOT NULL, release VARCHAR,
+    first_month DATE NOT NULL, last_month DATE NOT NULL, through DATE NOT NULL, inputs VARCHAR NOT NULL,
+    stored_returns INTEGER NOT NULL, revised_returns INTEGER NOT NULL, largest_revision DOUBLE
+);
+
+CREATE VIEW daily_vintages AS SELECT * FROM internal.daily_vintages;
+
+CREATE VIEW daily_returns AS
+WITH spans AS (
+    SELECT universe, arg_max(v.first_month, v.run_id) AS first_month, max(v.through) AS through
+    FROM internal.daily_vintages v JOIN internal.editions e USING (universe, edition)
+    WHERE e.superseded_run_id IS NULL GROUP BY universe
+), assets AS (
+    SELECT universe, unnest(arg_max(asset_ids, run_id)) AS asset_id, arg_max(names, run_id) AS names
+    FROM internal.rosters GROUP BY universe
+), newest AS (
+    SELECT universe, day, asset_id, arg_max_null(ret, run_id) AS ret, max(run_id) AS run_id
+    FROM internal.daily_returns GROUP BY ALL
+)
+SELECT universe, day, asset, ret, run_id
+FROM newest JOIN spans USING (universe)
+JOIN (SELECT universe, asset_id, names[asset_id + 1] AS asset FROM assets) USING (universe, asset_id)
+WHERE ret IS NOT NULL AND last_day(day) BETWEEN first_month AND through;
+
 ALTER TABLE internal.diagnostics ADD COLUMN floor DOUBLE;
 
 CREATE OR REPLACE VIEW diagnostics_history AS

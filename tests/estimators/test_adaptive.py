@@ -29,7 +29,7 @@ def rotated_eigenvalues(correlation, vectors, delta):
 
 
 def dense_adaptive(returns, delta):
-    """docs/adaptive.md for a history without gaps: n × n matrices, and a refit for each month left out."""
+    """docs/erse.md for a history without gaps: n × n matrices, and a refit for each month left out."""
     n_months, n = returns.shape
     ages = np.arange(n_months)[::-1]
     rho = max(np.corrcoef(returns.T)[np.triu_indices(n, 1)].mean(), 0)

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from erse_engine.estimators.registry import ESTIMATORS
+from erse_engine.estimators.registry import MONTHLY_ESTIMATORS
 from erse_engine.evaluation.backtest import backtest
 from erse_engine.evaluation.walk_forward import Recipe, Strategy, walk_forward
 from support import dense
@@ -13,7 +13,7 @@ from support.synthetic import market
 
 L = 12
 N_MONTHS = L + 5
-PLAN = Recipe({name: Strategy(name, 0.25) for name in ESTIMATORS}, L, False, 2)
+PLAN = Recipe({name: Strategy(name, 0.25) for name in MONTHLY_ESTIMATORS}, L, False, 2)
 
 
 def _set(rows, value):

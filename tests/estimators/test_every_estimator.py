@@ -6,11 +6,11 @@ import pandas as pd
 import pytest
 
 from erse_engine import EstimatorUnavailable, estimate
-from erse_engine.estimators.registry import ESTIMATORS
+from erse_engine.estimators.registry import MONTHLY_ESTIMATORS
 from support import dense
 from support.synthetic import market
 
-COVARIANCES = [name for name in ESTIMATORS if name != "ew"]
+COVARIANCES = [name for name in MONTHLY_ESTIMATORS if name != "ew"]
 NEED_MORE_MONTHS_THAN_ASSETS = {"sample", "lis", "gis"}
 SHAPES = [(60, 8), (200, 130), (31, 30), (30, 30), (30, 31), (30, 150)]
 CASES = [

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from erse_engine import estimate
-from erse_engine.estimators.registry import ESTIMATORS
+from erse_engine.estimators.registry import MONTHLY_ESTIMATORS
 from support import dense
 from support.project import RESULT_VIEWS, Project, assert_same_results
 from support.synthetic import frame
@@ -36,7 +36,7 @@ def test_sql_gives_what_estimate_gives(project, shape):
     ]
     np.testing.assert_allclose(stored, returns, atol=1e-15)
     rows = project.query("FROM estimates WHERE as_of = ? AND status = 'ok'", returns.index[-2])
-    assert len(rows) >= len(ESTIMATORS) - 3
+    assert len(rows) >= len(MONTHLY_ESTIMATORS) - 3
 
     for row in rows.itertuples():
         fit, key = estimate(stored[:-1], row.estimator, window=24), (row.estimator, row.as_of)

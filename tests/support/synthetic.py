@@ -20,12 +20,25 @@ def frame(n_months=60, n_assets=6, seed=0, start="2000-01"):
     return pd.DataFrame(market(n_months, n_assets, seed).round(6), months, [f"A{i}" for i in range(n_assets)])
 
 
+def days_frame(n_months=60, n_assets=6, seed=0, start="2000-01"):
+    """Weekdays' returns of such a market."""
+    dates = pd.bdate_range(start, (pd.Period(start) + n_months - 1).end_time)
+    values = (market(len(dates), n_assets, seed) - 0.006) / 21**0.5
+    return pd.DataFrame(values.round(6), dates.rename("day"), [f"A{i}" for i in range(n_assets)])
+
+
+def months_of(days):
+    return ((1 + days).resample("ME").prod(min_count=1) - 1).round(6).rename_axis("month")
+
+
 def library_text(returns, release="202412"):
     """The equal-weighted block is the value-weighted one times 2."""
 
+    kind, dates = ("Daily", "%Y%m%d") if returns.index.name == "day" else ("Monthly", "%Y%m")
+
     def block(title, values):
-        rows = (100 * values).fillna(-99.99).to_csv(date_format="%Y%m", float_format="%9.4f", index_label="")
-        return f"  Average {title} Weighted Returns -- Monthly\n{rows}\n"
+        rows = (100 * values).fillna(-99.99).to_csv(date_format=dates, float_format="%9.4f", index_label="")
+        return f"  Average {title} Weighted Returns -- {kind}\n{rows}\n"
 
     preamble = f"This file was created using the {release} CRSP database.\n\n"
     return preamble + block("Value", returns) + block("Equal", 2 * returns)

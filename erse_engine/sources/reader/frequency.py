@@ -13,12 +13,14 @@ from erse_engine.errors import DataError
 from erse_engine.months import add_months, month_end, months_between
 from erse_engine.sources import limits
 from erse_engine.sources.reader.dated_values import DatedValues
-from erse_engine.sources.reader.numbers import Floats
+from erse_engine.sources.reader.numbers import Flags, Floats
+from erse_engine.sources.reader.sheet import some_names
 
 # Exchanges have closed for twelve days (New York in 1933, China at New Year).
 _LONGEST_CLOSURE_DAYS = 14
 # From the Thursday before Easter to the Monday after it.
 _LONG_WEEKEND_DAYS = 4
+_FEWEST_HOLIDAYS = 3
 
 
 def check_monthly(dates: list[date]) -> None:
@@ -61,8 +63,10 @@ def check_dates(dated: DatedValues, options: ReadOptions) -> None:
             )
 
 
-def to_months(dated: DatedValues, values: Floats, options: ReadOptions, notes: list[str]) -> pd.DataFrame:
-    """Monthly returns from `values`, which are decimal returns or, with `options.prices`, prices."""
+def to_months(
+    dated: DatedValues, values: Floats, options: ReadOptions, notes: list[str]
+) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+    """Monthly returns from `values`, which are decimal returns or prices, and for daily rows those months' days."""
     frame = pd.DataFrame(values, index=pd.DatetimeIndex(dated.dates), columns=dated.assets)
     monthly = _from_daily(frame, options, notes) if options.daily else _from_monthly(frame, options, notes)
     if options.prices:
@@ -82,7 +86,12 @@ def to_months(dated: DatedValues, values: Floats, options: ReadOptions, notes: l
             f"In {len(parts)} case(s) an asset has only some days of a month. Their return counts for what is held, "
             "and the month is a gap for the estimates."
         )
-    return returns
+    return returns, _days_of(frame, months, prices=options.prices) if options.daily else None
+
+
+def _days_of(frame: pd.DataFrame, months: pd.DatetimeIndex, *, prices: bool) -> pd.DataFrame:
+    days = frame / frame.ffill().shift() - 1 if prices else frame
+    return days.loc[months[0].replace(day=1) : months[-1]].dropna(how="all").rename_axis("day")
 
 
 def _part_months(
@@ -151,8 +160,7 @@ def _from_daily(frame: pd.DataFrame, options: ReadOptions, notes: list[str]) -> 
         monthly = frame[recent].groupby(months[recent]).last()
         notes.append("A month's price is the last one within four days of its last trading day.")
     else:
-        present = frame.notna().groupby(months)
-        whole = present.all()
+        whole = (frame.notna() | _own_holidays(frame, notes)).groupby(months).all()
         monthly = ((1 + frame).groupby(months).prod() - 1).where(whole)
         notes.append(f"Compounded {len(frame):,} daily returns to months.")
     if trading_day_between(
@@ -166,6 +174,27 @@ def _from_daily(frame: pd.DataFrame, options: ReadOptions, notes: list[str]) -> 
         notes.append(f"Dropped {days[0]:%Y-%m} as incomplete: the days begin on {days[0]}.")
         monthly = monthly.iloc[1:]
     return monthly
+
+
+def _own_holidays(returns: pd.DataFrame, notes: list[str]) -> Flags:
+    """Short breaks in an asset's returns are holidays if they recur as holidays do. A rare one is a gap."""
+    blank, days = returns.isna().to_numpy(), pd.DatetimeIndex(returns.index)
+    holidays, numbers = np.zeros(blank.shape, dtype=bool), days.to_numpy().astype("datetime64[D]").astype(int)
+    for column in np.flatnonzero(blank.any(axis=0) & ~blank.all(axis=0)):
+        rows = np.flatnonzero(~blank[:, column])
+        # The file's last rows may be a holiday too.
+        is_open = numbers[-1] - numbers[rows[-1]] <= _LONG_WEEKEND_DAYS
+        short = np.append(np.diff(numbers[rows]) <= _LONGEST_CLOSURE_DAYS, is_open)
+        lengths = np.diff(rows, append=len(blank))
+        years = (numbers[rows[-1]] - numbers[rows[0]]) / 365
+        if (short & (lengths > 1)).sum() >= max(_FEWEST_HOLIDAYS, years):
+            holidays[rows[0] :, column] = np.repeat(short, lengths) & blank[rows[0] :, column]
+    if holidays.any():
+        names = some_names(list(returns.columns[np.flatnonzero(holidays.any(axis=0))]))
+        notes.append(
+            f"Check the {holidays.sum():,} blank day(s) of {names}: they recur, so they count as holidays, not gaps."
+        )
+    return holidays
 
 
 def _check_closures(days: list[date], notes: list[str]) -> None:

@@ -22,12 +22,16 @@ logger = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Reading:
-    """`returns` is months × assets in decimals. `units` are the file's own, or "prices"."""
+    """`returns` is months × assets in decimals. `units` are the file's own, or "prices".
+
+    A daily file has the `days` of those months too.
+    """
 
     returns: pd.DataFrame
     release: str | None
     notes: tuple[str, ...]
     units: str
+    days: pd.DataFrame | None = None
 
 
 def read_bytes(data: bytes, name: str, options: ReadOptions) -> Reading:
@@ -93,10 +97,10 @@ def _read(data: bytes, options: ReadOptions) -> Reading:
     values, units = (
         (checked_prices(dated, options), "prices") if options.prices else to_decimals(dated, options, notes)
     )
-    returns = to_months(dated, values, options, notes)
+    returns, days = to_months(dated, values, options, notes)
     missing = returns.isna()
     if empty_assets := list(returns.columns[missing.all(axis="index")]):
         notes.append(f"There is no return at all for {some_names(empty_assets)}.")
     if empty_months := [f"{month:%Y-%m}" for month in returns.index[missing.all(axis="columns")]]:
         notes.append(f"No asset has a return in {some_names(empty_months)}.")
-    return Reading(returns, library_release(block.sheet), tuple(notes), units)
+    return Reading(returns, library_release(block.sheet), tuple(notes), units, days)

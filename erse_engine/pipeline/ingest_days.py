@@ -1,0 +1,83 @@
+"""The step `ingest_days`: store a universe's daily returns, beside the monthly ones that `ingest` has stored."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import replace
+
+from erse_engine.errors import ErseError
+from erse_engine.estimators.registry import DAILY
+from erse_engine.months import add_months
+from erse_engine.pipeline import reading, refusals
+from erse_engine.pipeline.ingest import Intake
+from erse_engine.pipeline.run import DAYS, Update
+from erse_engine.sources.fetch import Download
+from erse_engine.store import days
+from erse_engine.store.days import Change, DailyVintage
+from erse_engine.store.vintages import INPUTS
+
+log = logging.getLogger(__name__)
+
+
+def ingest_days(update: Update, intake: Intake, downloads: Sequence[Download]) -> None:
+    """It writes nothing unless the files are sound, so that the update can go on without them."""
+    plan, run, found = intake.plan, update.run, intake.returns
+    stored = days.latest(update.session, plan.stored) if plan.stored else None
+    run.input_hashes |= {file.name: got.sha256 for file, got in zip(plan.daily_files, downloads, strict=True)}
+    if stored and (not downloads or (plan.continued and not _must_read(intake, downloads, stored))):
+        _record(update, intake, stored, Change())
+        return
+    read, files = reading.read_days(
+        plan.daily_files, downloads, plan.definition, run.readings, found.panel, found.roster.n_in_files
+    )
+    if stored and plan.guarded and plan.definition.files and (fault := refusals.older(stored.files, files)):
+        raise refusals.refusal(update.universe, fault)
+    for download in downloads:
+        run.source.keep(download)
+    assets = found.roster.columns[: found.roster.n_in_files]
+    change = days.add(update.session, update.universe, run.run_id, read, assets)
+    first, last = (add_months(day, 0) for day in read.dates[[0, -1]].tolist())
+    if stored and (plan.continued or found.panel.first_month < max(file.first_month for file in found.files)):
+        first = min(first, stored.first_month)
+    _record(
+        update, intake, DailyVintage(run.run_id, first, last, last, INPUTS.dump_json(files).decode()), change
+    )
+    if plan.continued and change.revised:
+        log.info(
+            "%s: past daily returns revised: %d, by up to %.2f points.",
+            update.universe,
+            change.revised,
+            100 * (change.largest or 0),
+        )
+
+
+def go_on_without(update: Update, intake: Intake, error: ErseError) -> None:
+    """Daily files that fail hold up no other estimator. But `erse-daily` does not begin without them."""
+    stored = days.latest(update.session, intake.plan.continued) if intake.plan.continued else None
+    if stored is None and DAILY in intake.plan.definition.estimators:
+        raise type(error)(f"{DAILY} needs the daily files. {error}") from None
+    update.fail(DAYS, error)
+    if stored:
+        _record(update, intake, stored, Change())
+
+
+def _must_read(intake: Intake, downloads: Sequence[Download], stored: DailyVintage) -> bool:
+    """New monthly returns may bring assets whose days the same files have had all along."""
+    now = [
+        (file.name, file.options, got.sha256)
+        for file, got in zip(intake.plan.daily_files, downloads, strict=True)
+    ]
+    then = [(file.name, file.options, file.sha256) for file in stored.files]
+    return now != then or intake.returns.revision is not None
+
+
+def _record(update: Update, intake: Intake, vintage: DailyVintage, change: Change) -> None:
+    before = days.latest(update.session, intake.edition)
+    now = replace(vintage, through=min(vintage.last_month, intake.through))
+    if before is None or change.stored or replace(now, run_id=before.run_id) != before:
+        days.add_vintage(update.session, intake.edition, replace(now, run_id=update.run.run_id), change)
+    if now.through < intake.through:
+        log.warning(
+            "%s: the daily returns end in %s. erse-daily waits for the rest, and catches up when they come.",
+            update.universe,
+            f"{now.through:%Y-%m}",
+        )

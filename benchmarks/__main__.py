@@ -6,7 +6,7 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import daily, daily_risk, estimation, mandates, risk, start, storage
+from benchmarks import daily, daily_risk, estimation, mandates, reading, risk, start, storage
 
 BENCHMARKS = {
     "window": estimation.window,
@@ -21,6 +21,7 @@ BENCHMARKS = {
     "daily-cost": daily.cost,
     "daily-risk": daily_risk.calibration,
     "daily-risk-loss": daily_risk.loss,
+    "reading": reading.long_file,
     "first-run": storage.first_run,
     "new-month": storage.new_month,
     "many-assets": storage.many_assets,

@@ -5,7 +5,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from erse_engine.api.inputs import checked_values, require_monthly
+from erse_engine.api.inputs import checked_values, dates_of, require_monthly
 from erse_engine.arrays import Matrix
 from erse_engine.days import Days, Spells, whole_months
 from erse_engine.errors import DataError, SettingsError, some
@@ -46,11 +46,12 @@ def spells_of(returns: object, daily: object, monthly: Matrix) -> Spells:
 
 
 def _dates(index: pd.Index, kind: str) -> pd.DatetimeIndex:
-    if isinstance(index, pd.PeriodIndex):
-        return index.to_timestamp()
-    if not isinstance(index, pd.DatetimeIndex):
+    dates = dates_of(index)
+    if isinstance(dates, pd.PeriodIndex):
+        return dates.to_timestamp()
+    if dates is None:
         raise DataError(f"With daily=, the {kind} returns need dates as their index. Try pd.to_datetime.")
-    return index.tz_localize(None)
+    return dates.tz_localize(None)
 
 
 def _days(daily: pd.DataFrame, assets: pd.Index, first: date, last: date) -> Days:

@@ -1,7 +1,10 @@
 """Checking the returns and arguments that the Python functions are given."""
 
+import re
 import warnings
 from collections.abc import Hashable, Mapping, Sequence
+from contextlib import suppress
+from decimal import Decimal
 from numbers import Integral, Real
 from typing import Any
 
@@ -17,6 +20,24 @@ from erse_engine.forecasting.variance import LARGEST_DECIMAL_VOLATILITY
 MIN_MONTHS = 2
 # Weights that sum to more than this are amounts or percent.
 MOST_INVESTED = 5
+_LIKE_A_DATE = re.compile(r"^(1[7-9]|2[01])\d{4}(\d\d)?$|\w[-/. ]\d\d?\b|\w[-/. M]\d{4}|\d{4}M\d")
+_ZONE = r"(?<=\d\d:\d\d)(Z|[-+]\d\d:?\d\d)$"
+_DATE_STYLES = (
+    *(
+        "%Y%m",
+        "ISO8601",
+        "%YM%m",
+        "%b %Y",
+        "%B %Y",
+        "%b-%y",
+        "%b-%Y",
+        "%m/%Y",
+        "%d-%b-%Y",
+        "%d-%b-%y",
+        "%d %b %Y",
+    ),
+    *("%b %d, %Y", "%m/%d/%Y", "%d/%m/%Y", "%m/%d/%y", "%d/%m/%y", "%d.%m.%Y", "%d-%m-%Y", "%m-%d-%Y"),
+)
 
 
 def check_method(method: str, delta: float) -> None:
@@ -68,18 +89,43 @@ def _look_like_prices(values: Matrix) -> bool:
 def _frame_values(returns: pd.DataFrame) -> Matrix:
     if not returns.columns.is_unique:
         raise DataError(f"Asset {returns.columns[returns.columns.duplicated()][0]!r} appears twice.")
-    index = returns.index
-    if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) and not (
-        index.is_monotonic_increasing and index.is_unique
-    ):
-        raise DataError("The rows must be in order, oldest first, each date once. Try returns.sort_index().")
+    dates = dates_of(returns.index)
+    if dates is not None and not (dates.is_monotonic_increasing and dates.is_unique):
+        raise DataError(
+            "The rows must be in order, oldest first, each date once. Try returns.sort_index(), on real dates."
+        )
     values = returns.to_numpy()
     if values.dtype.kind in "fiu":
         return values.astype(float, copy=False)
-    for asset, dtype in returns.dtypes.items():
-        if dtype.kind not in "fiu":
-            raise DataError(f"Column {asset!r} holds {dtype}, not numbers. Dates belong in the index.")
-    return returns.to_numpy(dtype=float, na_value=np.nan)
+    for asset, column in returns.items():
+        if column.dtype.kind not in "fiu" and not (
+            column.dtype == object and all(map(_is_number, column.dropna()))
+        ):
+            raise DataError(f"Column {asset!r} holds {column.dtype}, not numbers. Dates belong in the index.")
+    return np.where(returns.isna(), np.nan, values).astype(float)
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, Real | Decimal) and not isinstance(value, bool)
+
+
+def dates_of(index: pd.Index) -> pd.DatetimeIndex | pd.PeriodIndex | None:
+    """Also of dates as text, or as numbers like 202401. Of several readings, one in which they are in order."""
+    if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
+        return index
+    if (
+        isinstance(index, pd.RangeIndex | pd.MultiIndex)
+        or not len(index)
+        or not _LIKE_A_DATE.search(str(index[0]))
+    ):
+        return None
+    texts, readings = index.astype(str), []
+    for style in _DATE_STYLES:
+        with suppress(ValueError):
+            readings.append(pd.to_datetime(texts.str.replace(_ZONE, "", regex=True), format=style))
+            if readings[-1].is_monotonic_increasing:
+                return readings[-1]
+    return readings[0] if readings else None
 
 
 def label_of(columns: pd.Index | None, column: int) -> Hashable:

@@ -1,5 +1,6 @@
 """From names and settings to the definitions of universes."""
 
+import glob
 from collections.abc import Collection, Sequence
 from pathlib import Path
 
@@ -44,9 +45,11 @@ def define(universe: str, settings: Settings, stored: Definition | None = None) 
         "estimators": MONTHLY_ESTIMATORS,
     }
     if stored:
-        values |= stored.model_dump(exclude={"files"} if files or table.returns else None)
-    elif not files and not table.returns:
-        raise SettingsError(f"Universe {universe!r} needs one of files, like and returns in erse.toml.")
+        values |= stored.model_dump(exclude={"files"} if files or table.has_own_returns else None)
+    elif not files and not table.has_own_returns:
+        raise SettingsError(
+            f"Universe {universe!r} needs one of files, like, returns and database in erse.toml."
+        )
     definition = Definition.model_validate(values | settings.given | table.given)
     return with_estimators(definition, ())
 
@@ -74,6 +77,8 @@ def require_same(universe: str, stored: Definition, wanted: Definition) -> None:
 
 def name_for_file(path: Path) -> str:
     """The universe's name when the user gives none."""
+    while glob.has_magic(path.name) and not path.exists():
+        path = path.absolute().parent
     name = "".join(c if c.isalnum() or c in "_-." else "_" for c in path.stem).lstrip("-.")[:54] or "returns"
     taken = name.lower() in ("all", "index", *map(str.lower, BUILT_IN))
     return f"{name}-file" if taken else name
@@ -87,7 +92,7 @@ def _check_references(settings: Settings, known: Sequence[str]) -> None:
             if (other := first_spelling.setdefault(name.lower(), name)) != name:
                 raise SettingsError(f"The names {name!r} and {other!r} differ only in case. Change one.")
     for name, table in settings.universes.items():
-        if name in BUILT_IN and (table.files or table.like or table.returns):
+        if name in BUILT_IN and (table.files or table.like or table.has_own_returns):
             raise SettingsError(f"{name} is a built-in universe. Give your own another name.")
         if table.like and table.like not in BUILT_IN:
             raise unknown_name("built-in universe", table.like, BUILT_IN)

@@ -145,6 +145,9 @@ def _read_config(config: Path) -> dict[str, Any]:
     for table, name in paths:
         if isinstance(table.get(name), str) and "://" not in table[name]:
             table[name] = str(config.parent / Path(table[name]).expanduser())
+    for table in _tables(values, "universes"):
+        if file := re.fullmatch(r"((?:sqlite|duckdb)[+\w]*:///)(?!file:)([^:]+)", str(table.get("database"))):
+            table["database"] = f"{file[1]}{config.parent / Path(file[2]).expanduser()}"
     return values
 
 

@@ -1,8 +1,9 @@
 """What a user can say about a file of returns. None means: detect it, or stop if it is unclear."""
 
 from typing import Annotated, Any, Literal
+from zoneinfo import ZoneInfo
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
 Units = Literal["percent", "decimal"]
 Weighting = Literal["value", "equal"]
@@ -17,6 +18,20 @@ def described(text: str, **flag: Any) -> Any:
 
 
 WeightingSetting = Annotated[Weighting, described("Which returns of a Ken French file.")]
+
+
+def _as_texts(value: object) -> object:
+    return [str(item) for item in value] if isinstance(value, list | tuple) else [str(value)]
+
+
+def _check_zone(name: str) -> str:
+    try:
+        return ZoneInfo(name).key
+    except (KeyError, ValueError, OSError):
+        raise ValueError("give a time zone such as Europe/Berlin or UTC") from None
+
+
+Texts = Annotated[tuple[str, ...], BeforeValidator(_as_texts)]
 
 
 class ReadOptions(BaseModel):
@@ -34,4 +49,21 @@ class ReadOptions(BaseModel):
     sheet: Annotated[str | None, described("Which sheet of a workbook.", metavar="NAME")] = None
     block: Annotated[
         int | None, Field(gt=0), described("Which of several tables in the file, from 1.", metavar="N", min=1)
+    ] = None
+    date_column: Annotated[
+        str | None, described("Heading of the dates, or of their parts, like Year,Month.", metavar="NAME")
+    ] = None
+    asset_column: Annotated[
+        str | None, described("Heading of the assets' names, in a row for each.", metavar="NAME")
+    ] = None
+    value_column: Annotated[str | None, described("Heading of the returns or prices.", metavar="NAME")] = None
+    keep: Annotated[Texts, described("Read only this asset. Repeat for more.", metavar="ASSET")] = ()
+    drop: Annotated[Texts, described("Leave this asset out. Repeat for more.", metavar="ASSET")] = ()
+    missing: Annotated[Texts, described("A code for a missing value. Repeat for more.", metavar="CODE")] = ()
+    accept: Annotated[
+        Texts, described("Take a value that looks wrong. Repeat for more.", metavar="ASSET@YYYY-MM")
+    ] = ()
+    date_zone: Annotated[
+        Annotated[str, AfterValidator(_check_zone)] | None,
+        described("Time zone in which times in UTC are dated.", metavar="ZONE"),
     ] = None

@@ -44,18 +44,29 @@ Name = Annotated[str, AfterValidator(check_name)]
 
 
 class UniverseSettings(Parameters, ReadOptions):
-    """A table `[universes.NAME]`. A built-in universe needs none of `files`, `like` and `returns`."""
+    """A table `[universes.NAME]`. A built-in universe needs none of `files`, `like`, `returns` and `database`."""
 
     files: list[Annotated[str, AfterValidator(_check_library_file)]] | None = Field(
         default=None, min_length=1
     )
     like: str | None = None
     returns: Path | None = None
+    database: SecretStr | None = None
+    query: str | None = None
+    query_timeout: float = Field(default=300, gt=0, le=10**6)
+
+    @property
+    def has_own_returns(self) -> bool:
+        return self.returns is not None or self.database is not None
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
-        if sum(source is not None for source in (self.files, self.like, self.returns)) > 1:
-            raise ValueError("give only one of files, like and returns")
+        if sum(source is not None for source in (self.files, self.like, self.returns, self.database)) > 1:
+            raise ValueError("give only one of files, like, returns and database")
+        if (self.database is None) != (self.query is None):
+            raise ValueError("give database and query together")
+        if self.returns and re.match(r"[\w+]{2,}:/", str(self.returns)):
+            raise ValueError("returns is a path. For a URL, give database and query")
         if self.files and len(set(self.files)) < len(self.files):
             raise ValueError("a file is listed twice")
         return self

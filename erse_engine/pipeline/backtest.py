@@ -93,7 +93,8 @@ def _stored(session: Session, settings: Settings, name: str, edition: Edition, *
 def _with_fetched_days(session: Session, settings: Settings, timeline: Timeline) -> Callable[[int], Known]:
     """So that `erse-daily` can be tried before it is stored. Every month then sees the newest vintage."""
     edition, latest = timeline.edition, timeline.latest
-    files = files_of(edition.universe, edition.definition, UniverseSettings(), latest.files)
+    table = settings.universes.get(edition.universe, UniverseSettings())
+    files = files_of(edition.universe, edition.definition, table, latest.files)
     panel, fetch = (
         returns.of_vintage(session, edition.universe, latest.name),
         partial(fetch_patiently, Source.of(settings)),

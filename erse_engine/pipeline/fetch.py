@@ -12,14 +12,15 @@ from erse_engine.config.settings import UniverseSettings
 from erse_engine.errors import SettingsError, SourceError, some
 from erse_engine.estimators.registry import DAILY
 from erse_engine.sources.fetch import BACKOFF, Download, Source, TryAgain
-from erse_engine.sources.reader import load_bytes
+from erse_engine.sources.query import Query
+from erse_engine.sources.reader.folder import load_returns
 from erse_engine.sources.twins import twin_of
 from erse_engine.store.vintages import InputFile
 
 
 @dataclass(frozen=True)
 class WantedFile:
-    """`name` is the library's name for the file or, if it is the user's `own`, its path.
+    """`name` is the library's name for the file or, if it is the user's `own`, its path or its `query`'s place.
 
     With a `copy`, the file is wanted as it was when that was stored.
     """
@@ -29,6 +30,7 @@ class WantedFile:
     options: ReadOptions
     own: bool = False
     copy: InputFile | None = None
+    query: Query | None = None
 
     @property
     def label(self) -> str:
@@ -44,6 +46,17 @@ def files_of(
             raise SettingsError(f"{', '.join(given)} can only be set for a file of your own returns.")
         options = ReadOptions(units="percent", weighting=definition.weighting)
         return [WantedFile(universe, name, options) for name in definition.files]
+
+    if table.database and table.query:
+        query = Query(table.database, table.query, table.query_timeout)
+        options = ReadOptions.model_validate(
+            {"decimal_mark": "point"} | given | {"weighting": definition.weighting}
+        )
+        return [WantedFile(universe, query.place, options, own=True, query=query)]
+    if not table.returns and "://" in stored[0].name:
+        raise SettingsError(
+            f"{universe} comes from a database, so erse.toml must give its database and query."
+        )
 
     # A remembered path comes with its remembered options. A named file starts from none, since what
     # was true of the last one need not be true of it.
@@ -82,8 +95,10 @@ def fetch_patiently(source: Source, file: WantedFile) -> Download:
 
 def fetch(source: Source, file: WantedFile) -> Download:
     """One attempt. It raises `TryAgain` for a fault that may pass."""
+    if file.query and file.copy is None:
+        return Download(file.label, file.query.as_csv())
     if file.copy is None:
-        return Download(file.label, load_bytes(Path(file.name))) if file.own else source.fetch(file.name)
+        return Download(file.label, load_returns(Path(file.name))) if file.own else source.fetch(file.name)
     kept = source.kept(file.copy.file_name, file.copy.sha256)
     if kept is None:
         raise SourceError(

@@ -15,6 +15,7 @@ from erse_engine.estimators.registry import DAILY
 from erse_engine.months import parse_month
 from erse_engine.pipeline.fetch import WantedFile, daily_files_of, files_of
 from erse_engine.pipeline.run import Restatement, Update
+from erse_engine.sources.reader.folder import exists
 from erse_engine.store import days, editions, runs
 from erse_engine.store.editions import Edition
 from erse_engine.store.vintages import InputFile, Timeline
@@ -129,7 +130,7 @@ def _are_lost(update: Update, files: Sequence[WantedFile]) -> bool:
 
 def _as_kept(file: WantedFile, kept: list[InputFile]) -> WantedFile:
     # Whoever restates after correcting a file of their own means the corrected one.
-    if file.own and Path(file.name).exists():
+    if file.query or (file.own and exists(Path(file.name))):
         return file
     return replace(file, copy=next((copy for copy in kept if copy.name == file.name), None))
 
@@ -155,7 +156,7 @@ def _stored_files(update: Update, stored: Edition) -> list[InputFile]:
     path, folder = Path(latest.files[0].name), runs.home_of(update.session, latest.run_id).parent
     if stored.definition.files is None and path.is_relative_to(folder):
         moved = update.run.home.root.parent / path.relative_to(folder)
-        if moved != path and moved.exists():
+        if moved != path and exists(moved):
             log.info("%s: the home has moved, so %s is read in place of %s.", update.universe, moved, path)
             return [latest.files[0].model_copy(update={"name": str(moved)})]
     return latest.files

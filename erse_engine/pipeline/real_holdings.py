@@ -1,7 +1,6 @@
 """A file of real holdings: which assets it means, and whether it can still be trusted."""
 
-import re
-from collections.abc import Container, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
 from pathlib import Path
@@ -36,10 +35,6 @@ class HoldingsFile:
     unknown: dict[str, float]
 
 
-def is_cash(name: str, assets: Container[str]) -> bool:
-    return bool(re.match(r"cash\b", name, re.IGNORECASE)) and name not in assets
-
-
 def read(
     path: Path, rosters: Sequence[Roster], *, with_unknown: bool = False, **options: Any
 ) -> HoldingsFile:
@@ -48,7 +43,9 @@ def read(
     positions = {str(name): float(size) for name, size in found.positions.items()}
     try:
         weights, value = current_weights(positions, amounts=found.kind == "amounts")
-        vector, unknown = _by_number(weights, rosters)
+        vector, unknown = _by_number(
+            weights, [name for name in weights if found.is_cash(name, rosters[-1].ids)], rosters
+        )
         if unknown and not with_unknown:
             raise _refusal(list(unknown), rosters[-1])
     except DataError as error:
@@ -56,9 +53,10 @@ def read(
     return HoldingsFile(path.absolute(), found.sha256, saved_at, vector, value, found.notes, unknown)
 
 
-def _by_number(weights: dict[str, float], rosters: Sequence[Roster]) -> tuple[Vector, dict[str, float]]:
+def _by_number(
+    weights: dict[str, float], cash: list[str], rosters: Sequence[Roster]
+) -> tuple[Vector, dict[str, float]]:
     today = rosters[-1]
-    cash = [name for name in weights if is_cash(name, today.ids)]
     if cash and abs((total := sum(weights.values())) - 1) > ROUNDING:
         raise DataError(f"with their cash the weights sum to {total:.2%}, not to 100%. Is a row missing?")
     numbered: dict[int, float] = {}

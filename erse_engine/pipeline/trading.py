@@ -8,7 +8,6 @@ import numpy as np
 
 from erse_engine.config.limits import ROUNDING
 from erse_engine.errors import DataError
-from erse_engine.pipeline.real_holdings import is_cash
 from erse_engine.portfolio import trades
 from erse_engine.portfolio.breaches import listed
 from erse_engine.portfolio.drift import as_vector
@@ -60,7 +59,7 @@ def list_trades(
     known = {*targets, *(today.names[then.ids[row.asset]] for row in excluded)}
     warnings = []
     # Cash is what the other positions leave over. It adds to the value, and is not traded.
-    cash = [name for name in positions if is_cash(name, known)]
+    cash = [name for name in positions if holdings.is_cash(name, known)]
     current, value = trades.current_weights(positions, amounts=holdings.kind == "amounts")
     current = {asset: weight for asset, weight in current.items() if asset not in cash and weight}
     if not sell_unknown:

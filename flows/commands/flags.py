@@ -34,7 +34,9 @@ UniverseFlag = Annotated[
 UniversesFlag = Annotated[
     list[str] | None, option("--universe", "-u", text="A universe, or all. Repeat for more.", metavar="NAME")
 ]
-ReturnsFlag = Annotated[Path | None, option("--returns", text="A file of your own returns.", metavar="FILE")]
+ReturnsFlag = Annotated[
+    Path | None, option("--returns", text="A file, folder or pattern of your own returns.", metavar="FILE")
+]
 ThroughFlag = Annotated[str | None, option("--through", text="Stop at this month.", metavar="YYYY-MM")]
 MonthFlag = Annotated[
     str | None,

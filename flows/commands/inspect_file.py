@@ -6,11 +6,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from erse_engine.config.read_options import ReadOptions
+from erse_engine.errors import SettingsError
 
+from . import flags
 from .setting_flags import with_flags
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from erse_engine.sources.reader import Reading
 
 _ASSETS_SHOWN = 6
 _MONTHS_AT_EACH_END = 3
@@ -19,15 +23,27 @@ _MONTHS_AT_EACH_END = 3
 @with_flags(*ReadOptions.model_fields)
 def inspect(
     given: dict[str, Any],
-    file: Annotated[Path, typer.Argument(help="CSV, TSV, TXT, xlsx or Parquet, or a zip of one.")],
+    file: Annotated[
+        Path | None, typer.Argument(help="A text, spreadsheet or Parquet file, a folder or a pattern.")
+    ] = None,
+    universe: Annotated[
+        str | None,
+        flags.option(
+            "--universe", "-u", text="Instead, the file or query that erse.toml gives it.", metavar="NAME"
+        ),
+    ] = None,
 ) -> None:
     """Show how a file of returns is understood. Nothing is stored."""
-    from erse_engine.sources.reader import read_file
+    from erse_engine.sources.reader.returns import checked_options, read_file
 
-    reading = read_file(file, ReadOptions(**given))
+    if (file is None) == (universe is None):
+        raise typer.BadParameter("Name a file, or a --universe.")
+    name, reading = (
+        (str(file), read_file(file, checked_options(given))) if file else _of_universe(str(universe), given)
+    )
     returns = reading.returns
     facts = {
-        "File": str(file),
+        "File": name,
         "Release": reading.release,
         "Units": reading.units,
         "Months": f"{len(returns):,}, {returns.index[0]:%Y-%m} to {returns.index[-1]:%Y-%m}",
@@ -39,6 +55,19 @@ def inspect(
     lines += ["", "How it was read:", *(f"- {note}" for note in reading.notes)]
     lines += ["", "Monthly returns:", _first_and_last(returns)]
     typer.echo("\n".join(lines))
+
+
+def _of_universe(universe: str, given: dict[str, Any]) -> tuple[str, "Reading"]:
+    from erse_engine.config import catalogue
+    from erse_engine.pipeline.fetch import fetch, files_of
+    from erse_engine.sources.fetch import Source
+    from erse_engine.sources.reader import read_bytes
+
+    settings = flags.settings_for(None, universes={universe: given})
+    if not settings.universes[universe].has_own_returns:
+        raise SettingsError(f"erse.toml gives {universe} neither returns nor a database.")
+    (file,) = files_of(universe, catalogue.define(universe, settings), settings.universes[universe])
+    return file.name, read_bytes(fetch(Source.of(settings), file).data, file.name, file.options)
 
 
 def _first_few(names: list[str]) -> str:

@@ -35,7 +35,7 @@ def with_flags(*names: str) -> Callable[[Command], Command]:
         def flagged(**arguments: Any) -> None:
             values = {name: arguments.pop(name) for name in names}
             given = {
-                name: ",".join(value) if isinstance(value, list) else value
+                name: ",".join(value) if name == "estimators" else value
                 for name, value in values.items()
                 if value is not None and value is not False and value != []
             }

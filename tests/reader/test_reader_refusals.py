@@ -68,7 +68,7 @@ def test_a_fault_is_named_with_its_place(old, new, message):
         ("", "empty"),
         ("date,A,B\n", "no row has a date"),
         ("<!DOCTYPE html><p>Not found", "web page"),
-        (b"\xd0\xcf\x11\xe0rest", "old .xls"),
+        (b"\xd0\xcf\x11\xe0rest", "damaged or has a password"),
         (b"PAR1 and no more", "damaged"),
         (zipped(a=GOOD)[:-30], "damaged"),
         (zipped(a=GOOD, b=GOOD), "holds 2 files"),

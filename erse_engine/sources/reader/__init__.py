@@ -1,7 +1,7 @@
 """Files of returns and holdings, as people really save them.
 
-bytes → sheets of text cells (`formats`) → one block of dated rows (`blocks`, `selection`) → dated
-numbers (`layouts`) → decimals (`units`) → consecutive months (`frequency`).
+bytes → sheets of text cells (`formats`) → one block of dated rows (`reshaping`, `blocks`, `selection`) → dated
+numbers (`layouts`) → decimals (`suspects`, `units`) → consecutive months (`frequency`).
 """
 
 from erse_engine.sources.reader.formats import load_bytes

@@ -5,7 +5,9 @@ from itertools import pairwise
 
 from erse_engine.sources.reader.sheet import Row
 
-_DATED_LINE = re.compile(r" *(\d{4,8}|\d{1,4}[-/.]\d\d?(?:[-/.]\d{1,4})?)( +(?:[-+.\d]|NA|NaN).*|-\d+\.\d.*)")
+_DATED_LINE = re.compile(
+    r" *(\d{4,8}|\d{1,4}[-/.]\d\d?(?:[-/.]\d{1,4})?|[A-Z][a-z]{2} \d{4})( +(?:[-+.\d]|NA|NaN).*|-\d+\.\d.*)"
+)
 
 
 def is_aligned_row(line: str) -> bool:

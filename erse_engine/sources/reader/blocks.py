@@ -1,15 +1,31 @@
 """Find the tables in a sheet: runs of dated rows, each under a header and perhaps a title."""
 
 import re
+from array import array
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
 
 from erse_engine.errors import DataError
+from erse_engine.sources.reader.cells import coded
 from erse_engine.sources.reader.dates import date_form, is_date_heading, looks_like_date
-from erse_engine.sources.reader.numbers import is_missing, looks_like_number
-from erse_engine.sources.reader.sheet import Row, Sheet, cell_at, filled, quoted
+from erse_engine.sources.reader.headings import column_called
+from erse_engine.sources.reader.numbers import Flags, is_missing, looks_like_number
+from erse_engine.sources.reader.sheet import (
+    HEADER_WITHIN,
+    NOT_CALCULATED,
+    Row,
+    Sheet,
+    cell_at,
+    filled,
+    not_calculated,
+    quoted,
+)
 
+_MOST_HEADER_ROWS = 8
 _UNIT = re.compile(
     r"[(\[]?(?:in )?(?:%|percent|pct|decimal|units?|returns?|USD|EUR|GBP|\$|€)[)\]]?|\(.*\)|\[.*\]",
     re.IGNORECASE,
@@ -24,14 +40,18 @@ _SUMMARY = re.compile(
 
 @dataclass
 class Block:
-    """Rows are indices into the sheet. A block grows while the sheet is walked."""
+    """Rows are indices into the sheet. A block grows while the sheet is walked.
+
+    `head` are the rows above the first that may say something of the columns, and `header` is the likeliest of them.
+    """
 
     sheet: Sheet
     date_column: int
     title: str
     header: int | None
-    rows: list[int]
-    skipped: list[int] = field(default_factory=list)
+    rows: "array[int]"
+    skipped: list[int]
+    head: list[int]
 
     @property
     def is_annual(self) -> bool:
@@ -39,28 +59,41 @@ class Block:
         return all(date_form(cell) == "year" for cell in ends)
 
 
-def find_blocks(sheet: Sheet) -> list[Block]:
-    column = _date_column(sheet.rows)
+def find_blocks(sheet: Sheet, date_column: str | None) -> list[Block]:
+    column = _date_column(sheet.rows) if date_column is None else _column_called(sheet, date_column)
     if column is None:
         return []
-    labels = [row[column] if column < len(row) else "" for row in sheet.rows]
-    dated = {label for label in set(labels) if looks_like_date(label)}
+    labels, codes = coded(sheet.cells(np.arange(len(sheet.rows)), [column]))
+    is_dated = np.array(list(map(looks_like_date, labels)))[codes]
     blocks: list[Block] = []
     between: list[int] = []
-    for index, label in enumerate(labels):
-        if label not in dated:
-            if any(map(str.strip, sheet.rows[index])):
+    for start, stop in pairwise([0, *(np.flatnonzero(np.diff(is_dated)) + 1).tolist(), len(is_dated)]):
+        for index in range(start, stop):
+            if not is_dated[index]:
+                between += [index] if filled(sheet.rows[index]) else []
+            elif blocks and not between:
+                blocks[-1].rows.frombytes(np.arange(index, stop, dtype=np.int64).tobytes())
+                break
+            elif _is_dated_remark(sheet, index, column, is_dated):
                 between.append(index)
-        elif blocks and not between:
-            blocks[-1].rows.append(index)
-        elif _is_dated_remark(sheet, index, column, labels, dated):
-            between.append(index)
-        else:
-            _start_or_continue(blocks, sheet, column, between, index)
-            between = []
+            else:
+                _start_or_continue(blocks, sheet, column, between, index)
+                between = []
     if blocks:
         _skip(blocks[-1], between, inside=False)
     return blocks
+
+
+def is_summary(label: str) -> bool:
+    return _SUMMARY.match(label) is not None
+
+
+def _column_called(sheet: Sheet, name: str) -> int | None:
+    found = (column_called(row, name) for row in sheet.rows[:HEADER_WITHIN])
+    return next(
+        (column for column in found if column is not None),
+        int(name) - 1 if name.isdecimal() and int(name) else None,
+    )
 
 
 def _date_column(rows: Sequence[Row]) -> int | None:
@@ -86,13 +119,13 @@ def _headed_as_dates(row: Row) -> list[int]:
     return [column for column, cell in enumerate(row) if cell[:1].isalpha() and is_date_heading(cell)]
 
 
-def _is_dated_remark(sheet: Sheet, index: int, column: int, labels: list[str], dated: set[str]) -> bool:
+def _is_dated_remark(sheet: Sheet, index: int, column: int, is_dated: Flags) -> bool:
     """'January 2024' as a title, or 'Exported, 2024-02-01' above the header or below the table."""
     others = filled(_beside(sheet.rows[index], column))
     if len(others) > 1 or any(looks_like_number(cell) or is_missing(cell) for cell in others):
         return False
-    following = next((row for row in range(index + 1, len(labels)) if filled(sheet.rows[row])), None)
-    if following is None or labels[following] not in dated:
+    following = next((row for row in range(index + 1, len(is_dated)) if filled(sheet.rows[row])), None)
+    if following is None or not is_dated[following]:
         return True
     return bool(others) and not any(map(looks_like_number, _beside(sheet.rows[following], column)))
 
@@ -114,8 +147,11 @@ def _start_or_continue(
         _skip(blocks[-1], [row for row in above if _has_numbers(sheet.rows[row], column)], inside=False)
     titles = [cells[0] for row in above if len(cells := filled(sheet.rows[row])) == 1]
     titles = [title for title in titles if not title.startswith("Missing data are")]
+    head = [row for row in between if filled(_beside(sheet.rows[row], column))][-_MOST_HEADER_ROWS:]
     below = [row for row in between if header is not None and row > header]
-    blocks.append(Block(sheet, column, titles[-1] if titles else "", header, [first], below))
+    blocks.append(
+        Block(sheet, column, titles[-1] if titles else "", header, array("q", [first]), below, head)
+    )
 
 
 def _header_row(
@@ -177,11 +213,13 @@ def _skip(block: Block, rows: list[int], *, inside: bool) -> None:
     for index in rows:
         row = sheet.rows[index]
         label = cell_at(row, column)
+        if label == NOT_CALCULATED:
+            raise not_calculated(sheet.place(index))
         if _has_numbers(row, column):
             # 'Rows, 120' below a wide table is too short to be a month.
             short = 2 * len(filled(row)) <= len(filled(sheet.rows[block.rows[-1]]))
             footnote = (short or ":" in label) and not inside and not re.search(r"\d", label)
-            if not footnote and not _SUMMARY.match(label or filled(row)[0]):
+            if not footnote and not is_summary(label or filled(row)[0]):
                 raise _not_a_date(sheet, index, column)
         elif (
             re.fullmatch(r"[-\d/.]*\d[-/.]?", label) and index == len(sheet.rows) - 1 and sheet.ends_mid_line
@@ -192,5 +230,9 @@ def _skip(block: Block, rows: list[int], *, inside: bool) -> None:
 
 def _not_a_date(sheet: Sheet, row: int, column: int) -> DataError:
     label = cell_at(sheet.rows[row], column)
+    if label == NOT_CALCULATED:
+        return not_calculated(sheet.place(row))
     problem = f"{quoted(label)} is not a date" if label else "the row has numbers but no date"
-    return DataError(f"{sheet.place(row)}: {problem}. Date it like 2024-01, or remove the row.")
+    return DataError(
+        f"{sheet.place(row)}: {problem}. Date it like 2024-01, remove the row, or name the right --date-column."
+    )

@@ -21,6 +21,8 @@ class DatedValues:
     values: Floats
     percent_signs: Flags
     place: Place
+    long: bool = False
+    release: str | None = None
 
     def first(self, flags: Flags) -> tuple[str, float]:
         """The place and the value of the earliest flagged cell."""

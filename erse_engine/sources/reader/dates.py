@@ -1,16 +1,21 @@
 """Cells to dates."""
 
 import re
-import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import lru_cache
 from typing import Literal
 
-from erse_engine.config.read_options import DateOrder
+import numpy as np
+import pandas as pd
+
+from erse_engine.config.read_options import DateOrder, ReadOptions
+from erse_engine.days import Dates
 from erse_engine.errors import DataError
 from erse_engine.months import month_end
+from erse_engine.sources.reader.cells import coded
+from erse_engine.sources.reader.month_names import month_called, without_accents
 from erse_engine.sources.reader.sheet import heading_words, quoted
 
 # "either" is a date such as 01/02/2024, whose `month` and `day` may have to change places.
@@ -18,33 +23,27 @@ Form = Literal["year", "month", "day", "serial", "either"]
 
 _HEADINGS = re.compile(
     r"(?:\w+ )?(?:date|month|period)(?: end| ending)?|dates|months|time|timestamp|datetime|day|as of|"
-    r"yyyymm(?:dd)?|(?:mth|dly)?caldt|datadate|datum|monat|mois|fecha|mes|data|дата|日期|日付|날짜"
-)
-_MONTH_NAMES = (
-    "january januar janvier enero gennaio janeiro",
-    "february februar fevrier febrero febbraio fevereiro",
-    "march marz mrz mars marzo marco maart",
-    "april avril abril aprile",
-    "may mai mayo maggio maio mei",
-    "june juni juin junio giugno junho",
-    "july juli juillet julio luglio julho",
-    "august aout agosto",
-    "september septembre septiembre settembre setembro",
-    "october oktober octobre octubre ottobre outubro",
-    "november novembre noviembre novembro",
-    "december dezember decembre diciembre dicembre dezembro",
+    r"yyyymm(?:dd)?|(?:mth|dly)?caldt|datadate|yyyy mm(?: dd)?|yearmon|"
+    r"datum|monat|mois|fecha|mes|data|дата|日期|日付|날짜"
 )
 _YEAR = r"(?P<year>(?:1[7-9]|2[01])\d\d)"
 _ANY_YEAR = r"(?P<year>(?:1[7-9]|2[01])?\d\d)"
-_MONTH, _DAY, _NAME = r"(?P<month>\d\d?)", r"(?P<day>\d\d?)(?:st|nd|rd|th)?", r"(?P<name>[a-z]{3,10})"
+_MONTH, _DAY, _NAME = r"(?P<month>\d\d?)", r"(?P<day>\d\d?)(?:st|nd|rd|th|er)?", r"(?P<name>[^\W\d_]{3,12})"
 _GAP = r"[-/., ']{0,2}"
 _TIME = re.compile(r"[t ]\d\d?:\d\d(?::\d\d(?:\.\d+)?)? ?(?:[ap]m)? ?(?:z|utc|[-+]\d\d(?::?\d\d)?)?$")
+_FILLERS = re.compile(r" de(?= )| ?[rгр]\.$")
+# Midnight somewhere east of Greenwich. Without a zone, only in Europe.
+_LATE_IN_UTC = re.compile(
+    r"[t ](?:(?:1\d|2[0-3]):[03]0(?::00(?:\.0+)?)? ?(?:z|utc|\+00(?::?00)?)|2[23]:00(?::00)?)$"
+)
 _FORMS: tuple[tuple[Form, str], ...] = (
     ("month", rf"{_YEAR}(?P<month>\d\d)(?:\.0+)?"),
     ("day", rf"{_YEAR}(?P<month>\d\d)(?P<day>\d\d)(?:\.0+)?"),
     ("year", rf"{_YEAR}(?:\.0)?"),
     ("day", rf"{_YEAR}[-/.年년] ?{_MONTH}[-/.月월] ?{_DAY}[.日일]?"),
     ("month", rf"{_YEAR}(?:[-/:m年년] ?|\.(?=\d\d)){_MONTH}[月월]?"),
+    # As a number, October of 2022.01, 2022.02 and so on loses its 0.
+    ("month", rf"{_YEAR}\.(?P<october>1)"),
     ("serial", r"(?P<serial>[3-9]\d{3}|[1-7]\d{4})(?:[.,]\d+)?"),
     ("either", rf"{_MONTH}[-/.] ?{_DAY}[-/.] ?{_ANY_YEAR}"),
     ("month", rf"{_MONTH}[-/.]{_YEAR}"),
@@ -81,13 +80,14 @@ def date_form(cell: str) -> Form | None:
 
 
 def parse_dates(
-    cells: Sequence[str], place: Callable[[int], str], order: DateOrder | None, notes: list[str]
-) -> list[date]:
+    cells: Sequence[str], place: Callable[[int], str], options: ReadOptions, notes: list[str]
+) -> Dates:
     """A cell that names only a month gives its last day."""
-    stamps = {cell: stamp for cell in dict.fromkeys(cells) if (stamp := _stamp(cell))}
+    (distinct, codes), order = coded(cells), options.date_order
+    stamps = {cell: stamp for cell in distinct if (stamp := _stamp(cell))}
 
     def where(cell: str) -> str:
-        return f"{place(cells.index(cell))}: {quoted(cell)}"
+        return f"{place(int((codes == distinct.index(cell)).argmax()))}: {quoted(cell)}"
 
     either = {cell: stamp for cell, stamp in stamps.items() if stamp.form == "either"}
     if either:
@@ -106,7 +106,37 @@ def parse_dates(
         except ValueError:
             advice = f" when read {order}. Check --date-order" if stamp.form == "either" else ". Correct it"
             raise DataError(f"{where(cell)} is no month or day of the calendar{advice}.") from None
-    return [dates[cell] for cell in cells]
+    if options.date_zone:
+        dates = {cell: _in_zone(cell, day, options.date_zone) for cell, day in dates.items()}
+    elif _seem_shifted(dates):
+        raise DataError(
+            f"{where(distinct[0])} may be midnight of the next day in another time zone. Name the zone that the rows "
+            "are dated in, like --date-zone Europe/Berlin, or else --date-zone UTC."
+        )
+    return np.array([dates[cell] for cell in distinct], "datetime64[D]")[codes]
+
+
+def _in_zone(cell: str, day: date, zone: str) -> date:
+    """A time without a zone is in UTC."""
+    time = _TIME.search(cell.strip().lower())
+    if time is None or re.fullmatch(r".0?0:00(:00)?", time[0]):
+        return day
+    try:
+        moment: pd.Timestamp = pd.to_datetime(f"{day} {time[0][1:].upper()}", utc=True)
+    except ValueError:
+        raise DataError(
+            f"{quoted(cell)} has no time of day that --date-zone could use. Correct it."
+        ) from None
+    return moment.tz_convert(zone).date()
+
+
+def _seem_shifted(dates: dict[str, date]) -> bool:
+    """Late hours on each month's very last day, or from Sunday to Thursday."""
+    late = [day for cell, day in dates.items() if _LATE_IN_UTC.search(cell.strip().lower())]
+    if len(late) < max(3, len(dates) / 3):
+        return False
+    weekdays = {day.weekday() for day in late}
+    return all((day + timedelta(1)).day == 1 for day in late) or (6 in weekdays and not weekdays & {4, 5})
 
 
 def _date_order(stamps: dict[str, Stamp], where: Callable[[str], str]) -> DateOrder:
@@ -138,9 +168,8 @@ def _in_a_row(months: list[int]) -> bool:
 def _stamp(cell: str) -> Stamp | None:
     text = cell.strip().lower()
     if not text.isascii():
-        text = re.sub("[\u0300-\u036f\ufeff]", "", unicodedata.normalize("NFKD", text))
-        text = unicodedata.normalize("NFC", re.sub("[−–‐‑]", "-", text))
-    text = _TIME.sub("", text.removeprefix("'"))
+        text = re.sub("[−–‐‑]", "-", without_accents(text))
+    text = _FILLERS.sub("", _TIME.sub("", text.removeprefix("'")))
     for form, pattern in _PATTERNS:
         if match := pattern.fullmatch(text):
             return _from_parts(form, match.groupdict())
@@ -151,12 +180,11 @@ def _from_parts(form: Form, parts: dict[str, str]) -> Stamp | None:
     if form == "serial":
         day = date(1899, 12, 30) + timedelta(int(parts["serial"]))
         return Stamp(form, day.year, day.month, day.day)
-    year, month = int(parts["year"]), int(parts.get("month", 0))
+    year, month = int(parts["year"]), int(parts.get("month", 10 if "october" in parts else 0))
     if year < 100:
         year += 2000 if 2000 + year <= date.today().year + 1 else 1900
     if "name" in parts:
-        months = [n for n, names in enumerate(_MONTH_NAMES, 1) if f" {parts['name']}" in f" {names}"]
-        if len(months) != 1:
+        month = month_called(parts["name"]) or 0
+        if not month:
             return None
-        month = months[0]
     return Stamp(form, year, month, int(parts.get("day", 0)))

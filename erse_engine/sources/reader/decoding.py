@@ -1,4 +1,4 @@
-"""Bytes to text."""
+"""Text in any encoding to UTF-8."""
 
 import codecs
 import re
@@ -19,7 +19,13 @@ _WESTERN_SIGNS = re.compile("[\xa0€£¥©®™°§·«»‘’“”„–—�
 _WESTERN_LETTERS = re.compile("[\xa0’]?[À-ÖØ-öø-ÿŠšŽžŒœºª]{1,2}[\xa0’]?")
 
 
-def decode(data: bytes, encoding: str | None, notes: list[str]) -> str:
+def as_utf8(data: bytes, encoding: str | None, notes: list[str]) -> bytes:
+    if encoding is None and data.isascii() and b"\0" not in data[:4096]:
+        return data
+    return _decode(data, encoding, notes).encode(errors="replace")
+
+
+def _decode(data: bytes, encoding: str | None, notes: list[str]) -> str:
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     encoding = marked or encoding or _unmarked_utf16(data)
     if encoding is None:

@@ -9,20 +9,21 @@ from pathlib import Path, PurePosixPath
 from erse_engine.config.read_options import ReadOptions
 from erse_engine.errors import DataError
 from erse_engine.sources import limits
-from erse_engine.sources.reader.decoding import decode
+from erse_engine.sources.reader.decoding import as_utf8
 from erse_engine.sources.reader.delimited import text_sheet
+from erse_engine.sources.reader.other_workbooks import ods_sheets, xls_sheets
 from erse_engine.sources.reader.parquet import parquet_sheet
 from erse_engine.sources.reader.sheet import Sheet, check_unzipped_size, quoted, some_names
 from erse_engine.sources.reader.workbook import workbook_sheets
 
 _SAVE_AS = "Save the table as CSV, xlsx or Parquet."
 _OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old .xls or a password-protected workbook",
     b"%PDF": "a PDF",
     b"\x1f\x8b": "a gzip archive",
     b"7z\xbc\xaf": "a 7z archive",
     b"Rar!\x1a": "a RAR archive",
 }
+_XLS_SIGNATURE = b"\xd0\xcf\x11\xe0"
 _ZIP_SIGNATURES = (b"PK\x03\x04", b"PK\x05\x06")
 _ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError, RuntimeError, UnicodeError)
 
@@ -32,7 +33,7 @@ def load_bytes(path: Path) -> bytes:
     try:
         if path.is_dir():
             raise DataError(f"{path}: this is a folder. Name a file in it.")
-        _check_file_size(path.stat().st_size, f"{path}: ")
+        check_file_size(path.stat().st_size, f"{path}: ")
         with path.open("rb") as file:
             # A pipe has no size to check beforehand.
             data = file.read() if path.is_file() else file.read(limits.MAX_FILE_BYTES + 1)
@@ -40,18 +41,18 @@ def load_bytes(path: Path) -> bytes:
         raise DataError(f"{path}: there is no such file.") from None
     except OSError as error:
         raise DataError(f"{path}: it cannot be read ({error.strerror}).") from error
-    _check_file_size(len(data), f"{path}: ")
+    check_file_size(len(data), f"{path}: ")
     return data
 
 
 def open_sheets(data: bytes, options: ReadOptions, notes: list[str]) -> list[Sheet]:
-    _check_file_size(len(data))
+    check_file_size(len(data))
     if data.startswith(_ZIP_SIGNATURES):
         return _open_zip(data, options, notes, nested=False)
-    return [_open_single(data, options, notes)]
+    return _open_single(data, options, notes)
 
 
-def _check_file_size(size: int, prefix: str = "") -> None:
+def check_file_size(size: int, prefix: str = "") -> None:
     if size > limits.MAX_FILE_BYTES:
         raise DataError(f"{prefix}it is larger than the limit of {limits.MAX_FILE_BYTES // 2**20} MiB.")
 
@@ -63,7 +64,9 @@ def _open_zip(data: bytes, options: ReadOptions, notes: list[str], *, nested: bo
             names = archive.namelist()
             if "xl/workbook.xml" in names:
                 return workbook_sheets(archive, data, options.sheet)
-            if "content.xml" in names or "[Content_Types].xml" in names:
+            if "content.xml" in names:
+                return ods_sheets(archive, options.sheet)
+            if "[Content_Types].xml" in names:
                 raise DataError(f"this is an office document, but no xlsx workbook. {_SAVE_AS}")
             if nested:
                 raise DataError("this is a zip inside a zip. Unzip it first.")
@@ -76,7 +79,7 @@ def _open_zip(data: bytes, options: ReadOptions, notes: list[str], *, nested: bo
     notes.append(f"Unzipped {quoted(member.filename)}.")
     if content.startswith(_ZIP_SIGNATURES):
         return _open_zip(content, options, notes, nested=True)
-    return [_open_single(content, options, notes)]
+    return _open_single(content, options, notes)
 
 
 def _only_member(archive: zipfile.ZipFile) -> zipfile.ZipInfo:
@@ -91,21 +94,20 @@ def _only_member(archive: zipfile.ZipFile) -> zipfile.ZipInfo:
         raise DataError("the zip is empty.")
     if len(members) > 1:
         names = some_names([member.filename for member in members])
-        raise DataError(f"the zip holds {len(members)} files ({names}). Unzip it and name one.")
+        raise DataError(
+            f"the zip holds {len(members)} files ({names}). Unzip it, and name one or their folder."
+        )
     return members[0]
 
 
-def _open_single(data: bytes, options: ReadOptions, notes: list[str]) -> Sheet:
+def _open_single(data: bytes, options: ReadOptions, notes: list[str]) -> list[Sheet]:
+    if data.startswith(_XLS_SIGNATURE):
+        return xls_sheets(data, options.sheet)
     for signature, kind in _OTHER_FORMATS.items():
         if data.startswith(signature):
             raise DataError(f"this is {kind}. {_SAVE_AS}")
     if options.sheet is not None:
         raise DataError("--sheet was given, but this is no workbook.")
     if data.startswith(b"PAR1"):
-        return parquet_sheet(data)
-    text = decode(data, options.encoding, notes)
-    if not text or text.isspace():
-        raise DataError("the file is empty.")
-    if text[:200].lstrip().lower().startswith(("<!doctype", "<html", "<?xml", "{", "[{")):
-        raise DataError(f"this is a web page, XML or JSON, and no table. {_SAVE_AS}")
-    return text_sheet(text)
+        return [parquet_sheet(data)]
+    return [text_sheet(as_utf8(data, options.encoding, notes))]

@@ -36,6 +36,15 @@ def check_monthly(dates: list[date]) -> None:
         raise DataError(f"the rows are {kind} {rows}, which cannot be turned into calendar months.")
 
 
+def is_early(day: date) -> bool:
+    """Whether it cannot be its month's last trading day."""
+    return (month_end(day.year, day.month) - day).days > _LONG_WEEKEND_DAYS
+
+
+def ends_in_part_month(dates: list[date]) -> bool:
+    return len(dates) > 3 and is_early(dates[-1]) and not any(map(is_early, dates[1:-1]))
+
+
 def check_dates(dated: DatedValues, options: ReadOptions) -> None:
     dates = dated.dates
     distinct = sorted(set(dates))
@@ -119,7 +128,7 @@ def _usual_step(dates: list[date]) -> float:
 def _from_monthly(frame: pd.DataFrame, options: ReadOptions, notes: list[str]) -> pd.DataFrame:
     index = pd.DatetimeIndex(frame.index)
     dates: list[date] = list(index.date)
-    early: list[bool] = (index.days_in_month - index.day > _LONG_WEEKEND_DAYS).tolist()
+    early = list(map(is_early, dates))
     frame = frame.set_axis(index + pd.offsets.MonthEnd(0))
     if len(dates) > 3 and not any(early[1:-1]):
         if early[-1]:

@@ -1,6 +1,7 @@
 """A file of current positions: an asset and a weight or an amount on each row."""
 
 import re
+from collections.abc import Container
 from dataclasses import dataclass
 from hashlib import sha256
 from pathlib import Path
@@ -14,8 +15,14 @@ from erse_engine.errors import DataError
 from erse_engine.sources import limits
 from erse_engine.sources.reader.formats import load_bytes, open_sheets
 from erse_engine.sources.reader.holdings_table import PositionTable, find_table
-from erse_engine.sources.reader.numbers import Floats, Numbers, parse_numbers, percent_to_decimal
-from erse_engine.sources.reader.sheet import asset_name, heading_words, quoted
+from erse_engine.sources.reader.numbers import (
+    Floats,
+    Numbers,
+    looks_like_number,
+    parse_numbers,
+    percent_to_decimal,
+)
+from erse_engine.sources.reader.sheet import asset_name, heading_words, quoted, some_names
 
 _TOTAL = re.compile(
     r"(?:(?:grand|portfolio|account|net|sub) ?)*(?:totals?|sum)"
@@ -26,12 +33,22 @@ _TOTAL = re.compile(
 
 @dataclass(frozen=True)
 class Holdings:
-    """`positions` are signed, by asset. Weights are decimals as given, not rescaled to sum to 1."""
+    """`positions` are signed, by asset. Weights are decimals as given, not rescaled to sum to 1.
+
+    `cash` are the names of the rows that the file describes as cash.
+    """
 
     positions: pd.Series
     kind: Literal["weights", "amounts"]
     notes: tuple[str, ...]
     sha256: str
+    cash: frozenset[str] = frozenset()
+
+    def is_cash(self, name: str, assets: Container[str]) -> bool:
+        """Not if one of the `assets` has that name."""
+        return (
+            name in self.cash or bool(re.match(r"cash(?![^\W_])", name, re.IGNORECASE))
+        ) and name not in assets
 
 
 def read_holdings(
@@ -57,6 +74,10 @@ def _read(data: bytes, given: HoldingsAs | None, options: ReadOptions) -> Holdin
             f"it has {len(table.rows):,} positions, and the limit is {limits.MAX_ASSETS:,} assets."
         )
     names = [asset_name(cell) for cell in table.cells(table.asset_column)]
+    cash = [index for index in range(len(names)) if table.is_cash(index)]
+    for index in cash:
+        if not names[index].strip("-") or names.count(names[index]) > 1:
+            names[index] = f"Cash ({table.sheet.place(table.rows[index])})"
 
     def place(index: int) -> str:
         return f"{table.sheet.place(table.rows[index])}, asset {quoted(names[index])}"
@@ -88,8 +109,15 @@ def _read(data: bytes, given: HoldingsAs | None, options: ReadOptions) -> Holdin
     meaning = {"weights": "weights in decimals", "percent": "weights in percent", "amounts": "amounts"}[kind]
     notes.append(f"The positions ({count}) are read as {meaning}, {reason}.")
     positions = pd.Series(values, index=pd.Index(names[:count], name="asset"), name="position")
+    as_cash = frozenset(names[index] for index in cash if index < count)
+    if as_cash:
+        notes.append(f"The file describes {some_names(sorted(as_cash))} as cash.")
     return Holdings(
-        positions, "amounts" if kind == "amounts" else "weights", tuple(notes), sha256(data).hexdigest()
+        positions,
+        "amounts" if kind == "amounts" else "weights",
+        tuple(notes),
+        sha256(data).hexdigest(),
+        as_cash,
     )
 
 
@@ -146,9 +174,13 @@ def _kind(
         return "percent", reason
     if abs(net - 1) <= slack and table.headed_as != "percent":
         return "weights", reason
-    if gross > 1000 and table.headed_as is None:
+    # Whole numbers under a heading such as Position may count shares.
+    may_count = (
+        bool(table.heading) and not looks_like_number(f"1 {table.heading}") and (values % 1 == 0).all()
+    )
+    if gross > 1000 and table.headed_as is None and not may_count:
         return "amounts", reason
     raise DataError(
         f"the positions add up to {net:.6g}, so it is unclear what they are. "
-        "Pass --holdings-as weights (0.25 is 25%), percent or amounts."
+        "Pass --holdings-as weights (0.25 is 25%), percent or amounts. Numbers of shares are none of these."
     )

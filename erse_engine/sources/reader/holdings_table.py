@@ -5,14 +5,28 @@ from dataclasses import dataclass
 
 from erse_engine.config.read_options import HoldingsAs
 from erse_engine.errors import DataError
-from erse_engine.sources.reader.headings import AMOUNT, ASSET, QUANTITY, WEIGHT, find_column
+from erse_engine.sources.reader.headings import ASSET, HEADINGS, WORDS, find_column
 from erse_engine.sources.reader.numbers import is_missing, looks_like_number
-from erse_engine.sources.reader.sheet import Row, Sheet, cell_at, filled, heading_words, quoted, some_names
+from erse_engine.sources.reader.sheet import (
+    HEADER_WITHIN,
+    Row,
+    Sheet,
+    cell_at,
+    filled,
+    heading_words,
+    quoted,
+    raw_cell,
+    some_names,
+)
 
 # Rows that differ in one of these columns do not make one portfolio.
 _MUST_AGREE = ("mandate", "as of", "estimator", "universe", "date")
 _REMARK = re.compile(r"[#*`]|.*:|(?:source|notes?|copyright|generated|exported)\b", re.IGNORECASE)
-_HEADER_WITHIN = 50
+_WEIGHT, _MONEY, _AMOUNT = HEADINGS["weight"], HEADINGS["money"], HEADINGS["amount"]
+_CASH = re.compile(
+    r"(?:[A-Z]{3} )?cash\b(?! and/or)|(?:held in )?money market|liquidit|barmittel", re.IGNORECASE
+)
+_WORDS_IN_A_SENTENCE = 8
 
 
 @dataclass(frozen=True)
@@ -22,11 +36,29 @@ class PositionTable:
     asset_column: int
     value_column: int
     headed_as: HoldingsAs | None
+    header: Row
 
     def cells(self, column: int) -> list[str]:
-        # Not stripped, because a stored number would turn into plain text.
-        rows = (self.sheet.rows[index] for index in self.rows)
-        return [row[column] if column < len(row) else "" for row in rows]
+        return [raw_cell(self.sheet.rows[index], column) for index in self.rows]
+
+    @property
+    def heading(self) -> str:
+        return cell_at(self.header, self.value_column)
+
+    def is_cash(self, position: int) -> bool:
+        """By its kind of asset or, if it has no name, by any of its cells."""
+        row = self.sheet.rows[self.rows[position]]
+        if not cell_at(row, self.asset_column).strip("-"):
+            return any(map(_CASH.match, filled(row)))
+        kinds = (
+            c
+            for c, heading in enumerate(self.header)
+            if heading_words(heading) in HEADINGS["kind_of_holding"]
+        )
+        described = any(
+            re.fullmatch(r"[A-Z]{3} cash|held in money market", cell, re.I) for cell in filled(row)
+        )
+        return described or any(_CASH.match(cell_at(row, column)) for column in kinds)
 
 
 def find_table(sheets: list[Sheet], given: HoldingsAs | None, notes: list[str]) -> PositionTable:
@@ -41,17 +73,41 @@ def find_table(sheets: list[Sheet], given: HoldingsAs | None, notes: list[str]) 
     sheet = with_numbers[0]
     header, asset, value = _by_headings(sheet, given) or _by_shape(sheet)
     heading = "" if header is None else cell_at(sheet.rows[header], value)
-    if heading_words(heading) in QUANTITY and given is None:
-        raise DataError(f"column {quoted(heading)} holds no weights or amounts. Give each position's value.")
+    if header is not None:
+        _refuse_quantities(sheet.rows[header], value, given)
     start = 0 if header is None else header + 1
     rows = _position_rows(sheet, start, asset, value, notes, has_header=header is not None)
-    table = PositionTable(sheet, rows, asset, value, _headed_as(heading))
+    table = PositionTable(
+        sheet, rows, asset, value, _headed_as(heading), () if header is None else sheet.rows[header]
+    )
     if header is not None:
         asset_heading = cell_at(sheet.rows[header], asset)
         notes.append(f"Assets are in column {quoted(asset_heading)}, positions in {quoted(heading)}.")
         _check_one_portfolio(table, sheet.rows[header])
     _check_widths(table, sheet.rows[rows[0] if header is None else header])
     return table
+
+
+def _counts(heading: str) -> bool:
+    return _headed_as(heading) is None and not set(WORDS["quantity"]).isdisjoint(
+        heading_words(heading).split()
+    )
+
+
+def _refuse_quantities(header: Row, value: int, given: HoldingsAs | None) -> None:
+    heading = cell_at(header, value)
+    if _counts(heading) and given not in ("weights", "percent"):
+        raise DataError(
+            f"column {quoted(heading)} holds no weights or amounts: numbers of shares are not money. Give each "
+            "position's value or weight."
+        )
+    has_price = any("price" in heading_words(cell).split() for cell in header)
+    has_quantity = any(_counts(cell) and "price" not in heading_words(cell).split() for cell in header)
+    if heading_words(heading) in _AMOUNT and has_price and not has_quantity and given is None:
+        raise DataError(
+            f"beside a price, column {quoted(heading)} may be numbers of shares. Add each position's value or, if "
+            "it is money, pass --holdings-as amounts."
+        )
 
 
 def _is_position(row: Row) -> bool:
@@ -63,13 +119,15 @@ def _headed_as(heading: str) -> HoldingsAs | None:
     words = heading_words(heading)
     if "%" in heading or {"pct", "percent"} & set(words.split()):
         return "percent"
-    return "weights" if words in WEIGHT else "amounts" if words in AMOUNT else None
+    return "weights" if words in _WEIGHT else "amounts" if words in _MONEY + _AMOUNT else None
 
 
 def _by_headings(sheet: Sheet, given: HoldingsAs | None) -> tuple[int, int, int] | None:
-    for index, row in enumerate(sheet.rows[:_HEADER_WITHIN]):
+    for index, row in enumerate(sheet.rows[:HEADER_WITHIN]):
         asset = find_column(row, ASSET)
-        value = find_column(row, AMOUNT + WEIGHT if given == "amounts" else WEIGHT + AMOUNT)
+        value = find_column(
+            row, _MONEY + _AMOUNT + _WEIGHT if given == "amounts" else _WEIGHT + _MONEY + _AMOUNT
+        )
         if asset is not None and value is not None:
             if filled(row).count(row[value].strip()) > 1:
                 raise DataError(f"{sheet.place(index)} has two columns {quoted(row[value])}. Keep one.")
@@ -85,7 +143,8 @@ def _by_shape(sheet: Sheet) -> tuple[int | None, int, int]:
     if len(columns) != 2:
         raise DataError(
             f"{sheet.place(first)} has {len(columns)} cells, and no header says which to read. "
-            "Head two columns 'asset' and 'weight' or 'amount', and quote numbers that have commas."
+            "Head two columns 'asset' and 'weight' or 'amount', and quote numbers that have commas. Numbers of "
+            "shares will not do."
         )
     asset, value = columns if looks_like_number(row[columns[1]]) else reversed(columns)
     if heading_words(row[asset]) in ("asset", "ticker", "symbol", "name"):
@@ -94,6 +153,8 @@ def _by_shape(sheet: Sheet) -> tuple[int | None, int, int]:
     heading = "" if above is None else cell_at(sheet.rows[above], value)
     # 'AAPL, n/a' and 'AAPL, 1O' are damaged positions, and must not pass for a header.
     is_header = not is_missing(heading) and not re.match(r"#|\W*\d", heading)
+    # pandas heads an unnamed Series so.
+    is_header |= heading == "0" and above is not None and not cell_at(sheet.rows[above], asset)
     return above if is_header else None, asset, value
 
 
@@ -104,11 +165,23 @@ def _position_rows(
     valued = [index for index in rows if cell_at(sheet.rows[index], value)]
     if not valued:
         raise DataError("it has a header but no positions.")
-    after_gap = next((row for row in range(valued[-1], len(sheet.rows)) if not filled(sheet.rows[row])), None)
+    last = max(
+        (index for index in valued if looks_like_number(cell_at(sheet.rows[index], value))),
+        default=valued[-1],
+    )
+    after_gap = next((row for row in range(last, len(sheet.rows)) if not filled(sheet.rows[row])), None)
 
     def is_remark(index: int) -> bool:
         row = sheet.rows[index]
+        if (
+            index > last
+            and len(filled(row)[0].split()) >= _WORDS_IN_A_SENTENCE
+            and not is_missing(cell_at(row, value) or "x")
+        ):
+            return True
         if cell_at(row, value):
+            if after_gap is not None and index > after_gap and " " in cell_at(row, value):
+                return True
             units = index == rows[0] and not cell_at(row, asset) and not re.search(r"\d", row[value])
             return has_header and units
         if index < valued[0] and not has_header:

@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 
@@ -12,13 +12,14 @@ from numpy.typing import NDArray
 
 from erse_engine.config.read_options import DecimalMark
 from erse_engine.errors import DataError
-from erse_engine.sources.reader.sheet import StoredNumber, quoted
+from erse_engine.sources.reader.cells import has_comma, picked, plain_numbers
+from erse_engine.sources.reader.headings import CODES
+from erse_engine.sources.reader.sheet import NOT_CALCULATED, StoredNumber, not_calculated, quoted, some_names
 
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 
-_MISSING = {"", "-", "--", "–", "—", ".", "na", "n/a", "n.a.", "nan", "null", "none", "<na>"}
-_MISSING |= {"#n/a", "#na", "#n/a n/a", "#nv"}
+_MISSING = frozenset(CODES["missing"])
 _CURRENCY = re.compile(
     r"(?:US|[ACR]|HK|NZ)?\$|[€£¥₹₩₽₺₪]|USD|EUR|GBP|JPY|CHF|CAD|AUD|NZD|CNY|HKD|SGD|SEK|NOK|DKK|PLN|INR|BRL"
 )
@@ -73,44 +74,53 @@ def parse_numbers(
     mark: DecimalMark | None,
     separator: str | None,
     money: bool,
+    codes: Collection[str] = (),
 ) -> Numbers:
-    """NaN stands for a missing value. Only `money` can have a currency or run into thousands."""
-    text = "".join(cells)
+    """NaN stands for a missing value, or one of these further `codes`.
+
+    Only `money` can have a currency or run into thousands.
+    """
     if mark is None:
-        mark = _decimal_mark(cells, place, separator, money, notes) if money or "," in text else "point"
+        mark = _decimal_mark(cells, place, separator, money, notes) if money or has_comma(cells) else "point"
     if mark == "comma":
         notes.append("Numbers have a decimal comma.")
-    plain = cells if mark == "point" and "_" not in text else [_for_float(cell, mark) for cell in cells]
-    percent_signs = np.zeros(len(cells), dtype=bool)
-    currencies: set[str] = set()
-    try:
-        values = np.array(plain, dtype=np.float64)
-    except ValueError:
-        known: dict[str, tuple[float, bool]] = {}
-        numbers = []
-        for index, cell in enumerate(plain):
-            if cell not in known:
-                try:
-                    numbers.append(float(cell))
-                    continue
-                except ValueError:
-                    known[cell] = _read(cells[index], mark, money, currencies, place, index)
-            number, percent_signs[index] = known[cell]
-            numbers.append(number)
-        values = np.array(numbers, dtype=np.float64)
+    values, others = (
+        plain_numbers(cells) if mark == "point" else (np.empty(len(cells)), np.arange(len(cells)))
+    )
+    percent_signs, currencies = np.zeros(len(cells), dtype=bool), set[str]()
+    known: dict[tuple[str, type], tuple[float, bool]] = {}
+    missing, found = {code.strip().lower() for code in codes}, dict[str, None]()
+    for index, cell in picked(cells, others):
+        if (key := (cell, type(cell))) not in known:
+            if cell.strip().lower() in missing:
+                known[key], found[cell] = (math.nan, False), None
+            else:
+                known[key] = _simply_read(cell, mark) or _read(cell, mark, money, currencies, place, index)
+        values[index], percent_signs[index] = known[key]
+    if found:
+        notes.append(f"Read {some_names(list(found))} as missing.")
     if (too_large := np.abs(values) > 1e30).any():
         index = int(too_large.argmax())
-        raise DataError(f"{place(index)}: {quoted(cells[index])} is no usable number. Correct it.")
+        raise DataError(
+            f"{place(index)}: {quoted(cells[index])} is no usable number. Correct it{_or_missing(cells[index])}."
+        )
     return Numbers(values, percent_signs, frozenset(currencies))
 
 
-def _for_float(cell: str, mark: DecimalMark) -> str:
-    """The cell as `float` should see it, spoilt where `float` would misread it."""
-    if isinstance(cell, StoredNumber):
-        return cell
-    if "_" in cell or (mark == "comma" and "." in cell):
-        return "?" + cell
-    return cell.replace(",", ".") if mark == "comma" else cell
+def _simply_read(cell: str, mark: DecimalMark) -> tuple[float, bool] | None:
+    """By `float`, where that cannot misread it."""
+    if not isinstance(cell, StoredNumber):
+        if "_" in cell or (mark == "comma" and "." in cell):
+            return None
+        cell = cell.replace(",", ".") if mark == "comma" else cell
+    try:
+        return float(cell), False
+    except ValueError:
+        return None
+
+
+def _or_missing(cell: str) -> str:
+    return f" or, if it stands for a missing return or price, pass --missing {quoted(cell)}"
 
 
 def _take_apart(cell: str) -> _Written | None:
@@ -136,9 +146,11 @@ def _read(
 ) -> tuple[float, bool]:
     if is_missing(cell):
         return math.nan, False
+    if cell == NOT_CALCULATED:
+        raise not_calculated(place(index))
     written = _take_apart(cell)
     if written is None:
-        raise DataError(f"{place(index)}: {quoted(cell)} is not a number. Correct it.")
+        raise DataError(f"{place(index)}: {quoted(cell)} is not a number. Correct it{_or_missing(cell)}.")
     if written.currency:
         if not money:
             raise DataError(f"{place(index)}: {quoted(cell)} is money. If these are prices, pass --prices.")

@@ -6,16 +6,19 @@ from erse_engine.config.read_options import ReadOptions
 from erse_engine.errors import DataError
 from erse_engine.sources.reader.blocks import Block, find_blocks
 from erse_engine.sources.reader.dates import date_form
+from erse_engine.sources.reader.reshaping import reshaped
 from erse_engine.sources.reader.sheet import Sheet, cell_at, filled, quoted, some_names
+from erse_engine.sources.reader.table import is_event
 
 _WEIGHTED_RETURNS = re.compile(r"(?:\w+ )?(value|equal)(?:ly)?[- ]+weight(?:ed)? returns", re.IGNORECASE)
 _NOT_RETURNS = re.compile(r"number of firms|firm size|average of|market cap|sum of", re.IGNORECASE)
 _RELEASE = re.compile(r"using the (\d{6}) \w+ database")
 
 
-def choose_block(sheets: list[Sheet], options: ReadOptions, notes: list[str]) -> Block:
-    blocks = _blocks_of_one_sheet(sheets, notes)
-    _check_not_cut_off(blocks[-1])
+def choose_block(sheets: list[Sheet], options: ReadOptions, notes: list[str]) -> tuple[Block, ReadOptions]:
+    """With the options that still apply to it."""
+    blocks, options = _blocks_of_one_sheet(sheets, options, notes)
+    _check_not_cut_off(blocks[-1], notes)
     block = _numbered(blocks, options.block) if options.block else _monthly_returns(blocks, options)
     if block.is_annual:
         raise DataError(
@@ -30,7 +33,7 @@ def choose_block(sheets: list[Sheet], options: ReadOptions, notes: list[str]) ->
             f"Passed over {len(block.skipped)} undated row(s), the first at {block.sheet.place(first)}: "
             f"{quoted(filled(block.sheet.rows[first])[0])}."
         )
-    return block
+    return block, options
 
 
 def library_release(sheet: Sheet) -> str | None:
@@ -38,20 +41,25 @@ def library_release(sheet: Sheet) -> str | None:
     return match[1] if match else None
 
 
-def _blocks_of_one_sheet(sheets: list[Sheet], notes: list[str]) -> list[Block]:
-    tables: dict[str, list[Block] | DataError] = {}
+def _blocks_of_one_sheet(
+    sheets: list[Sheet], options: ReadOptions, notes: list[str]
+) -> tuple[list[Block], ReadOptions]:
+    tables: dict[str, tuple[list[Block], ReadOptions] | DataError] = {}
     for sheet in sheets:
         try:
-            _check_dates_run_down(sheet)
-            if blocks := find_blocks(sheet):
-                tables[sheet.name] = blocks
+            plain, still = reshaped(sheet, options, notes)
+            _check_dates_run_down(plain)
+            if blocks := find_blocks(plain, still.date_column):
+                tables[sheet.name] = blocks, still
         except DataError as error:
             # A faulty sheet still counts, or another one would be read in its place.
             tables[sheet.name] = error
+    if not tables and options.date_column:
+        raise DataError(f"--date-column {quoted(options.date_column)} is the heading of no column of dates.")
     if not tables:
         raise DataError(
             "no row has a date and a number. It needs a header, then a row for each month, "
-            "dated like 2024-01, 202401, Jan 2024 or 31/01/2024."
+            "dated like 2024-01, 202401, Jan 2024 or 31/01/2024. If it has them, name their --date-column."
         )
     if len(tables) > 1:
         names = some_names(list(tables))
@@ -90,6 +98,9 @@ def _monthly_returns(blocks: list[Block], options: ReadOptions) -> Block:
             for block, match in zip(dated, weightings, strict=True)
             if match and match[1].lower() == options.weighting
         ]
+        # A file that was saved without its first lines has lost the title of its value-weighted block.
+        if not wanted and options.weighting == "value" and not dated[0].title:
+            wanted = dated[:1]
         if not wanted:
             raise DataError(
                 f"no block is titled as {options.weighting}-weighted returns. It has {_list(blocks)}. "
@@ -111,11 +122,16 @@ def _list(blocks: list[Block]) -> str:
     return ", ".join(_describe(blocks, block) for block in blocks[:12]) + (", ..." if blocks[12:] else "")
 
 
-def _check_not_cut_off(block: Block) -> None:
+def _check_not_cut_off(block: Block, notes: list[str]) -> None:
     """Whichever block is read, a download that stops inside a row of the last one is not trusted."""
     sheet, last = block.sheet, block.rows[-1]
-    earlier = block.rows[-25:-1] or ([] if block.header is None else [block.header])
-    if sheet.separator is None or not earlier or any(map(filled, sheet.rows[last + 1 :])):
+    earlier = list(block.rows[-25:-1]) or ([] if block.header is None else [block.header])
+    if (
+        sheet.separator is None
+        or not earlier
+        or is_event(sheet.rows[last])
+        or any(map(filled, sheet.rows[last + 1 :]))
+    ):
         return
     row = sheet.rows[last]
     cut = len(row) < min(len(sheet.rows[index]) for index in earlier) and len(row) < max(
@@ -127,6 +143,9 @@ def _check_not_cut_off(block: Block) -> None:
         blank_is_usual = not row[-1].strip() and not row[block.date_column].strip().isdigit()
         numeric = re.fullmatch(r"[-\d.,]*", row[-1].strip()) and not blank_is_usual
         cut = bool(numeric) and len(decimals) == 1 and _decimals(row[-1]) < min(decimals)
+        if cut and row[-1].strip() == "0":
+            notes.append(f"Check the 0 that ends {sheet.place(last)}: the file may have been cut off there.")
+            return
     if cut:
         raise DataError(
             f"{sheet.place(last)} stops short, so the file seems cut off. Get it again or, "

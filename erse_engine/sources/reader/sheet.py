@@ -5,13 +5,21 @@ import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from erse_engine.errors import DataError
+import numpy as np
+from numpy.typing import NDArray
+
+from erse_engine.arrays import Indices
+from erse_engine.errors import DataError, some
 from erse_engine.sources import limits
+from erse_engine.sources.reader.cells import Cells, SplitText
 
 Row = Sequence[str]
 
 # A date, a row number and a few descriptions can stand beside the assets.
 _OTHER_COLUMNS = 16
+HEADER_WITHIN = 60
+# Stands for a formula whose result was never worked out.
+NOT_CALCULATED = "#NOT CALCULATED"
 
 
 class StoredNumber(str):
@@ -29,10 +37,30 @@ class Sheet:
     separator: str | None = None
     ends_mid_line: bool = False
 
+    def widths(self) -> NDArray[np.int32]:
+        return (
+            self.rows.widths()
+            if isinstance(self.rows, SplitText)
+            else np.array(list(map(len, self.rows)), np.int32)
+        )
+
+    def cells(self, rows: Indices, columns: Sequence[int]) -> Sequence[str]:
+        """Row by row, and empty where a row is too short."""
+        if isinstance(self.rows, SplitText):
+            return Cells(self.rows, rows, columns)
+        return [
+            raw_cell(row, column) for row in map(self.rows.__getitem__, rows.tolist()) for column in columns
+        ]
+
     def place(self, row: int) -> str:
         if self.separator is not None:
             return f"line {self.lines[row]}"
         return f"row {self.lines[row]}" + (f" of sheet {self.name!r}" if self.name else "")
+
+
+def raw_cell(row: Row, column: int) -> str:
+    """Not stripped, because a stored number would turn into plain text."""
+    return row[column] if column < len(row) else ""
 
 
 def cell_at(row: Row, column: int) -> str:
@@ -48,9 +76,8 @@ def quoted(text: str) -> str:
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
-def some_names(names: Sequence[str]) -> str:
-    shown = ", ".join(quoted(name) for name in names[:4])
-    return shown + (f" and {len(names) - 4} more" if len(names) > 4 else "")
+def some_names(names: Sequence[str], most: int = 4) -> str:
+    return some([quoted(name) for name in names], most)
 
 
 def asset_name(cell: str) -> str:
@@ -66,6 +93,12 @@ def heading_words(cell: str) -> str:
     """'Market_Value (USD)' as 'market value'."""
     text = re.sub(r"\(.*?\)|\[.*?\]", " ", cell[:100].casefold())
     return " ".join(re.findall(r"[^\W_]+", text))
+
+
+def not_calculated(place: str) -> DataError:
+    return DataError(
+        f"{place} is a formula that was never calculated. Open the workbook in a spreadsheet program and save it."
+    )
 
 
 def check_size(rows: int = 0, columns: int = 0, cells: int = 0) -> None:

@@ -11,7 +11,6 @@ from erse_engine.sources.reader.dated_values import DatedValues
 from erse_engine.sources.reader.numbers import Flags, Floats, percent_to_decimal
 from erse_engine.sources.reader.sheet import some_names
 
-_MISSING_CODES = (-99.99, -999.0)
 # What -99.99 becomes when a whole table is divided by 100.
 _DIVIDED_CODE = -0.9999
 _TRADING_DAYS = 21
@@ -31,24 +30,14 @@ class _Sizes:
     cash: Flags
 
 
-def without_missing_codes(dated: DatedValues, notes: list[str]) -> DatedValues:
-    coded = np.isin(dated.values, _MISSING_CODES)
-    coded |= dated.percent_signs & np.isin(dated.values, (_DIVIDED_CODE, -9.99))
-    if coded.any():
-        notes.append(f"Read {coded.sum():,} value(s) of -99.99 or -999 as missing.")
-    values = np.where(coded, np.nan, dated.values)
-    if np.isnan(values).all():
-        raise DataError("it holds no values: every cell is empty or marked as missing.")
-    return replace(dated, values=values)
-
-
 def checked_prices(dated: DatedValues, options: ReadOptions) -> Floats:
     if options.units is not None:
         raise DataError("prices have no --units. Leave out --units or --prices.")
     if (wrong := (dated.values <= 0) | dated.percent_signs).any():
         place, value = dated.first(wrong)
         raise DataError(
-            f"{place}: {value:g} is no price. Leave the cell empty or, if these are returns, drop --prices."
+            f"{place}: {value:g} is no price. If it stands for a missing one, pass --missing={value:g}, and if "
+            "these are returns, leave out --prices."
         )
     if len(dated.dates) >= 24 and _look_gross(dated.values):
         raise _gross_returns()
@@ -80,10 +69,18 @@ def to_decimals(dated: DatedValues, options: ReadOptions, notes: list[str]) -> t
     if (impossible := values < -1).any():
         place, value = replace(dated, values=values).first(impossible)
         advice = " or, if the file is in percent, pass --units percent" if units == "decimal" else ""
-        raise DataError(f"{place}: a return of {100 * value:.6g}% is below -100%. Correct it{advice}.")
+        raise DataError(
+            f"{place}: a return of {100 * value:.6g}% is below -100%. Correct it{advice}. "
+            "If it is a code, list it with --missing."
+        )
     if (values > 3).any():
         place, value = replace(dated, values=values).first(values == np.nanmax(values))
         notes.append(f"Check the largest return, {value:+,.0%} at {place}.")
+    if (lost := (values < -0.975) & (values > -1)).any():
+        place, value = replace(dated, values=values).first(lost)
+        notes.append(
+            f"Check the return of {value:.1%} at {place}: a change of the price's unit would look like that."
+        )
     return values, units
 
 
@@ -222,7 +219,8 @@ def _refuse_prices(dated: DatedValues, bare: Floats, sizes: _Sizes, given: Units
         interest = ", and if they are interest in percent, --units percent" if level[prices].max() < 5 else ""
         raise DataError(
             f"the values of {names} look like prices: they are never negative and lie around "
-            f"{level[prices][0]:.4g}. If all columns are prices, pass --prices{interest}."
+            f"{level[prices][0]:.4g}. If all columns are prices, pass --prices{interest}. "
+            "Otherwise leave these out with --drop."
         )
 
 

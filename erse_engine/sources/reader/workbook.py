@@ -4,13 +4,14 @@ import io
 import re
 import warnings
 import zipfile
+from collections.abc import Mapping
 from datetime import date
 from decimal import Decimal
 from functools import lru_cache
 from typing import Any
 
 from erse_engine.errors import DataError
-from erse_engine.sources.reader.sheet import Row, Sheet, StoredNumber, check_size, some_names
+from erse_engine.sources.reader.sheet import NOT_CALCULATED, Row, Sheet, StoredNumber, check_size, some_names
 
 # Excel's "Strict Open XML" differs in these namespaces, and openpyxl finds no sheet in it.
 _STRICT = b"http://purl.oclc.org/ooxml/"
@@ -23,30 +24,43 @@ _USUAL_NAMESPACES = {
 _FORMULA_WITHOUT_VALUE = re.compile(
     rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f[^>]*(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>'
 )
+# Programs that write formulas without calculating them store 0 as the result, and ask the next reader to calculate.
+_CALCULATE_ON_LOAD = re.compile(rb'fullCalcOnLoad="(?:1|true)"')
+_FORMULA_WITH_ZERO = re.compile(rb'<c r="(\w+)"[^>]*><f[^>]*(?:/>|>[^<]*</f>)<v>0</v>')
 
 
 def workbook_sheets(archive: zipfile.ZipFile, data: bytes, wanted: str | None) -> list[Sheet]:
     """The sheet named `wanted`, or else all visible ones."""
     import openpyxl
 
-    if _STRICT in _part(archive, "xl/workbook.xml"):
+    if _STRICT in (properties := _part(archive, "xl/workbook.xml")):
         data = _without_strict_namespaces(archive)
     try:
         with warnings.catch_warnings():
             # They concern styles and extensions, which are not read.
             warnings.simplefilter("ignore", UserWarning)
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
-            if wanted is not None and wanted not in book.sheetnames:
-                raise DataError(f"--sheet {wanted!r} is none of its sheets: {some_names(book.sheetnames)}.")
+            names = chosen_sheets(
+                {sheet.title: sheet.sheet_state == "visible" for sheet in book.worksheets}, wanted
+            )
             return [
-                _read_sheet(sheet, archive)
-                for sheet in book.worksheets
-                if sheet.title == wanted or (wanted is None and sheet.sheet_state == "visible")
+                _read_sheet(book[name], archive, is_calculated=not _CALCULATE_ON_LOAD.search(properties))
+                for name in names
             ]
     except DataError:
         raise
     except Exception as error:  # openpyxl raises whatever its parsers do.
         raise DataError(f"the workbook is damaged ({error}). Save it again, or as CSV.") from error
+
+
+def chosen_sheets(visible: Mapping[str, bool], wanted: str | None) -> list[str]:
+    """A name may differ in what a user cannot see, or in case."""
+    if wanted is None:
+        return [name for name, shown in visible.items() if shown]
+    alike = [name for name in visible if name.strip().casefold() == wanted.strip().casefold()]
+    if wanted not in visible and len(alike) != 1:
+        raise DataError(f"--sheet {wanted!r} is none of its sheets: {some_names(list(visible))}.")
+    return [wanted] if wanted in visible else alike
 
 
 def _part(archive: zipfile.ZipFile, name: str) -> bytes:
@@ -65,7 +79,7 @@ def _without_strict_namespaces(archive: zipfile.ZipFile) -> bytes:
     return buffer.getvalue()
 
 
-def _read_sheet(sheet: Any, archive: zipfile.ZipFile) -> Sheet:
+def _read_sheet(sheet: Any, archive: zipfile.ZipFile, *, is_calculated: bool) -> Sheet:
     # openpyxl would give such a cell as empty, which reads as a missing value.
     content = _part(archive, sheet._worksheet_path)
     if b"<f" in content and (formula := _FORMULA_WITHOUT_VALUE.search(content)):
@@ -73,6 +87,7 @@ def _read_sheet(sheet: Any, archive: zipfile.ZipFile) -> Sheet:
             f"cell {formula[1].decode()} of sheet {sheet.title!r} is a formula without a saved result. "
             "Open the workbook in a spreadsheet program and save it."
         )
+    placeholders = set() if is_calculated else {cell.decode() for cell in _FORMULA_WITH_ZERO.findall(content)}
     del content
     # Some writers state too small an extent, which would cut rows off.
     sheet.reset_dimensions()
@@ -81,7 +96,12 @@ def _read_sheet(sheet: Any, archive: zipfile.ZipFile) -> Sheet:
     for cells in sheet.iter_rows():
         n_cells += len(cells)
         check_size(rows=len(rows), cells=n_cells)
-        rows.append(tuple(map(_text, cells)))
+        rows.append(
+            tuple(
+                NOT_CALCULATED if cell.value == 0 and cell.coordinate in placeholders else _text(cell)
+                for cell in cells
+            )
+        )
     return Sheet(rows, range(1, len(rows) + 1), name=sheet.title)
 
 
@@ -90,12 +110,20 @@ def _text(cell: Any) -> str:
     if value is None:
         return ""
     if isinstance(value, date):
-        return value.isoformat()[:10]
+        return date_text(value)
     if isinstance(value, bool) or not isinstance(value, int | float):
         return str(value)
-    shift = _percent_shift(cell.number_format)
+    return number_text(value, cell.number_format)
+
+
+def date_text(value: date) -> str:
+    return value.isoformat()[:19].removesuffix("T00:00:00")
+
+
+def number_text(value: float, number_format: str | None) -> str:
+    shift = _percent_shift(number_format or "")
     if shift is None:
-        return StoredNumber(repr(value))
+        return StoredNumber(repr(value).removesuffix(".0"))
     return StoredNumber(f"{Decimal(repr(value)).scaleb(shift):f}%")
 
 

@@ -5,15 +5,21 @@ from datetime import date
 from typing import TypeAlias
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from erse_engine.arrays import Matrix
+from erse_engine.arrays import Indices, Matrix
 
 SPELLS = 10
 # The months of spells that an estimate or a forecast reads.
 LOOKBACK = 240
 # Of a spell, the next one keeps this share. That reaches over time zones, holidays and stale prices.
 PERSISTENCE = 0.8
+# Days are unlike their month if their sum is further from it than this share of a usual month's return, and
+# than this share of their own moves, which in a wild month compounding explains.
+UNLIKE, SCALE_MONTHS, COMPOUNDING = 0.5, 12, 0.3
+# A price is fresh if it moved in more than this share of the spells in which any did.
+FRESH_SHARE = 0.55
 ASSETS_AT_ONCE = 16
 
 # Months × SPELLS × assets: sums of daily returns. An asset's month is NaN as a whole if it tells nothing.
@@ -23,6 +29,24 @@ Dates: TypeAlias = NDArray[np.datetime64]
 _LAGS = SPELLS + np.arange(SPELLS)[:, None] - np.arange(2 * SPELLS)
 _SMOOTHING = np.where((_LAGS >= 0) & (_LAGS <= SPELLS), PERSISTENCE**_LAGS, 0.0)
 _SMOOTHING /= np.linalg.norm(_SMOOTHING[0])
+
+
+@dataclass(frozen=True, eq=False)
+class CheckedDays:
+    """Of the months × assets that could be `compared`, the days of some were `unlike` the month's return."""
+
+    spells: Spells
+    unlike: NDArray[np.bool_]
+    compared: NDArray[np.bool_]
+
+    def other_series(self) -> Indices:
+        """The assets whose days are another's, or in another unit."""
+        count = self.unlike.sum(axis=0)
+        return np.flatnonzero((count > 3) & (3 * count > self.compared.sum(axis=0)))
+
+    def faulty_months(self) -> Indices:
+        """Those in which the days of many assets are unlike. A few are so in any release of the library."""
+        return np.flatnonzero(4 * self.unlike.sum(axis=1) > self.compared.sum(axis=1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,19 +61,43 @@ class Days:
         return Days(self.dates[rows], self.returns[rows])
 
     def spells(self, first_month: date, monthly: Matrix) -> Spells:
+        return self.checked(first_month, monthly).spells
+
+    def checked(self, first_month: date, monthly: Matrix) -> "CheckedDays":
         """For the months and the assets of the `monthly` returns.
 
-        A gap in those is one here too. So is a month in which a price never moved, which would pass for safety.
+        An asset's month has no spells if its days do not add up to its return, or if its price seldom moved. Nor has a
+        month in which that is so for most assets.
         """
-        n_months, n_assets = monthly.shape
-        months = (self.dates.astype("datetime64[M]") - np.datetime64(first_month, "M")).astype(int)
-        start, stop = np.searchsorted(months, [0, n_months])
+        spells, has_return = self._sums(first_month, monthly), ~np.isnan(monthly)
+        moved, unlike = spells != 0, _are_unlike(spells, monthly)
+        is_fresh = (
+            np.einsum("msi->mi", moved.view(np.uint8)) > FRESH_SHARE * moved.any(axis=2).sum(axis=1)[:, None]
+        )
+        usable = is_fresh & has_return & ~unlike
+        usable &= 2 * usable.sum(axis=1, keepdims=True) >= (np.abs(monthly) > 0).sum(axis=1, keepdims=True)
+        spells.transpose(0, 2, 1)[~usable] = np.nan
+        compared = has_return & np.isin(np.arange(len(monthly)), self._months(first_month))[:, None]
+        return CheckedDays(spells, unlike & compared, compared)
+
+    def monthly_sums(self, first_month: date, monthly: Matrix) -> Matrix:
+        """NaN for a month without any move."""
+        sums = self._sums(first_month, monthly).sum(axis=1)
+        return np.where(sums == 0, np.nan, sums)
+
+    def _months(self, first_month: date) -> NDArray[np.int_]:
+        months: NDArray[np.int_] = (
+            self.dates.astype("datetime64[M]") - np.datetime64(first_month, "M")
+        ).astype(int)
+        return months
+
+    def _sums(self, first_month: date, monthly: Matrix) -> Spells:
+        months = self._months(first_month)
+        start, stop = np.searchsorted(months, [0, len(monthly)])
         places = months[start:stop] * SPELLS + _spell_of(self.dates[start:stop])
-        sums = _sums_by(places, self.returns[start:stop], n_months * SPELLS)
-        spells = sums.reshape(n_months, SPELLS, n_assets)
-        silent = np.isnan(monthly) | (np.einsum("msi,msi->mi", spells, spells) == 0)
-        spells.transpose(0, 2, 1)[silent] = np.nan
-        return spells
+        return _sums_by(places, self.returns[start:stop], len(monthly) * SPELLS).reshape(
+            len(monthly), SPELLS, -1
+        )
 
 
 def whole_months(dates: Dates, first_month: date, last_month: date) -> slice:
@@ -61,11 +109,26 @@ def whole_months(dates: Dates, first_month: date, last_month: date) -> slice:
     return _rows(dates, first, min(last - int(closing < SPELLS - 1), np.datetime64(last_month, "M")))
 
 
-def smoothed(spells: Spells) -> Spells:
+def smoothed(spells: Spells, out: Spells | None = None) -> Spells:
     """Each spell with the fading ten before it, scaled so that independent spells keep their variance. No NaN."""
-    result: Spells = _SMOOTHING[:, SPELLS:] @ spells
-    result[1:] += _SMOOTHING[:, :SPELLS] @ spells[:-1]
+    result = np.empty(spells.shape) if out is None else out
+    result[0] = _SMOOTHING[:, SPELLS:] @ spells[0]
+    if len(spells) > 1:
+        pairs = sliding_window_view(spells.reshape(-1, spells.shape[2]), 2 * SPELLS, axis=0)[::SPELLS]
+        np.matmul(_SMOOTHING, pairs.transpose(0, 2, 1), out=result[1:])
     return result
+
+
+def _are_unlike(spells: Spells, monthly: Matrix) -> NDArray[np.bool_]:
+    """Beside the size of the asset's returns in the year to that month, so in any unit."""
+    squares, known = np.square(np.nan_to_num(monthly)).cumsum(axis=0), (~np.isnan(monthly)).cumsum(axis=0)
+    squares[SCALE_MONTHS:] -= squares[:-SCALE_MONTHS].copy()
+    known[SCALE_MONTHS:] -= known[:-SCALE_MONTHS].copy()
+    allowed = np.maximum(
+        UNLIKE**2 * squares / np.maximum(known, 1), COMPOUNDING**2 * np.einsum("msi,msi->mi", spells, spells)
+    )
+    unlike: NDArray[np.bool_] = np.square(np.ones(SPELLS) @ spells - monthly) > allowed
+    return unlike
 
 
 def _rows(dates: Dates, first_month: np.datetime64, last_month: np.datetime64) -> slice:
@@ -88,7 +151,8 @@ def _sums_by(places: NDArray[np.int_], returns: Matrix, n_places: int) -> Matrix
     days, sums = np.where(turns < counts, starts + turns, len(places)), np.empty((n_places, returns.shape[1]))
     for first in range(0, returns.shape[1], ASSETS_AT_ONCE):
         some = returns[:, first : first + ASSETS_AT_ONCE]
-        padded = np.zeros((len(some) + 1, some.shape[1]))
-        np.copyto(padded[:-1], some, where=~np.isnan(some))
+        padded = np.empty((len(some) + 1, some.shape[1]))
+        padded[:-1], padded[-1] = some, 0
+        padded[np.isnan(padded)] = 0
         sums[:, first : first + ASSETS_AT_ONCE] = padded.take(days, axis=0).sum(axis=0)
     return sums

@@ -1,5 +1,6 @@
 """The keyword `daily` of the Python functions."""
 
+import warnings
 from datetime import date
 
 import numpy as np
@@ -10,8 +11,7 @@ from erse_engine.arrays import Matrix
 from erse_engine.days import Days, Spells, whole_months
 from erse_engine.errors import DataError, SettingsError, some
 from erse_engine.estimators.registry import DAILY
-from erse_engine.monitoring.series import unlike_their_months
-from erse_engine.months import month_end
+from erse_engine.months import month_end, months_between
 
 
 def spells_for(
@@ -28,21 +28,26 @@ def spells_for(
 
 
 def spells_of(returns: object, daily: object, monthly: Matrix) -> Spells:
-    """For the `monthly` values, which are the last rows of `returns`. No day after those months is used."""
+    """For the `monthly` values, which are the last rows of `returns`. They end with the days, and use no later one."""
     if not (isinstance(returns, pd.DataFrame) and isinstance(daily, pd.DataFrame)):
         raise DataError("With daily=, both tables must be DataFrames, with dates as their index.")
     months = _dates(returns.index, "monthly")[-len(monthly) :]
     require_monthly(pd.DataFrame(index=months), "daily=")
     first, last = (month_end(month.year, month.month) for month in (months[0], months[-1]))
-    spells = _days(daily, returns.columns, first, last).spells(first, monthly)
-    if np.isnan(spells[:, 0]).all():
+    days = _days(daily, returns.columns, first, last)
+    if not len(days.dates):
         raise DataError(f"The daily returns cover no whole month from {first:%Y-%m} to {last:%Y-%m}.")
-    if len(unlike := returns.columns[unlike_their_months(spells, monthly)]):
+    found = days.checked(first, monthly)
+    if len(unlike := returns.columns[found.other_series()]):
         raise DataError(
             f"The daily returns of {some(list(map(str, unlike)))} do not add up to their monthly ones. Give both "
             "in one unit, and date each month by a day of its own."
         )
-    return spells
+    if faulty := [f"{month:%Y-%m}" for month in months[found.faulty_months()]]:
+        warnings.warn(
+            f"Days that do not add up to their months were passed over, in {some(faulty)}.", stacklevel=3
+        )
+    return found.spells[: months_between(first, days.dates[-1].item()) + 1]
 
 
 def _dates(index: pd.Index, kind: str) -> pd.DatetimeIndex:

@@ -12,6 +12,7 @@ from erse_engine.api.daily import spells_for
 from erse_engine.api.inputs import MIN_MONTHS, check_method, check_window, checked_values, label_of, names_of
 from erse_engine.arrays import Matrix, Vector
 from erse_engine.config.parameters import DEFAULTS
+from erse_engine.days import SCALE_MONTHS
 from erse_engine.errors import DataError, EstimatorUnavailable, some
 from erse_engine.estimators.erse import WEAK_FLOOR, floor_of
 from erse_engine.evaluation.walk_forward import Month, Recipe, Strategy, walk_forward
@@ -134,7 +135,7 @@ def estimate(
         )
 
     recipe = Recipe({method: Strategy(method, delta)}, n_months, False, max_gaps, condition_numbers=False)
-    needed = values[recipe.first_row_needed(len(values) - 1) :]
+    needed = values[max(0, recipe.first_row_needed(len(values) - 1) - SCALE_MONTHS) :]
     spells = spells_for([method], returns, daily, needed)
     (month,) = walk_forward(needed, recipe, range(len(needed) - 1, len(needed)), spells)
     fit: Fit[Any, Any] = Fit(method, month, columns, values[-MONTHS:].copy(), delta)

@@ -143,7 +143,7 @@ def names_of(columns: pd.Index | None, n_assets: int) -> list[str]:
 
 def require_monthly(frame: pd.DataFrame | None, purpose: str) -> None:
     if frame is not None and isinstance(index := frame.index, pd.DatetimeIndex | pd.PeriodIndex):
-        steps = np.diff(12 * index.year + index.month)
+        steps = np.diff(12 * index.year.to_numpy() + index.month.to_numpy())
         if len(odd := np.flatnonzero(steps != 1)):
             earlier, later = index[odd[0]], index[odd[0] + 1]
             raise DataError(f"{purpose} needs one row for each month, and {later} follows {earlier}.")

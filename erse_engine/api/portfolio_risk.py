@@ -20,7 +20,7 @@ from erse_engine.api.inputs import (
 )
 from erse_engine.arrays import Matrix, Vector
 from erse_engine.config.limits import EQUAL
-from erse_engine.days import LOOKBACK
+from erse_engine.days import LOOKBACK, SCALE_MONTHS
 from erse_engine.errors import DataError, SettingsError, some
 from erse_engine.forecasting.days import FEWEST_MONTHS
 from erse_engine.forecasting.portfolio_risk import PortfolioRisk
@@ -90,7 +90,9 @@ def risk(
     require_monthly(frame, "Risk")
     if (~np.isnan(values)).sum(axis=0).max() < MIN_MONTHS:
         raise DataError(f"Too few months: at least {MIN_MONTHS} are needed.")
-    spells = None if daily is None else spells_of(returns, daily, values[-LOOKBACK:])
+    recent = values[-LOOKBACK - SCALE_MONTHS :]
+    spells = None if daily is None else spells_of(returns, daily, recent)
+    spells = spells if spells is not None and len(spells) == len(recent) else None
     if labels is not None and (unknown := _unknown(labels, weights)):
         labels = labels.append(pd.Index(unknown))
         values, spells = (

@@ -28,8 +28,10 @@ MAX_FACTORS = 50
 MIN_TURBULENCE = 0.1
 # These keep the estimate positive definite, whatever the returns.
 MIN_FLOOR, MIN_RECENT = 1e-4, 0.1
-# An asset needs days in this many of the window's months, or in half of those in which it has a return.
+# So many of the window's months must have days, or half of them.
 ENOUGH_MONTHS = 12
+
+Flags = NDArray[np.bool_]
 
 WAITING = "the month's daily returns have not come yet"
 
@@ -51,70 +53,75 @@ class _Correlation:
 
 def erse_daily(window: Window) -> Estimate:
     """Σ = D S diag(r) S D, from volatilities D, the root S of the floored correlations, and recent risks r."""
-    spells, monthly, observed = _history(window)
+    spells, monthly = _history(window)
+    has_days, has_return = ~np.isnan(spells[:, 0]), ~np.isnan(monthly)
+    spells.transpose(0, 2, 1)[~has_days], monthly[~has_return] = 0, 0
     ages = np.arange(len(spells))[::-1]
-    by_age = (1 - PHASE_IN ** (ages + 1)) / (ages + AGE_OFFSET) * observed.sum(axis=1)
-    turbulence, scales = _turbulence(spells, observed)
+    by_age = (1 - PHASE_IN ** (ages + 1)) / (ages + AGE_OFFSET) * has_return.sum(axis=1)
+    turbulence, scales = _turbulence(spells, monthly, has_days, has_return)
     weights = by_age / (turbulence + MIN_TURBULENCE)
     weights /= weights.sum()
 
-    spells -= _means(spells.sum(axis=1), observed, weights)[:, None] / SPELLS
-    monthly -= _means(monthly, observed, weights)
-    x = _weighted_rows(spells, monthly, observed, weights, scales)
+    spells -= _means(spells.sum(axis=1), has_days, weights)[:, None] / SPELLS
+    monthly -= _means(monthly, has_return, weights)
+    x = _weighted_rows(spells, monthly, (has_days, has_return), weights, scales)
     volatilities = np.sqrt(np.einsum("ti,ti->i", x, x))
     x /= volatilities
     correlation = _floored(decompose("daily", x, None))
 
-    recent = _recent_risk(spells[-RECENT_MONTHS:] / volatilities, observed[-RECENT_MONTHS:], correlation)
+    recent = _recent_risk(spells[-RECENT_MONTHS:] / volatilities, has_days[-RECENT_MONTHS:], correlation)
     # Discounting turbulent months understates every variance.
     level = (by_age @ turbulence) / by_age.sum() / (weights @ turbulence)
     return _estimate(volatilities * np.sqrt(level), correlation, recent)
 
 
-def _history(window: Window) -> tuple[Spells, Matrix, NDArray[np.bool_]]:
-    """Copies of the spells and returns from the first month with days, 0 where an asset's month is not observed."""
+def _history(window: Window) -> tuple[Spells, Matrix]:
+    """Copies of the spells and returns from the first month with days. A return of 0 without days is a stale price."""
     if window.spells is None:
         raise EstimatorUnavailable(WAITING)
-    observed = ~np.isnan(window.spells[-LOOKBACK:, 0])
-    if not observed[-1].any():
-        raise EstimatorUnavailable("there are no daily returns for the month")
-    needed = np.minimum(ENOUGH_MONTHS, np.count_nonzero(window.returns, axis=0) / 2)
-    if n_short := np.count_nonzero(observed[-window.n_months :].sum(axis=0) < needed):
+    any_days = np.count_nonzero(~np.isnan(window.spells[-LOOKBACK:, 0]), axis=1) > 0
+    if (count := any_days[-window.n_months :].sum()) < min(ENOUGH_MONTHS, window.n_months / 2):
+        raise EstimatorUnavailable(f"only {count} of the window's months have daily returns")
+    spells = window.spells[int(any_days.argmax()) - len(any_days) :].copy()
+    monthly = window.history[-len(spells) :]
+    monthly = np.where((monthly == 0) & np.isnan(spells[:, 0]), np.nan, monthly)
+    if (np.count_nonzero(~np.isnan(monthly), axis=0) < 2).any():
         raise EstimatorUnavailable(
-            f"{n_short} of {window.n_assets} assets have daily returns for too few of the window's months"
+            "an asset has moved in fewer than two months since the daily returns began"
         )
-    observed = observed[observed.any(axis=1).argmax() :]
-    spells = window.spells[-len(observed) :].copy()
-    spells.transpose(0, 2, 1)[~observed] = 0
-    return spells, np.where(observed, window.history[-len(observed) :], 0.0), observed
+    return spells, monthly
 
 
-def _turbulence(spells: Spells, observed: NDArray[np.bool_]) -> tuple[Vector, Vector]:
+def _turbulence(spells: Spells, monthly: Matrix, has_days: Flags, has_return: Flags) -> tuple[Vector, Vector]:
     """Each month's mean of (realized variance ÷ the asset's average), and the root of each asset's average."""
-    realized = np.einsum("msi,msi->mi", spells, spells)
-    average = realized.sum(axis=0) / observed.sum(axis=0)
-    return realized @ (1 / average) / np.maximum(observed.sum(axis=1), 1), np.sqrt(average)
+    realized = np.where(has_days, np.einsum("msi,msi->mi", spells, spells), monthly**2)
+    average = realized.sum(axis=0) / has_return.sum(axis=0)
+    return realized @ (1 / average) / np.maximum(has_return.sum(axis=1), 1), np.sqrt(average)
 
 
-def _means(monthly: Matrix, observed: NDArray[np.bool_], weights: Vector) -> Matrix:
+def _means(monthly: Matrix, observed: Flags, weights: Vector) -> Matrix:
     """Each asset's weighted mean, in each of its observed months."""
-    means: Matrix = observed * (weights @ monthly / (weights @ observed))
+    means: Matrix = observed * (weights @ monthly / np.maximum(weights @ observed, 1e-300))
     return means
 
 
 def _weighted_rows(
-    spells: Spells, monthly: Matrix, observed: NDArray[np.bool_], weights: Vector, scales: Vector
+    spells: Spells, monthly: Matrix, observed: tuple[Flags, Flags], weights: Vector, scales: Vector
 ) -> Matrix:
     """x with xᵀx the covariance of a month: for each month its smoothed spells, and its own return."""
-    rows = np.concatenate([smoothed(spells), monthly[:, None]], axis=1)
-    row_weights = np.outer(weights, [1 - MONTHLY_SHARE] * SPELLS + [MONTHLY_SHARE]).ravel()
+    (has_days, has_return), rows = observed, np.empty((len(spells), SPELLS + 1, spells.shape[2]))
+    smoothed(spells, out=rows[:, :SPELLS])
+    # For the filling of gaps, all rows have the variance of a spell.
+    rows[:, SPELLS] = monthly / np.sqrt(SPELLS)
+    row_weights = np.outer(weights, [(1 - MONTHLY_SHARE) / SPELLS] * SPELLS + [MONTHLY_SHARE]).ravel()
     x = rows.reshape(len(row_weights), -1)
-    if not observed.all():
-        known = np.repeat(observed, SPELLS + 1, axis=0)
-        x *= known
-        market = x @ (1 / scales) / np.maximum(known.sum(axis=1), 1)
-        fill_gaps(x, known, market, row_weights / row_weights.sum())
-    x *= np.sqrt(row_weights)[:, None]
+    if not has_days.all():
+        rows[:, :SPELLS].transpose(0, 2, 1)[~has_days] = 0
+        known = np.stack([*[has_days] * SPELLS, has_return], axis=1).reshape(x.shape)
+        counts = np.column_stack([*[has_days.sum(axis=1)] * SPELLS, has_return.sum(axis=1)]).ravel()
+        row_weights *= (counts > 0) / row_weights[counts > 0].sum()
+        fill_gaps(x, known, x @ (1 / scales) / np.maximum(counts, 1), row_weights)
+    x *= np.sqrt(SPELLS * row_weights)[:, None]
     return x
 
 
@@ -129,7 +136,7 @@ def _floored(basis: Basis) -> _Correlation:
     return _Correlation(np.ascontiguousarray(leading), lifted[-k:], float(lifted[: max(n - k, 1)].mean()))
 
 
-def _recent_risk(spells: Spells, observed: NDArray[np.bool_], correlation: _Correlation) -> Vector:
+def _recent_risk(spells: Spells, observed: Flags, correlation: _Correlation) -> Vector:
     """How large each asset's own moves have been, once the correlations are taken out. The mean is 1.
 
     Sizes, not squares, so that one bad price counts for little. In a gap an asset does as the others do.
@@ -142,7 +149,7 @@ def _recent_risk(spells: Spells, observed: NDArray[np.bool_], correlation: _Corr
 
     own = correlation.times(as_the_others(spells).reshape(-1, spells.shape[2]), -0.5).reshape(spells.shape)
     sizes = 0.5 ** (np.arange(len(own))[::-1] / RECENT_HALF_LIFE) @ as_the_others(np.abs(own)).sum(axis=1)
-    recent: Vector = np.maximum(sizes / sizes.mean(), MIN_RECENT)
+    recent: Vector = np.maximum(sizes / sizes.mean(), MIN_RECENT) if observed.any() else np.ones(len(sizes))
     return recent
 
 

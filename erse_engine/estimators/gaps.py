@@ -7,14 +7,19 @@ from erse_engine.arrays import Matrix, Vector
 
 
 def fill_gaps(returns: Matrix, observed: NDArray[np.bool_], market: Vector, weights: Vector) -> None:
-    """In place, from each asset's regression on the market. It keeps its residual variance."""
+    """In place, from each asset's regression on the market. It keeps its residual variance. The gaps hold 0."""
     gappy = np.flatnonzero(~observed.all(axis=0))
-    own_weights = observed[:, gappy] * weights[:, None]
-    coverage = own_weights.sum(axis=0)
-    own_weights /= coverage
-    y = returns[:, gappy] - (own_weights * returns[:, gappy]).sum(axis=0)
-    factor = market[:, None] - market @ own_weights
+    y, known = returns.take(gappy, axis=1), observed.take(gappy, axis=1).astype(float)
+    moments = weights * market ** np.arange(3)[:, None]
+    coverage, *sums = moments @ known
+    (mean, product), (market_mean, market_square) = moments[:2] @ y / coverage, sums / coverage
     # Assets that cancel each other leave a market of rounding errors, which must explain nothing.
-    betas = (own_weights * factor * y).sum(axis=0) / ((own_weights * factor**2).sum(axis=0) + 1e-6)
-    fitted = factor * betas
-    returns[:, gappy] = fitted + (y - fitted) * observed[:, gappy] / np.sqrt(coverage)
+    betas = (product - mean * market_mean) / (market_square - market_mean**2 + 1e-6)
+    fitted = np.outer(market, betas)
+    fitted -= market_mean * betas
+    y -= mean
+    y -= fitted
+    y *= known
+    y /= np.sqrt(coverage)
+    y += fitted
+    returns[:, gappy] = y

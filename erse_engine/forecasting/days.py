@@ -73,7 +73,9 @@ class RecentDays:
         """How much more a month varies than its spells do: above 1 with trends or stale prices."""
         returns, levels = windows
         plain = np.nan_to_num(returns - np.nanmean(returns, axis=1, keepdims=True))
-        smooth = smoothed(plain.T.reshape(LONG_MONTHS, SPELLS, -1)).reshape(-1, len(plain)).T
+        smooth = (
+            smoothed(np.ascontiguousarray(plain.T).reshape(LONG_MONTHS, SPELLS, -1)).reshape(-1, len(plain)).T
+        )
         calm = np.nan_to_num(1 / levels)
         with_lags, without = ((np.square(series) * calm).sum(axis=1) for series in (smooth, plain))
         ratios: Vector = with_lags / np.maximum(without, 1e-300)

@@ -4,6 +4,8 @@ A matrix that is good to invert is not good to measure with, so this is no estim
 portfolio's own squared deviations from its mean return, with weights that fall as the square of their age.
 """
 
+from functools import cached_property
+
 import numpy as np
 
 from erse_engine.arrays import Indices, Matrix, Vector
@@ -50,13 +52,11 @@ class History:
             returns, self.missing = returns[self.rows], self.missing[self.rows]
         known = (~self.missing[-RECENT_MONTHS:]).sum(axis=0)
         self.measured = known >= min(ENOUGH_MONTHS, known.max())
-        self._betas, self.own_variances = (
-            self._common_and_own(returns)
-            if self.missing.any()
-            else (np.ones(len(known)), np.zeros(len(known)))
-        )
-        self.returns = self._filled(returns) if self.missing.any() else returns
-        self._days = None if spells is None else self._recent_days(spells)
+        self._given, self._spells = returns, spells
+        self.returns, self.own_variances = returns, np.zeros(len(known))
+        if self.missing.any():
+            betas, self.own_variances = self._common_and_own
+            self.returns = np.where(self.missing, np.outer(np.nanmean(returns, axis=1), betas), returns)
         recent = self.returns[-MONTHS:]
         weights = by_age(len(recent))
         gaps = weights @ self.missing[-MONTHS:] / weights.sum()
@@ -103,28 +103,28 @@ class History:
         variances = np.einsum("it,it->i", deviations, deviations)[self.measured] / deviations.shape[1]
         return 100.0 if np.median(variances) > LARGEST_DECIMAL_VOLATILITY**2 else 1.0
 
-    def _filled(self, returns: Matrix) -> Matrix:
-        return np.where(self.missing, np.outer(np.nanmean(returns, axis=1), self._betas), returns)
-
-    def _recent_days(self, spells: Spells) -> RecentDays | None:
-        """Of the last months in a row that have days. An asset's month without them has its return in one spell."""
-        spells = spells[-LOOKBACK:]
-        known = ~np.isnan(spells[:, 0])
+    @cached_property
+    def _days(self) -> RecentDays | None:
+        """Of the last months in a row that have any. An asset's month without them moves with the others, by its beta,
+        and has the rest of its return in its last spell."""
+        if self._spells is None:
+            return None
+        known = ~np.isnan(self._spells[-LOOKBACK:, 0])
         n_months = int(np.logical_and.accumulate(known[::-1].any(axis=1)).sum())
         if n_months < FEWEST_MONTHS:
             return None
-        spells, known = spells[-n_months:], known[-n_months:]
+        spells, known = self._spells[-n_months:], known[-n_months:]
         if not known.all():
-            stand_ins = (
-                np.nanmean(spells, axis=2, keepdims=True) * self._betas * self.missing[-n_months:, None]
-            )
-            stand_ins[:, -1] += np.where(self.missing[-n_months:], 0, self.returns[-n_months:])
+            stand_ins = np.nanmean(spells, axis=2, keepdims=True) * self._common_and_own[0]
+            stand_ins[:, -1] += self.returns[-n_months:] - stand_ins.sum(axis=1)
             spells = np.where(known[:, None], spells, stand_ins)
         return RecentDays(spells, known)
 
-    def _common_and_own(self, returns: Matrix) -> tuple[Vector, Vector]:
+    @cached_property
+    def _common_and_own(self) -> tuple[Vector, Vector]:
         """Each asset's beta, and its own variance, which a filled month lacks."""
-        common, measured = np.nanmean(returns, axis=1), self.measured
+        returns, measured = self._given, self.measured
+        common = np.nanmean(returns, axis=1)
         present, own = ~self.missing[-MONTHS:, measured], returns[-MONTHS:, measured]
         market = np.where(present, common[-MONTHS:, None], np.nan)
         own, market = (np.nan_to_num(part - np.nanmean(part, axis=0)) for part in (own, market))

@@ -157,7 +157,7 @@ RULES: dict[str, Rule] = {
     "assets_excluded": assets_excluded,
 }
 # The others judge a run or a vintage, not a month.
-RULE_NAMES = (*RULES, "material_revision", "columns_changed", *sorted(OPERATIONAL_RULES))
+RULE_NAMES = (*RULES, "material_revision", "columns_changed", "unlike_days", *sorted(OPERATIONAL_RULES))
 
 
 def _jump(facts: Facts, column: str, factor: float, style: str) -> dict[str, Finding]:

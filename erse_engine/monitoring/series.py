@@ -4,7 +4,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from erse_engine.arrays import Matrix, Vector
-from erse_engine.days import Spells
 
 # As shares of a series' size: releases of the library differ by a few hundredths, and other units or
 # other assets by about 1 or more.
@@ -56,10 +55,3 @@ def replaced(before: Matrix, after: Matrix) -> NDArray[np.bool_]:
     """For each column, whether it now holds quite another series."""
     comparable = ((~np.isnan(after - before)).sum(axis=0) >= MIN_OVERLAP) & np.nan_to_num(before).any(axis=0)
     return np.asarray(comparable & (distances(before, after) > OTHER_SERIES) & ~mostly_equal(before, after))
-
-
-def unlike_their_months(spells: Spells, monthly: Matrix) -> NDArray[np.bool_]:
-    """For each column, whether its days are of another series, or in another unit."""
-    summed = spells.sum(axis=1)
-    comparable = (~np.isnan(summed)).sum(axis=0) >= MIN_OVERLAP
-    return np.asarray(comparable & (distances(monthly, summed) > OTHER_SERIES))

@@ -3,9 +3,14 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import replace
+from datetime import date
 
-from erse_engine.errors import ErseError
+import numpy as np
+
+from erse_engine.days import Days
+from erse_engine.errors import ErseError, some
 from erse_engine.estimators.registry import DAILY
+from erse_engine.monitoring.episodes import Finding
 from erse_engine.months import add_months
 from erse_engine.pipeline import reading, refusals
 from erse_engine.pipeline.ingest import Intake
@@ -41,13 +46,29 @@ def ingest_days(update: Update, intake: Intake, downloads: Sequence[Download]) -
     _record(
         update, intake, DailyVintage(run.run_id, first, last, last, INPUTS.dump_json(files).decode()), change
     )
-    if plan.continued and change.revised:
-        log.info(
-            "%s: past daily returns revised: %d, by up to %.2f points.",
-            update.universe,
-            change.revised,
-            100 * (change.largest or 0),
+    if plan.continued and (change.largest or 0) > run.settings.alerts.revision:
+        update.day_findings["material_revision"] = Finding(
+            "warning",
+            f"Past daily returns revised: {change.revised:,}, by up to {100 * (change.largest or 0):.2f} points. "
+            f"Published months keep the old ones; `erse restate --universe {update.universe}` recomputes them.",
         )
+    _judge_new_days(update, intake, read, stored.through if stored and plan.continued else None)
+
+
+def _judge_new_days(update: Update, intake: Intake, read: Days, judged: date | None) -> None:
+    """Those after the month `judged` or, the first time, those of the last year."""
+    panel = intake.returns.panel.between(None, intake.through)
+    checked = read.checked(panel.first_month, panel.returns[:, : read.returns.shape[1]])
+    start = max(0, panel.row(judged) + 1 if judged else len(panel.returns) - 12)
+    if cells := [
+        f"{panel.assets[c]} in {panel.month(start + r):%Y-%m}" for r, c in np.argwhere(checked.unlike[start:])
+    ]:
+        message = (
+            f"These days do not add up to their month's return, which is used in their place: {some(cells)}."
+        )
+        log.info("%s: %s", update.universe, message)
+        if (checked.faulty_months() >= start).any():
+            update.day_findings["unlike_days"] = Finding("warning", message)
 
 
 def go_on_without(update: Update, intake: Intake, error: ErseError) -> None:

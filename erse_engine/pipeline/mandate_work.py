@@ -16,9 +16,11 @@ from erse_engine.pipeline.mandate_plan import MandatePlan
 from erse_engine.pipeline.mandated import MandatedPortfolio, Solved
 from erse_engine.pipeline.real_holdings import HoldingsFile
 from erse_engine.portfolio.drift import as_vector
+from erse_engine.rebalancing.policy import estimator_for
 from erse_engine.records import MandateMonth, Order, Rebalance
 from erse_engine.store import days, mandate_risk, mandates, rebalances, runs, terms
 from erse_engine.store.gauge import Gauge
+from erse_engine.store.markets import StoredMarkets
 from erse_engine.store.session import Session
 from erse_engine.store.vintages import Timeline
 
@@ -71,11 +73,19 @@ def solve(
 
 
 def last_ready(session: Session, timeline: Timeline, rules: Rules) -> date:
-    """A mandate on `erse-daily` waits for a month's days, unless it has a fallback."""
-    daily = (
-        days.latest(session, timeline.edition) if rules.estimator == DAILY and not rules.fallback else None
-    )
-    return daily.through if daily else timeline.latest.through
+    """A mandate waits for the days of a month in which it would use `erse-daily`."""
+    edition, last = timeline.edition, timeline.latest.through
+    daily = days.latest(session, edition) if DAILY in rules.estimators else None
+    if daily is None or daily.through >= last:
+        return last
+    first = max(add_months(daily.through, 1), edition.oldest)
+    markets = StoredMarkets(session, timeline, first, last)
+    for row in range(
+        months_between(edition.first_month, first), months_between(edition.first_month, last) + 1
+    ):
+        if estimator_for(markets, rules, row)[0] == DAILY:
+            return add_months(edition.first_month, row - 1)
+    return last
 
 
 def store(session: Session, timeline: Timeline, work: Work) -> Rebalance | None:

@@ -84,7 +84,9 @@ def _judge_months(update: Update, episodes: Episodes, edition: Edition, first: d
 
 def _judge_vintage(update: Update, episodes: Episodes, intake: Intake) -> None:
     thresholds, through, panel = update.run.settings.alerts, intake.through, intake.returns.panel
-    for rule, finding in _vintage_findings(intake, thresholds.revision).items():
+    monthly = _vintage_findings(intake, thresholds.revision)
+    for rule in (*monthly, "unlike_days"):
+        finding = monthly.get(rule) or update.day_findings.get(rule)
         # These last until a new month comes, whatever further vintages bring.
         if update.new_months:
             episodes.observe_all(rule, through, {})

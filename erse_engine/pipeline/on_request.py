@@ -58,9 +58,9 @@ def _order(session: Session, settings: Settings, request: OrderRequest, run_id: 
     if (path := request.path or mandate.holdings) is None:
         raise SettingsError(f"Mandate {name} names no holdings file. Give one with --holdings.")
     timeline = Timeline(session, editions.named(session, mandate.universe))
+    plan, as_of = _plan(session, timeline, settings, name, run_id), timeline.latest.through
     if mandate_work.last_ready(session, timeline, mandate) < timeline.latest.through:
         raise ErseError(f"Mandate {name} has {waiting_for_days(timeline)}")
-    plan, as_of = _plan(session, timeline, settings, name, run_id), timeline.latest.through
     options = {"kind": mandate.holdings_as if path == mandate.holdings else None, **request.reading}
     file = real_holdings.read(path, list(vintages.rosters(session, mandate.universe).values()), **options)
 

@@ -85,9 +85,8 @@ def read_days(
         frames[name] = reading.days
         records.append(_record(file, download, reading, reading.returns, []))
     days = combine_days(frames, panel, n_in_files)
-    if definition.files is None:
-        return days.between(panel.first_month, panel.last_month), records
-    require_alike(days, panel)
+    if definition.files:
+        require_alike(days, panel)
     return days, records
 
 

@@ -67,7 +67,7 @@ def no_targets(month: MandateMonth) -> str:
 def waiting_for_days(timeline: Timeline) -> ErseError:
     return ErseError(
         f"no targets for {timeline.latest.through:%Y-%m} yet: {WAITING}. A run will have them when they do. "
-        "A mandate with a fallback does not wait."
+        "With another estimator as its fallback, a mandate does not wait."
     )
 
 

@@ -131,7 +131,10 @@ class Run:
 
 
 class Update:
-    """One universe's part of a run. `failures` are by the subject of their alert, and the rest by mandate."""
+    """One universe's part of a run.
+
+    `failures` are by their alert's subject, `day_findings` by rule, and the rest by mandate.
+    """
 
     session: Session
 
@@ -144,6 +147,7 @@ class Update:
         self.news: list[Notice] = []
         self.failures: dict[str, str] = {}
         self.stale_holdings: dict[str, Finding] = {}
+        self.day_findings: dict[str, Finding] = {}
         self.held_now: dict[str, HeldNow] = {}
 
     @contextmanager

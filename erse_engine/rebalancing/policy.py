@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from erse_engine.arrays import Indices, Vector
+from erse_engine.config.limits import Rules
 from erse_engine.evaluation.ledger import Choice, Ledger
 from erse_engine.portfolio.month import MonthTerms, NoSolution
 from erse_engine.portfolio.rebalance import rebalance, risk_contributions
@@ -32,6 +33,17 @@ class Solution(Choice):
     breaches: Sequence[Breach] = ()
 
 
+def estimator_for(markets: Markets, rules: Rules, row: int) -> tuple[str, str | None]:
+    """The month's estimator and, if that is the fallback, why."""
+    if rules.fallback and (reason := markets.estimate(rules.estimator, row).reason):
+        return rules.fallback, f"{rules.estimator} is unavailable: {reason}"
+    if rules.fallback and rules.fallback_on_critical and markets.is_critical(row):
+        return rules.fallback, "the positive_correlation alert is critical"
+    if rules.fallback and rules.fallback_on_weak_shrinkage and markets.is_weak(row):
+        return rules.fallback, "the shrinkage of erse is weak"
+    return rules.estimator, None
+
+
 class MandatePolicy:
     def __init__(self, markets: Markets, terms_at: Callable[[int], Terms], ledger: Ledger) -> None:
         self._markets, self._terms_at, self._ledger = markets, terms_at, ledger
@@ -56,15 +68,7 @@ class MandatePolicy:
         return MonthTerms(self._terms_at(row), market)
 
     def _estimator(self, row: int) -> tuple[str, str | None]:
-        """The month's estimator and, if that is the fallback, why."""
-        rules = self._terms_at(row).limits
-        if rules.fallback and (reason := self._markets.estimate(rules.estimator, row).reason):
-            return rules.fallback, f"{rules.estimator} is unavailable: {reason}"
-        if rules.fallback and rules.fallback_on_critical and self._markets.is_critical(row):
-            return rules.fallback, "the positive_correlation alert is critical"
-        if rules.fallback and rules.fallback_on_weak_shrinkage and self._markets.is_weak(row):
-            return rules.fallback, "the shrinkage of erse is weak"
-        return rules.estimator, None
+        return estimator_for(self._markets, self._terms_at(row).limits, row)
 
     def _untraded(self, row: int, holdings: Vector | None) -> Solution:
         estimator, fallback_reason = self._estimator(row)

@@ -11,6 +11,7 @@ from erse_engine.files import write_atomically
 from erse_engine.months import add_months
 
 FACTOR_COLUMNS = 5
+ASSETS_HELD = 8
 
 
 def write_demo_returns(path: Path) -> date:
@@ -25,3 +26,10 @@ def write_demo_returns(path: Path) -> date:
     frame = frame.set_axis(pd.to_datetime(frame.index)).iloc[:, FACTOR_COLUMNS:]
     write_atomically(path, frame.to_csv(date_format="%Y-%m", index_label="month").encode())
     return add_months(frame.index[-1].date(), 0)
+
+
+def write_demo_holdings(path: Path, returns: Path) -> None:
+    """A million, in equal parts of the first assets, which are industries."""
+    assets = pd.read_csv(returns, index_col=0, nrows=0).columns[:ASSETS_HELD]
+    amounts = pd.Series(1_000_000 / len(assets), assets, name="amount")
+    write_atomically(path, amounts.to_csv(index_label="asset", float_format="%.2f").encode())

@@ -8,7 +8,7 @@ import pandas as pd
 
 from erse_engine.days import Days
 from erse_engine.errors import DataError, some
-from erse_engine.monitoring.series import unlike_their_months
+from erse_engine.monitoring.series import all_distances
 from erse_engine.panel import Panel
 
 _WITHOUT_TWIN = re.compile(r"_(AC|BETA|NI|VAR|RESVAR)(_|$)", re.IGNORECASE)
@@ -23,7 +23,7 @@ def twin_of(library_file: str) -> str | None:
 
 
 def combine_days(files: Mapping[str, pd.DataFrame], panel: Panel, n_in_files: int) -> Days:
-    """The first columns of the `panel`, from its first month on, in the months that all the `files` have.
+    """The first columns of the `panel`, in those of its months that all the `files` have.
 
     The files go by the names of the monthly ones.
     """
@@ -36,8 +36,8 @@ def combine_days(files: Mapping[str, pd.DataFrame], panel: Panel, n_in_files: in
         min(frame.index[-1] for frame in named).date(),
     )
     whole = Days(days.index.to_numpy().astype("datetime64[D]"), days[assets].to_numpy(float))
-    found = whole.between(max(first, panel.first_month), last)
-    if not len(found.dates) or found.dates[0] > np.datetime64(panel.last_month):
+    found = whole.between(max(first, panel.first_month), min(last, panel.last_month))
+    if not len(found.dates):
         raise DataError(
             f"The daily files have no month from {panel.first_month:%Y-%m} to {panel.last_month:%Y-%m}."
         )
@@ -45,8 +45,13 @@ def combine_days(files: Mapping[str, pd.DataFrame], panel: Panel, n_in_files: in
 
 
 def require_alike(days: Days, panel: Panel) -> None:
+    """An asset's days must fit its own months, and not fit another's far better, as they do if headings are swapped."""
     monthly = panel.returns[:, : days.returns.shape[1]]
-    unlike = np.flatnonzero(unlike_their_months(days.spells(panel.first_month, monthly), monthly))
+    distances = all_distances(days.monthly_sums(panel.first_month, monthly), monthly)
+    swapped = np.flatnonzero(
+        distances.min(axis=1) < (np.nan_to_num(distances.diagonal(), posinf=0) - 0.01) / 3
+    )
+    unlike = np.union1d(swapped, days.checked(panel.first_month, monthly).other_series())
     if len(unlike):
         names = some([panel.assets[column] for column in unlike])
         raise DataError(

@@ -4,19 +4,27 @@ import os
 import shlex
 import shutil
 import sys
+from datetime import date
 from math import sqrt
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from erse_engine.config.home import Home
 
 from .. import terminal
 from . import flags
-from .rebalance import show_portfolio
+from .orders import show_orders
+from .risk import show_risk
 from .run import run_monthly
 from .status import show_open_alerts
 
-UNIVERSE = "demo"
+if TYPE_CHECKING:
+    from erse_engine.store.editions import Edition
+    from erse_engine.store.session import Session
+
+# Of the universe, and of its mandate.
+NAME = "demo"
+LIMITS = {"long_only": True, "max_weight": 0.25, "max_turnover": 0.4, "cost_bps": 10}
 OWN_FOLDER = Path("erse-demo")
 QUERY = (
     "SELECT as_of, correlation FROM covariances WHERE universe = 'demo' AND estimator = 'erse' "
@@ -31,50 +39,88 @@ def demo(
 ) -> None:
     """Run the real flow on real returns, with no network, and show what comes out."""
     from erse_engine.pipeline.retire import retire
-    from erse_engine.reports import targets
-    from erse_engine.reports.ranking import rank_estimators
-    from erse_engine.sources.demo import write_demo_returns
-    from erse_engine.store import alerts, editions, history
+    from erse_engine.sources.demo import write_demo_holdings, write_demo_returns
+    from erse_engine.store import alerts, editions
 
     folder = _folder(home)
     for name in [name for name in os.environ if name.startswith("ERSE_")]:
         del os.environ[name]
     os.environ["ERSE_CONFIG"] = os.devnull
-    returns = folder / "demo-returns.csv"
+    returns, holdings = folder / "demo-returns.csv", folder / "demo-holdings.csv"
     last_month = write_demo_returns(returns)
-    overrides = {"universes": {UNIVERSE: {"returns": str(returns), "units": "decimal"}}}
+    write_demo_holdings(holdings, returns)
+    overrides = {
+        "universes": {NAME: {"returns": str(returns), "units": "decimal"}},
+        "mandates": {NAME: {"universe": NAME, "holdings": str(holdings), **LIMITS}},
+    }
     settings = flags.settings_for(folder, **overrides)  # type: ignore[arg-type]
-    run_monthly(settings, [UNIVERSE], f"{last_month:%Y-%m}", overrides)
+    run_monthly(settings, [NAME], f"{last_month:%Y-%m}", overrides)
 
     with flags.database(settings) as session:
-        edition = editions.named(session, UNIVERSE)
-        ranking = rank_estimators(history.estimates(session, edition), history.performance(session, edition))
-        terminal.say(
-            f"30 portfolios of Eugene F. Fama and Kenneth R. French. Minimum-variance weights, held out of sample "
-            f"for {len(ranking.months)} months to {terminal.month(edition.newest)}:\n"
-        )
-        rows = [
-            (
-                rank,
-                e.estimator,
-                f"{sqrt(12 * e.variance):.2%}",
-                e.condition_number and f"{e.condition_number:,.0f}",
-                f"{e.turnover:.0%}",
-            )
-            for rank, e in enumerate(ranking.entries, 1)
-            if e.variance is not None
-        ]
-        terminal.show(
-            ["rank", "estimator", "volatility_a_year", "condition_number", "turnover_a_month"], rows
-        )
-        terminal.say()
-        show_portfolio(targets.unconstrained(session, edition, None, None), most=8)
-        show_open_alerts(alerts.current(session, [UNIVERSE], only_open=True), settings)
+        edition = editions.named(session, NAME)
+        _show_ranking(session, edition)
+        _show_mandate(session, edition)
+        _show_episodes(session, edition)
+        show_open_alerts(alerts.current(session, [NAME], only_open=True), settings)
     if folder != OWN_FOLDER.absolute():
         # A later run in that home would otherwise take it up, and call it stale for ever.
-        retire(settings, UNIVERSE)
-    terminal.say(f"\nReport: {Home(folder).reports / f'{UNIVERSE}.html'}")
+        retire(settings, NAME)
+    terminal.say(f"\nReport: {Home(folder).reports / f'{NAME}.html'}")
     terminal.say(f'Try:    {_program()} sql --home {shlex.quote(os.path.relpath(folder))} "{QUERY}"')
+
+
+def _show_ranking(session: "Session", edition: "Edition") -> None:
+    from erse_engine.reports.ranking import rank_estimators
+    from erse_engine.store import history
+
+    ranking = rank_estimators(history.estimates(session, edition), history.performance(session, edition))
+    terminal.say(
+        "1. ESTIMATORS\n\n30 portfolios of Eugene F. Fama and Kenneth R. French. Minimum-variance weights, held out of\n"
+        f"sample for {len(ranking.months)} months to {terminal.month(edition.newest)}:\n"
+    )
+    rows = [
+        (
+            rank,
+            e.estimator,
+            f"{sqrt(12 * e.variance):.2%}",
+            e.condition_number and f"{e.condition_number:,.0f}",
+            f"{e.turnover:.0%}",
+        )
+        for rank, e in enumerate(ranking.entries, 1)
+        if e.variance is not None
+    ]
+    terminal.show(["rank", "estimator", "volatility_a_year", "condition_number", "turnover_a_month"], rows)
+
+
+def _show_mandate(session: "Session", edition: "Edition") -> None:
+    from erse_engine.pipeline.measure import RiskRequest, measure
+    from erse_engine.store import mandates, rebalances
+
+    mandate, as_of = mandates.current(session)[NAME], edition.stored_month(None)
+    terminal.say(
+        f"\n2. TARGETS AND ORDERS\n\nA mandate says what a portfolio may hold. This one is long-only, with at most "
+        f"{LIMITS['max_weight']:.0%} in an asset\nand {LIMITS['max_turnover']:.0%} turnover a month. It holds what is in demo-holdings.csv.\n"
+    )
+    made = rebalances.of_mandate(session, NAME, NAME)[-1]
+    show_orders(made, rebalances.orders(session, made))
+    terminal.say("\n3. RISK\n")
+    show_risk(measure(session, edition, mandate, RiskRequest(None, {}, None, as_of)), "the targets", most=5)
+
+
+def _show_episodes(session: "Session", edition: "Edition") -> None:
+    from erse_engine.store import alerts, history
+
+    months = history.diagnostics(session, edition)
+    rows = []
+    for episode in (e for e in alerts.of_edition(session, edition) if e.rule == "positive_correlation"):
+        within = [m for m in months if episode.opened_as_of <= m.as_of < (episode.resolved_as_of or date.max)]
+        pair = min((month.lowest_pairs[0] for month in within), key=lambda pair: pair["correlation"])
+        first, worst = terminal.month(episode.opened_as_of), f"{pair['asset_i']} and {pair['asset_j']}"
+        rows.append((first, len(within), episode.severity, worst, f"{pair['correlation']:.3f}"))
+    terminal.say(
+        "\n4. ALERTS\n\nERSE assumes that all correlations are positive. Episodes in which they were not:\n"
+    )
+    terminal.show(["from", "months", "severity", "lowest_pair", "correlation"], rows)
 
 
 def _folder(asked: Path | None) -> Path:

@@ -17,7 +17,7 @@ from .portfolios import chosen_mandate, warn_of_alerts
 from .setting_flags import HoldingsAsFlag, with_flags
 
 if TYPE_CHECKING:
-    from erse_engine.records import Rebalance
+    from erse_engine.records import Order, Rebalance
 
 log = logging.getLogger("erse_engine")
 
@@ -67,9 +67,14 @@ def rebalance(
         log.info("%s\n%s\n%s", _heading(made), _summary(made), written)
         terminal.show(*orders.table(made, ordered.orders), "csv")
     else:
-        terminal.say(f"{_heading(made)}\n")
-        show_trades(*orders.trades_of(made, ordered.orders))
-        terminal.say(f"\n{_summary(made)}\n{written}")
+        show_orders(made, ordered.orders)
+        terminal.say(written)
+
+
+def show_orders(made: "Rebalance", placed: list["Order"]) -> None:
+    terminal.say(f"{_heading(made)}\n")
+    show_trades(*orders.trades_of(made, placed))
+    terminal.say(f"\n{_summary(made)}")
 
 
 def show_trades(columns: list[str], rows: list[tuple[Any, ...]]) -> None:

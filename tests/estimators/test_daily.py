@@ -129,8 +129,8 @@ def test_no_later_day_is_used_and_a_backtest_gives_each_months_estimate():
         (lambda days: days[::-1], DataError, "oldest first"),
         (lambda days: days.resample("W").sum(), DataError, "one row for each day"),
         (lambda days: days[:0], DataError, "no whole month"),
-        (lambda days: days[:-8], EstimatorUnavailable, "no daily returns for the month"),
-        (lambda days: days["2003-01":], EstimatorUnavailable, "6 of 6 assets"),
+        (lambda days: days[:-8], EstimatorUnavailable, "have not come yet"),
+        (lambda days: days["2003-01":], EstimatorUnavailable, "only 4 of the window"),
     ],
 )
 def test_unusable_days_are_refused(change, error, words):
@@ -205,3 +205,39 @@ def test_on_real_days_it_has_less_variance_than_erse_adaptive_and_risk_is_calibr
     assert ours.turnover.mean() < 1.3 * theirs.turnover.mean()
     walked = forecasts.walk(monthly.to_numpy(), len(monthly) - 120, 1, forecasts.spells_of(monthly, days))
     assert forecasts.bias(walked["long-only"]) == pytest.approx(1, abs=0.15)
+
+
+@pytest.mark.parametrize("weekly", [False, True])
+def test_prices_that_seldom_move_get_no_more_weight_and_no_less_risk(weekly):
+    weights, volatilities = [], []
+    for seed in range(12):
+        days = days_frame(120, 12, seed)
+        monthly, prices = months_of(days), (1 + days.iloc[:, :3]).cumprod()
+        prices.loc[~(days.index.is_month_end | (weekly & (days.index.weekday == 4)))] = np.nan
+        seldom = prices.ffill().fillna(1)
+        both = days, days.assign(**(seldom / seldom.shift(fill_value=1) - 1))
+        weights.append([estimate(monthly, DAILY, daily=each).weights[:3].sum() for each in both])
+        volatilities.append([risk(monthly, [1 / 6] * 6 + [0] * 6, daily=each).volatility for each in both])
+    assert np.diff(weights).mean() == pytest.approx(0, abs=0.1)
+    assert np.diff(np.log(volatilities)).mean() == pytest.approx(0, abs=0.05)
+
+
+def test_one_bad_price_does_not_pass_for_a_storm():
+    days = days_frame(60)
+    monthly, bad = months_of(days), days.copy()
+    bad.iloc[-12:-10, 0] = (1 + days.iloc[-12:-10, 0]) * [10, 0.1] - 1
+    assert risk(monthly, {"A0": 1}, daily=bad).volatility == pytest.approx(
+        risk(monthly, {"A0": 1}, daily=days).volatility, rel=0.25
+    )
+    np.testing.assert_allclose(estimate(monthly, DAILY, daily=bad).weights, fit_of(days).weights, atol=0.05)
+
+
+def test_days_that_lack_a_crash_do_not_hide_it():
+    days = days_frame(60)
+    days.iloc[-12:-8] -= 0.04
+    monthly, lacking = months_of(days), days.drop(days.index[-12:-8])
+    with pytest.warns(UserWarning, match=r"passed over, in 2004-12|only the months"):
+        assert risk(monthly, {"A0": 1}, daily=lacking).volatility == risk(monthly, {"A0": 1}).volatility
+    with pytest.warns(UserWarning, match="passed over, in 2004-12"):
+        found = estimate(monthly, DAILY, daily=lacking).covariance
+    np.testing.assert_allclose(np.diag(found), np.diag(fit_of(days).covariance), rtol=0.25)

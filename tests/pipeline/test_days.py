@@ -126,6 +126,36 @@ def test_a_mandate_with_a_fallback_does_not_wait_and_its_month_stands(project):
     assert_verifies(project, "2002-05", "2002-06")
 
 
+def test_a_mandate_that_would_fall_back_on_it_waits_too(project):
+    project.configure(
+        '[mandates.m]\nuniverse = "u"\nestimator = "sample"\nfallback = "erse-daily"',
+        'estimators = ["sample"]',
+    )
+    twins = DAYS.assign(A5=DAYS["A4"])
+    project.release(months_of(twins))
+    for last, fails in (("2002-07", True), ("2002-08", False)):
+        project.release(twins[:last], "Six_daily")
+        project.run(fails=fails)
+    assert project.rows("SELECT DISTINCT status, estimator FROM mandate_months") == [("ok", "erse-daily")]
+
+
+def test_faulty_new_days_and_revised_old_ones_are_told(project):
+    project.configure(MANDATE, BOTH)
+    release(project, "2002-06")
+    project.run()
+    faulty = DAYS.copy()
+    faulty.loc["2002-07"] += 0.005
+    faulty.loc["2002-02-12", "A1"] += 0.03
+    release(project, "2002-07", daily=faulty)
+    project.run()
+    assert {("unlike_days", "warning"), ("material_revision", "warning")} <= set(project.open_alerts())
+    assert project.rows("SELECT from_days FROM mandate_risk ORDER BY as_of")[-2:] == [(True,), (False,)]
+    assert_verifies(project, "2002-07")
+    release(project, daily=faulty)
+    project.run()
+    assert "unlike_days" not in dict(project.open_alerts())
+
+
 def test_a_live_mandate_gets_its_orders_when_the_days_come(project):
     project.configure(MANDATE + 'holdings = "held.csv"', 'estimators = ["erse"]')
     (project.folder / "held.csv").write_text("asset,weight\nA0,0.5\nA1,0.5\n")
@@ -146,8 +176,9 @@ def test_a_live_mandate_gets_its_orders_when_the_days_come(project):
         (DAYS[:"2002-03"], "shorter"),
         (DAYS / 100, "do not add up"),
         (DAYS.iloc[:, 1:], "lack A0"),
+        (DAYS.rename(columns={"A0": "A1", "A1": "A0"}), "A0, A1 do not add up"),
     ],
-    ids=["missing", "older", "other-units", "lacks-an-asset"],
+    ids=["missing", "older", "other-units", "lacks-an-asset", "swapped"],
 )
 def test_a_faulty_twin_fails_the_run_but_holds_up_no_other_estimator(project, daily, words):
     project.configure(top=BOTH)

@@ -50,7 +50,7 @@ def panel_with_days(data, name):
     daily = {file: read_file(data / "daily" / f"{twin_of(file)}_CSV.zip", options).days for file in files}
     monthly, days = (pd.concat(parts, axis=1, join="inner")["1969-07":] for parts in (monthly, daily))
     monthly = monthly[: f"{days.index[-1]:%Y-%m}"]
-    return monthly, days, 120, max(120, len(monthly[: days.index[0]]) + 60)
+    return monthly.copy(), days.copy(), 120, max(120, len(monthly[: days.index[0]]) + 60)
 
 
 def spells_of(monthly, days):

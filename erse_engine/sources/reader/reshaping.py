@@ -30,7 +30,7 @@ def reshaped(sheet: Sheet, options: ReadOptions, notes: list[str]) -> tuple[Shee
         return sheet, options
     if any(_month_columns(row, sheet) for row in top):
         entries = _grids(sheet)
-    elif sum(_month_of(cell_at(row, 0), names_only=True) == 1 for row in top) == 1 and _has_year_columns(top):
+    elif _has_year_columns(top):
         entries = _grid_of_year_columns(sheet)
     elif pairs := _date_columns(top):
         notes.append("Each asset has its own column of dates.")
@@ -157,9 +157,13 @@ def _twelve(sheet: Sheet, index: int, columns: list[int], width: int, *, is_firs
 
 
 def _has_year_columns(top: list[Row]) -> bool:
-    january = next(index for index, row in enumerate(top) if _month_of(cell_at(row, 0), names_only=True) == 1)
-    months = [_month_of(cell_at(row, 0), names_only=True) for row in top[january : january + 12]]
-    return january > 0 and months == _MONTHS and _year_of(cell_at(top[january - 1], 1)) is not None
+    headers = (
+        index for index, row in enumerate(top) if _year_of(cell_at(row, 1)) and not date_form(cell_at(row, 0))
+    )
+    return any(
+        [_month_of(cell_at(row, 0), names_only=True) for row in top[index + 1 : index + 13]] == _MONTHS
+        for index in headers
+    )
 
 
 def _grid_of_year_columns(sheet: Sheet) -> Iterator[_Entry]:

@@ -226,6 +226,8 @@ def _refuse_prices(dated: DatedValues, bare: Floats, sizes: _Sizes, given: Units
 
 def _look_gross(values: Floats) -> bool:
     """Gross returns scatter around 1, where prices near 1 stay close to the month before."""
+    if (np.fmin.reduce(values) > 2).any():
+        return False
     present = values[:, (~np.isnan(values)).sum(axis=0) > 2]
     if present.size == 0 or (np.abs(_quantiles(present, 0.5)[0] - 1) > 0.06).any():
         return False

@@ -21,7 +21,7 @@ test-slow: .venv/.installed-dev
 # The oldest release of each dependency that pyproject.toml allows, in an environment of its own.
 test-lowest: | $(BIN)/uv
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python build/lowest
-	@$(index); $(BIN)/uv pip install --quiet --python build/lowest --resolution lowest-direct --editable '.[dask,demo,sklearn]'
+	@$(index); $(BIN)/uv pip install --quiet --python build/lowest --resolution lowest-direct --editable '.[dask,demo,postgres,sklearn]'
 	cd build/lowest && bin/erse demo
 
 lint: .venv/.installed-dev

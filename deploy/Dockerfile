@@ -6,7 +6,7 @@ COPY pyproject.toml uv.lock README.md LICENSE ./
 COPY erse_engine erse_engine
 COPY flows flows
 COPY migrations migrations
-RUN UV_PROJECT_ENVIRONMENT=/opt/erse uv sync --frozen --no-dev --no-editable --extra dask --compile-bytecode
+RUN UV_PROJECT_ENVIRONMENT=/opt/erse uv sync --frozen --no-dev --no-editable --extra dask --extra postgres --compile-bytecode
 
 FROM python:3.11-slim
 COPY --from=build /opt/erse /opt/erse

@@ -7,13 +7,19 @@ from erse_engine.records import Order, Rebalance
 
 _OF_THE_WHOLE = ("mandate", "rebalance_id", "made_at", "as_of", "held_month")
 _OF_AN_ORDER = ("asset", "current_weight", "target_weight", "trade_weight")
+# What lies beyond these is the solver's rounding.
+WEIGHT_DIGITS, AMOUNT_DIGITS = 14, 6
 
 
 def trades_of(made: Rebalance, orders: Sequence[Order]) -> tuple[list[str], list[tuple[object, ...]]]:
     """In money too, if the holdings were."""
     columns = [*_OF_AN_ORDER, *(["trade_amount"] if made.value else [])]
     rows = [
-        (*(getattr(order, name) for name in _OF_AN_ORDER), order.trade_weight * (made.value or 0))
+        (
+            order.asset,
+            *(round(getattr(order, name), WEIGHT_DIGITS) for name in _OF_AN_ORDER[1:]),
+            round(order.trade_weight * (made.value or 0), AMOUNT_DIGITS),
+        )
         for order in orders
         if order.trade_weight
     ]

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from datetime import date
 from functools import cache
 from math import sqrt
+from pathlib import Path
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -31,6 +32,7 @@ def _environment() -> Environment:
     environment.globals["version"] = engine_version()
     environment.filters |= {
         "month": _month,
+        "setting": _setting,
         "with_code": _with_code,
         "volatility": _or_missing(
             lambda monthly_variance, digits=1: f"{sqrt(12 * monthly_variance):.{digits}%}"
@@ -48,6 +50,19 @@ def _environment() -> Environment:
 def _with_code(text: str) -> Markup:
     """Text in which a command stands between backticks."""
     return Markup(re.sub(r"`([^`]*)`", r"<code>\1</code>", str(escape(text))))
+
+
+def _setting(value: object) -> str:
+    """As erse.toml has it, but a file by its name alone."""
+    if isinstance(value, dict):
+        return f"{{ {', '.join(f'{key} = {_setting(entry)}' for key, entry in value.items())} }}"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_setting, value))}]"
+    if isinstance(value, Path):
+        return value.name
+    if isinstance(value, bool):
+        return str(value).lower()
+    return f"{value:g}" if isinstance(value, float) else str(value)
 
 
 def _month(month: date | None) -> str:

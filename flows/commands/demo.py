@@ -75,8 +75,8 @@ def _show_ranking(session: "Session", edition: "Edition") -> None:
 
     ranking = rank_estimators(history.estimates(session, edition), history.performance(session, edition))
     terminal.say(
-        "1. ESTIMATORS\n\n30 portfolios of Eugene F. Fama and Kenneth R. French. Minimum-variance weights, held out of\n"
-        f"sample for {len(ranking.months)} months to {terminal.month(edition.newest)}:\n"
+        "1. ESTIMATORS\n\n30 portfolios of Eugene F. Fama and Kenneth R. French. Minimum-variance weights, held\n"
+        f"out of sample for {len(ranking.months)} months to {terminal.month(edition.newest)}:\n"
     )
     rows = [
         (
@@ -99,7 +99,8 @@ def _show_mandate(session: "Session", edition: "Edition") -> None:
     mandate, as_of = mandates.current(session)[NAME], edition.stored_month(None)
     terminal.say(
         f"\n2. TARGETS AND ORDERS\n\nA mandate says what a portfolio may hold. This one is long-only, with at most "
-        f"{LIMITS['max_weight']:.0%} in an asset\nand {LIMITS['max_turnover']:.0%} turnover a month. It holds what is in demo-holdings.csv.\n"
+        f"{LIMITS['max_weight']:.0%} in an asset\nand {LIMITS['max_turnover']:.0%} turnover a month. "
+        "It holds what is in demo-holdings.csv.\n"
     )
     made = rebalances.of_mandate(session, NAME, NAME)[-1]
     show_orders(made, rebalances.orders(session, made))
@@ -120,7 +121,7 @@ def _show_episodes(session: "Session", edition: "Edition") -> None:
     terminal.say(
         "\n4. ALERTS\n\nERSE assumes that all correlations are positive. Episodes in which they were not:\n"
     )
-    terminal.show(["from", "months", "severity", "lowest_pair", "correlation"], rows)
+    terminal.show(["from", "months", "severity", "lowest_pair", "correlation"], sorted(rows))
 
 
 def _folder(asked: Path | None) -> Path:

@@ -19,6 +19,10 @@ def test_the_demo_needs_no_server_and_ends_with_something_to_try(project, erse):
     assert "Starting a Prefect server" in errors
     assert re.search(r"^ +\d+  erse +11\.17%", out, re.M)
     assert "based on 2017-03" in out
+    assert re.search(r"^Durbl +12\.50% +0\.00% +-12\.50% +-125,000\.00", out, re.M)
+    assert "Turnover 40.00%" in out
+    assert "99% value at risk" in out
+    assert re.search(r"^2000-02 +76 +warning +Utils and S1V1", out, re.M)
     assert "No open alerts" in out
     assert Path(re.findall(r"Report: (.*)", out)[0]).is_file()
     _, *suggestion = shlex.split(re.findall(r"Try: +(.*)", out)[0])

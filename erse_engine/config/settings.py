@@ -65,7 +65,7 @@ class UniverseSettings(Parameters, ReadOptions):
             raise ValueError("give only one of files, like, returns and database")
         if (self.database is None) != (self.query is None):
             raise ValueError("give database and query together")
-        if self.returns and re.match(r"[\w+]{2,}:/", str(self.returns)):
+        if self.returns and re.search(r"(^|/)[\w+]{2,}:/", str(self.returns)):
             raise ValueError("returns is a path. For a URL, give database and query")
         if self.files and len(set(self.files)) < len(self.files):
             raise ValueError("a file is listed twice")

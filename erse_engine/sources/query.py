@@ -4,6 +4,7 @@ import csv
 import io
 import os
 import re
+import ssl
 from contextlib import suppress
 from dataclasses import dataclass
 from importlib.util import find_spec
@@ -25,8 +26,10 @@ _GUARDS = {
     "mysql": ("SET SESSION TRANSACTION READ ONLY",),
     "mariadb": ("SET SESSION TRANSACTION READ ONLY",),
 }
-_TEXT_AND_COMMENTS = re.compile(r"""'[^']*'|"[^"]*"|--[^\n]*|/\*.*?\*/""", re.DOTALL)
-_ONE_QUERY = re.compile(r"[\s(]*(select|with|from|table|pivot)\b[^;]*;?\s*", re.IGNORECASE)
+# No semicolon within, even in quotes, since databases differ in what they take for quoted.
+_ONE_QUERY = re.compile(
+    r"(?:--[^\n;]*\n|/\*[^;]*?\*/|[\s(])*(select|with|from|table|pivot)\b[^;]*;?\s*", re.IGNORECASE
+)
 
 
 @dataclass(frozen=True)
@@ -47,15 +50,17 @@ class Query:
 
     def as_csv(self) -> bytes:
         """The rows are sorted, so that the same data gives the same bytes."""
-        if not _ONE_QUERY.fullmatch(_TEXT_AND_COMMENTS.sub(" ", self.sql)):
-            raise SettingsError("A universe's query must be one SELECT statement.")
+        if not _ONE_QUERY.fullmatch(self.sql):
+            raise SettingsError(
+                "A universe's query must be one SELECT statement, with no semicolon inside it."
+            )
         url = self._url()
         try:
             header, rows = within(self.timeout, lambda: self._run(url))
         except TimeoutError:
             raise self._failure(f"no result within {self.timeout:g} s; query_timeout allows more") from None
         except (ImportError, sa.exc.NoSuchModuleError) as error:
-            advice = "erse-engine[postgres]" if url.get_backend_name() == "postgresql" else "it"
+            advice = "erse-engine[postgres]" if url.get_backend_name().startswith("postgres") else "it"
             raise self._failure(f"its driver is missing ({error}); install {advice}") from None
         except Exception as error:  # Drivers raise what they like, before SQLAlchemy can wrap it.
             raise self._failure(_without(_cause(error), url)) from None
@@ -82,7 +87,7 @@ class Query:
     def _run(self, url: sa.URL) -> tuple[list[str], list[tuple[str, ...]]]:
         """Nothing that the query does is ever committed."""
         with _engine(url).connect().execution_options(no_parameters=True) as connection:
-            for guard in _GUARDS.get(url.get_backend_name(), ()):
+            for guard in _GUARDS.get(connection.dialect.name, ()):
                 connection.exec_driver_sql(guard.format(int(1000 * self.timeout) + 1000))
             connection.commit()
             result = connection.exec_driver_sql(self.sql)
@@ -105,8 +110,12 @@ def _from_environment(text: str) -> str:
 
 def _engine(url: sa.URL) -> sa.Engine:
     arguments: dict[str, Any] = {}
+    url = url.set(drivername="postgresql") if url.drivername == "postgres" else url
     if url.drivername == "postgresql" and find_spec("pg8000") and not find_spec(url.get_driver_name()):
         url = url.set(drivername="postgresql+pg8000")
+    if url.drivername == "postgresql+pg8000":
+        arguments = _for_pg8000(url)
+        url = url.difference_update_query(["sslmode", "sslrootcert", "connect_timeout"])
     elif url.get_backend_name() == "sqlite" and "uri" not in url.query:
         url = url.set(database=Path(url.database or "").absolute().as_uri()).update_query_dict(
             {"mode": "ro", "uri": "true"}
@@ -114,6 +123,21 @@ def _engine(url: sa.URL) -> sa.Engine:
     elif url.get_backend_name() == "duckdb":
         arguments["read_only"] = True
     return sa.create_engine(url, poolclass=sa.NullPool, connect_args=arguments)
+
+
+def _for_pg8000(url: sa.URL) -> dict[str, Any]:
+    """It lacks the usual keys for TLS. Left to itself, it does as `prefer` does."""
+    mode, root = (
+        url.normalized_query.get(key, [default])[0]
+        for key, default in (("sslmode", "prefer"), ("sslrootcert", ""))
+    )
+    if mode in ("disable", "allow", "prefer"):
+        return {"ssl_context": False} if mode == "disable" else {}
+    context = ssl.create_default_context(cafile=root if root not in ("", "system") else None)
+    context.check_hostname = mode not in ("require", "verify-ca")
+    if mode == "require" and not root:
+        context.verify_mode = ssl.CERT_NONE
+    return {"ssl_context": context}
 
 
 def _cause(error: Exception) -> str:

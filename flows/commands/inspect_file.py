@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from erse_engine.config.read_options import ReadOptions
-from erse_engine.errors import SettingsError
 
 from . import flags
 from .setting_flags import with_flags
@@ -23,24 +22,14 @@ _MONTHS_AT_EACH_END = 3
 @with_flags(*ReadOptions.model_fields)
 def inspect(
     given: dict[str, Any],
-    file: Annotated[
-        Path | None, typer.Argument(help="A text, spreadsheet or Parquet file, a folder or a pattern.")
-    ] = None,
-    universe: Annotated[
-        str | None,
-        flags.option(
-            "--universe", "-u", text="Instead, the file or query that erse.toml gives it.", metavar="NAME"
-        ),
-    ] = None,
+    file: Annotated[Path, typer.Argument(help="A file, folder or pattern, or a universe of erse.toml.")],
 ) -> None:
     """Show how a file of returns is understood. Nothing is stored."""
     from erse_engine.sources.reader.returns import checked_options, read_file
 
-    if (file is None) == (universe is None):
-        raise typer.BadParameter("Name a file, or a --universe.")
-    name, reading = (
-        (str(file), read_file(file, checked_options(given))) if file else _of_universe(str(universe), given)
-    )
+    options = checked_options(given)
+    found = None if file.exists() else _of_universe(str(file), given)
+    name, reading = found or (str(file), read_file(file, options))
     returns = reading.returns
     facts = {
         "File": name,
@@ -57,15 +46,16 @@ def inspect(
     typer.echo("\n".join(lines))
 
 
-def _of_universe(universe: str, given: dict[str, Any]) -> tuple[str, "Reading"]:
+def _of_universe(universe: str, given: dict[str, Any]) -> tuple[str, "Reading"] | None:
     from erse_engine.config import catalogue
     from erse_engine.pipeline.fetch import fetch, files_of
     from erse_engine.sources.fetch import Source
     from erse_engine.sources.reader import read_bytes
 
+    table = flags.settings_for(None).universes.get(universe)
+    if table is None or not table.has_own_returns:
+        return None
     settings = flags.settings_for(None, universes={universe: given})
-    if not settings.universes[universe].has_own_returns:
-        raise SettingsError(f"erse.toml gives {universe} neither returns nor a database.")
     (file,) = files_of(universe, catalogue.define(universe, settings), settings.universes[universe])
     return file.name, read_bytes(fetch(Source.of(settings), file).data, file.name, file.options)
 

@@ -89,7 +89,14 @@ def test_init_writes_a_file_whose_examples_all_work_and_never_overwrites_one(ers
     file = Path("erse.toml")
     file.write_text(re.sub(r"^# ", "", file.read_text(), flags=re.M))
     settings = load_settings()
-    assert catalogue.choose_universes([], settings, []) == ["30IN", "30IN-short", "size", "funds"]
+    assert catalogue.choose_universes([], settings, []) == [
+        "30IN",
+        "30IN-short",
+        "size",
+        "funds",
+        "stocks",
+        "book",
+    ]
     assert settings.mandates["core"].bounds["Smoke"] == (0, 0)
     assert settings.alerts == Thresholds()
     assert "exists already" in erse("init", code=1).err

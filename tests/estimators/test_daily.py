@@ -196,6 +196,7 @@ def test_the_past_forecasts_that_judge_a_portfolio_are_of_the_same_kind_as_today
 
 
 @pytest.mark.parametrize("name", ["30IN", "74 stocks", "18 ETFs"])
+@pytest.mark.long
 def test_on_real_days_it_has_less_variance_than_erse_adaptive_and_risk_is_calibrated(shared, name):
     monthly, days, window, _ = forecasts.panel_with_days(shared / "data", name)
     ours, theirs = (

@@ -90,6 +90,7 @@ def test_without_the_estimator_no_daily_file_is_needed_and_it_can_be_added_later
 
 
 @pytest.mark.parametrize("lag", [0, 2])
+@pytest.mark.long
 def test_days_that_lag_hold_up_no_other_estimator_and_leave_no_trace(project, tmp_path, lag):
     punctual = Project(tmp_path / "punctual")
     for each in (punctual, project):
@@ -110,6 +111,7 @@ def test_days_that_lag_hold_up_no_other_estimator_and_leave_no_trace(project, tm
     assert_same_results(results(project), results(punctual))
 
 
+@pytest.mark.long
 def test_a_mandate_with_a_fallback_does_not_wait_and_its_month_stands(project):
     project.configure(MANDATE + 'fallback = "erse"', BOTH)
     release(project, "2002-06", "2002-04")
@@ -126,6 +128,7 @@ def test_a_mandate_with_a_fallback_does_not_wait_and_its_month_stands(project):
     assert_verifies(project, "2002-05", "2002-06")
 
 
+@pytest.mark.long
 def test_a_mandate_that_would_fall_back_on_it_waits_too(project):
     project.configure(
         '[mandates.m]\nuniverse = "u"\nestimator = "sample"\nfallback = "erse-daily"',
@@ -156,6 +159,7 @@ def test_faulty_new_days_and_revised_old_ones_are_told(project):
     assert "unlike_days" not in dict(project.open_alerts())
 
 
+@pytest.mark.long
 def test_a_live_mandate_gets_its_orders_when_the_days_come(project):
     project.configure(MANDATE + 'holdings = "held.csv"', 'estimators = ["erse"]')
     (project.folder / "held.csv").write_text("asset,weight\nA0,0.5\nA1,0.5\n")
@@ -180,6 +184,7 @@ def test_a_live_mandate_gets_its_orders_when_the_days_come(project):
     ],
     ids=["missing", "older", "other-units", "lacks-an-asset", "swapped"],
 )
+@pytest.mark.long
 def test_a_faulty_twin_fails_the_run_but_holds_up_no_other_estimator(project, daily, words):
     project.configure(top=BOTH)
     release(project, "2002-06")
@@ -247,6 +252,7 @@ def test_a_universe_without_days_is_told_so(project):
     assert "has monthly ones" in project.run(fails=True).failures[0]
 
 
+@pytest.mark.long
 def test_backtest_tries_it_before_it_is_stored(project):
     project.configure('[mandates.m]\nuniverse = "u"', 'estimators = ["erse"]')
     release(project)

@@ -61,7 +61,8 @@ def test_the_newest_month_has_the_best_trades_within_the_cap_and_writes_them_in_
     np.testing.assert_allclose(targets(fund, "2002-06"), best, atol=1e-9)
     table = pd.read_csv(fund.home / "targets" / "core@orders.csv", index_col="asset")
     np.testing.assert_allclose(table["trade_amount"], 1e6 * (best - FAR)[table.index], atol=1e-3)
-    assert table["trade_weight"].abs().sum() == orders(fund)["turnover"] == pytest.approx(0.05)
+    assert table["trade_weight"].abs().sum() == pytest.approx(orders(fund)["turnover"], abs=1e-12)
+    assert orders(fund)["turnover"] == pytest.approx(0.05)
     assert fund.rows("SELECT live, count(*) FROM mandate_months GROUP BY ALL ORDER BY ALL") == [
         (False, 6),
         (True, 1),

@@ -19,7 +19,7 @@ from support.synthetic import days_frame, frame
 
 RETURNS = frame(30)
 LONG = RETURNS.rename_axis(columns="ticker").stack().rename("ret").reset_index()
-QUERY = "SELECT month, ticker, ret FROM returns WHERE ticker LIKE 'A%' AND ticker <> ':a;b' -- all of them"
+QUERY = "SELECT month, ticker, ret FROM returns WHERE ticker LIKE 'A%' AND ticker <> ':ab' -- all of them"
 
 
 def configure(project, lines):
@@ -43,6 +43,7 @@ def write_tickers(folder, prices):
         pd.DataFrame(bars).dropna().to_csv(folder / f"{ticker}.csv", index_label="Date")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("path", ["prices", "prices/*.csv"])
 def test_a_folder_has_vintages_and_revisions_as_a_file_has(project, path):
     prices = 100 * (1 + RETURNS).cumprod()
@@ -137,6 +138,17 @@ def assert_no_secret(project, *texts):
     assert b"pass-word" not in everything
 
 
+def test_the_usual_forms_of_a_url_work_and_one_that_asks_for_tls_gets_no_less(project, server):
+    on_database(project, server.address + "?sslmode=require")
+    assert "SSL" in project.run(fails=True).failures[0]
+    on_database(
+        project, server.address.replace("postgresql", "postgres") + "?sslmode=disable&connect_timeout=10"
+    )
+    project.run()
+    assert len(stored_returns(project)) == 29
+
+
+@pytest.mark.long
 def test_a_query_has_vintages_and_revisions_as_a_file_has(project, server):
     on_database(project, server.address)
     project.run()
@@ -153,7 +165,7 @@ def test_a_query_has_vintages_and_revisions_as_a_file_has(project, server):
     assert project.rows("SELECT asset, new_ret FROM revisions") == [("A2", 0.2)]
     np.testing.assert_array_equal(stored_returns(project).drop(columns="A2"), RETURNS.drop(columns="A2"))
     project.run("u", restatement=Restatement(), pages=True)
-    assert_no_secret(project, *project.command("verify"), *project.command("inspect", "--universe", "u"))
+    assert_no_secret(project, *project.command("verify"), *project.command("inspect", "u"))
     configure(project, "")
     assert "must give its database and query" in project.run(fails=True).failures[0]
 
@@ -174,6 +186,7 @@ def test_through_prefect_the_password_may_come_from_a_variable_and_is_never_show
     [
         ("DELETE FROM returns", "one SELECT"),
         ("SELECT 1; COMMIT; DELETE FROM returns", "one SELECT"),
+        ("SELECT $$'$$; COMMIT; BEGIN READ WRITE; DELETE FROM returns; COMMIT --'", "one SELECT"),
         ("WITH gone AS (DELETE FROM returns RETURNING *) SELECT * FROM gone", "read-only"),
         ("SELECT pg_sleep(20)", "no result within 2 s"),
         ("SELECT * FROM retruns", '"retruns" does not exist'),

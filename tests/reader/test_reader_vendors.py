@@ -96,13 +96,71 @@ PRICE_FORMS = {
     .stack()
     .rename("adjusted")
     .to_csv(),
-    "a repeated last row": PRICES.to_csv() + body(PRICES[-1:]),
+    "Datastream with volumes": PRICES.assign(**{"AB - TURNOVER BY VOLUME": 900}).to_csv(),
+    "Datastream's codes": flat(
+        "{1}({0})", AdjClose="RI", Close="P", Volume="VO", Open="PO", High="PH", Low="PL"
+    ),
+    "Bloomberg with unknown fields": ",AB,,,CD.L,,\nDates"
+    + ",PX_LAST,PE_RATIO,EQY_SH_OUT" * 2
+    + "\n"
+    + body(PRICES.assign(v=9, w=8)[["AB", "v", "w", "CD.L", "v", "w"]]),
+    "adjusted in brackets": BARS.stack(future_stack=True)
+    .rename(columns={"Adj Close": "Close (adjusted)"})
+    .to_csv(),
 }
 
 
 @pytest.mark.parametrize("form", PRICE_FORMS)
 def test_a_price_download_gives_the_returns_of_its_adjusted_closes(form):
     assert_read(PRICE_FORMS[form], prices=True)
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "1. open,2. high,3. low,4. close,5. adjusted close,6. volume",
+        "Open_LOW,High_LOW,Low_LOW,Close_LOW,Adj Close_LOW,Volume_LOW",
+        "Eröffnung,Tageshoch,Tagestief,Schlusskurs,Adj Schluss,Umsatz",
+    ],
+)
+def test_one_tickers_download_gives_one_asset(header):
+    found = read(f"date,{header}\n" + body(BARS.xs("AB", axis=1, level=1)), prices=True).returns
+    np.testing.assert_allclose(found, RETURNS[["AB"]], atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("names", "prices"),
+    [
+        ("LOW,NAV,AAPL", True),
+        ("OPEN,LOW,NAV", True),
+        ("SP500 Price,SP500 Total Return,Gold", True),
+        ("Dividend,Performance,Growth", False),
+        ("Low,High,Return", False),
+        ("High Return,Low Return,High Vol", False),
+        ("Momentum,Volume,Size", False),
+        ("Equity,Equity Dividend,Equity Total Return", False),
+    ],
+)
+def test_assets_that_are_called_like_fields_stay_assets(names, prices):
+    table = frame(20, 3).set_axis(names.split(","), axis=1)
+    text = (100 * (1 + table).cumprod() if prices else table).to_csv()
+    for above in ("", ",Ours,Theirs,\n"):
+        assert_read(above + text, table[1:] if prices else table, prices=prices)
+
+
+def test_headings_that_differ_only_in_brackets_need_a_choice():
+    text = long_returns(**{"Return (YTD)": 0.1}).rename(columns={"RET": "Return (1M)"}).to_csv(index=False)
+    with pytest.raises(DataError, match=r"Return \(YTD\).*--value-column"):
+        read(text)
+    assert_read(text, value_column="Return (1M)")
+    with pytest.raises(DataError, match="the heading says percent"):
+        read(long_returns().rename(columns={"RET": "Return (%)"}).to_csv(index=False))
+
+
+def test_in_a_long_table_one_assets_last_row_may_be_a_part_month():
+    table, expected = long_returns(), RETURNS.copy()
+    table.iloc[-1, 0], expected.iloc[-1, 1] = pd.Timestamp("2023-07-07"), np.nan
+    assert_read(table.to_csv(index=False), expected)
 
 
 def test_the_field_that_was_taken_is_said_and_can_be_chosen():
@@ -317,8 +375,8 @@ def test_a_formulas_placeholder_is_no_return_but_may_stand_in_a_footer():
         '"AB","5","$120","$600.00","Equity"\n"CD","3","$100","$300.00","Equity"\n'
         '"Cash & Cash Investments","--","--","$100.00","Cash and Money Market"\n'
         '"Account Total","--","--","$1,000.00","--"\n',
-        "Symbol,Description,Quantity,Current Value\n"
-        "SPAXX**,HELD IN MONEY MARKET,,$100\nAB,Alder,5,$600\nCD,Cedar,3,$300\n\n"
+        "Symbol,Description,Quantity,Current Value,Type\n"
+        "SPAXX**,HELD IN MONEY MARKET,,$100,Cash\nAB,Alder,5,$600,Cash\nCD,Cedar,3,$300,Cash\n\n"
         "The data in this sheet is for your information, is given as is, is no advice, and may be late.\n",
         "Ticker,Name,Asset Class,Weight (%)\nAB,Alder,Equity,60\nCD,Cedar,Equity,30\nUSD,USD CASH,Cash,6\n"
         "-,CASH COLLATERAL,Cash Collateral and Margins,4\n\xa0\n"
@@ -344,6 +402,8 @@ def test_cash_rows_and_footers_of_holdings_pass(tmp_path, text):
         ("Stück", None),
         ("Position", None),
         ("Price,Amount", None),
+        ("Close,Amount", None),
+        ("Amount (shares)", None),
     ],
 )
 def test_numbers_of_shares_are_never_money(tmp_path, heading, kind):

@@ -22,6 +22,7 @@ class DatedValues:
     percent_signs: Flags
     place: Place
     long: bool = False
+    headed_percent: bool = False
     release: str | None = None
 
     def first(self, flags: Flags) -> tuple[str, float]:

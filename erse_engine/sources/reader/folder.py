@@ -3,6 +3,7 @@
 import glob
 import io
 import os
+import re
 import zipfile
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -86,7 +87,12 @@ def _of_one_file(table: DatedValues, asset: str, options: ReadOptions, notes: li
         table = replace(
             table, dates=table.dates[:-1], values=table.values[:-1], percent_signs=table.percent_signs[:-1]
         )
-    return table if table.long or len(table.assets) > 1 else replace(table, assets=[asset])
+    if table.long or len(table.assets) > 1:
+        return table
+    if re.search(r" \(\d\)$| - copy$| copy$", asset, re.IGNORECASE):
+        raise DataError("by its name it is a second download of another file. Keep one.")
+    notes.append("A file with one column of values names its asset.")
+    return replace(table, assets=[asset])
 
 
 def _files(path: Path) -> list[Path]:

@@ -7,7 +7,7 @@ import zlib
 from pathlib import Path, PurePosixPath
 
 from erse_engine.config.read_options import ReadOptions
-from erse_engine.errors import DataError
+from erse_engine.errors import DataError, without_secrets
 from erse_engine.sources import limits
 from erse_engine.sources.reader.decoding import as_utf8
 from erse_engine.sources.reader.delimited import text_sheet
@@ -38,7 +38,7 @@ def load_bytes(path: Path) -> bytes:
             # A pipe has no size to check beforehand.
             data = file.read() if path.is_file() else file.read(limits.MAX_FILE_BYTES + 1)
     except FileNotFoundError:
-        raise DataError(f"{path}: there is no such file.") from None
+        raise DataError(f"{without_secrets(str(path))}: there is no such file.") from None
     except OSError as error:
         raise DataError(f"{path}: it cannot be read ({error.strerror}).") from error
     check_file_size(len(data), f"{path}: ")

@@ -22,6 +22,21 @@ def find_column(header: Row, headings: Sequence[str]) -> int | None:
     return next((words.index(heading) for heading in headings if heading in words), None)
 
 
+def only_column(
+    header: Row, headings: Sequence[str], advice: str = "Name one with --value-column"
+) -> int | None:
+    """The same, but not one of several that differ only in their brackets, like Return (1M) and Return (YTD)."""
+    column = find_column(header, headings)
+    alike = (
+        []
+        if column is None
+        else [cell for cell in header if heading_words(cell) == heading_words(header[column])]
+    )
+    if len(alike) > 1:
+        raise DataError(f"it has the columns {some_names(alike)}, and it is unclear which counts. {advice}.")
+    return column
+
+
 def column_called(header: Row, name: str) -> int | None:
     """By its heading, exactly or but for case and punctuation."""
     for form in (asset_name, heading_words):
@@ -51,5 +66,7 @@ def note_on_field(heading: str) -> str:
     if words in HEADINGS["return_without_dividends"]:
         return f"Check the column {quoted(heading)}: its returns lack dividends."
     if words in HEADINGS["price"]:
-        return f"Took {quoted(heading)}, since there is no adjusted close. It must allow for dividends and splits."
+        return (
+            f"Took {quoted(heading)}, having found no adjusted close. It must allow for dividends and splits."
+        )
     return f"Took {quoted(heading)}{', the adjusted price' if words in PRICE else ''}."

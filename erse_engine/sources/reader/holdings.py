@@ -14,7 +14,7 @@ from erse_engine.config.read_options import DecimalMark, HoldingsAs, ReadOptions
 from erse_engine.errors import DataError
 from erse_engine.sources import limits
 from erse_engine.sources.reader.formats import load_bytes, open_sheets
-from erse_engine.sources.reader.holdings_table import PositionTable, find_table
+from erse_engine.sources.reader.holdings_table import PositionTable, find_table, has_word
 from erse_engine.sources.reader.numbers import (
     Floats,
     Numbers,
@@ -174,10 +174,9 @@ def _kind(
         return "percent", reason
     if abs(net - 1) <= slack and table.headed_as != "percent":
         return "weights", reason
-    # Whole numbers under a heading such as Position may count shares.
-    may_count = (
-        bool(table.heading) and not looks_like_number(f"1 {table.heading}") and (values % 1 == 0).all()
-    )
+    # Under a heading that is no currency, whole numbers may count shares.
+    is_unknown = bool(table.heading) and not looks_like_number(f"1 {table.heading}")
+    may_count = has_word(table.heading, "position") or (is_unknown and (values % 1 == 0).all())
     if gross > 1000 and table.headed_as is None and not may_count:
         return "amounts", reason
     raise DataError(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from erse_engine.config.read_options import HoldingsAs
 from erse_engine.errors import DataError
-from erse_engine.sources.reader.headings import ASSET, HEADINGS, WORDS, find_column
+from erse_engine.sources.reader.headings import ASSET, HEADINGS, PRICE, WORDS, find_column, only_column
 from erse_engine.sources.reader.numbers import is_missing, looks_like_number
 from erse_engine.sources.reader.sheet import (
     HEADER_WITHIN,
@@ -23,9 +23,8 @@ from erse_engine.sources.reader.sheet import (
 _MUST_AGREE = ("mandate", "as of", "estimator", "universe", "date")
 _REMARK = re.compile(r"[#*`]|.*:|(?:source|notes?|copyright|generated|exported)\b", re.IGNORECASE)
 _WEIGHT, _MONEY, _AMOUNT = HEADINGS["weight"], HEADINGS["money"], HEADINGS["amount"]
-_CASH = re.compile(
-    r"(?:[A-Z]{3} )?cash\b(?! and/or)|(?:held in )?money market|liquidit|barmittel", re.IGNORECASE
-)
+_CASH = re.compile(r"\bcash\b(?! and/or)|money market|liquidit|barmittel|^(?:us dollar|euro)$", re.IGNORECASE)
+_SURELY_CASH = re.compile(r"[A-Z]{3} cash|.*\bmoney market\b.*|pending activity", re.IGNORECASE)
 _WORDS_IN_A_SENTENCE = 8
 
 
@@ -49,15 +48,13 @@ class PositionTable:
         """By its kind of asset or, if it has no name, by any of its cells."""
         row = self.sheet.rows[self.rows[position]]
         if not cell_at(row, self.asset_column).strip("-"):
-            return any(map(_CASH.match, filled(row)))
+            return any(map(_CASH.search, filled(row)))
         kinds = (
             c
             for c, heading in enumerate(self.header)
             if heading_words(heading) in HEADINGS["kind_of_holding"]
         )
-        described = any(
-            re.fullmatch(r"[A-Z]{3} cash|held in money market", cell, re.I) for cell in filled(row)
-        )
+        described = any(map(_SURELY_CASH.fullmatch, filled(row)))
         return described or any(_CASH.match(cell_at(row, column)) for column in kinds)
 
 
@@ -88,10 +85,18 @@ def find_table(sheets: list[Sheet], given: HoldingsAs | None, notes: list[str]) 
     return table
 
 
+def has_word(heading: str, kind: str) -> bool:
+    """Also in brackets."""
+    return not set(WORDS[kind]).isdisjoint(re.findall(r"[^\W_]+", heading.casefold()))
+
+
+def _is_price(heading: str) -> bool:
+    return "price" in heading_words(heading).split() or heading_words(heading) in PRICE
+
+
 def _counts(heading: str) -> bool:
-    return _headed_as(heading) is None and not set(WORDS["quantity"]).isdisjoint(
-        heading_words(heading).split()
-    )
+    is_clear = _headed_as(heading) in ("weights", "percent") or heading_words(heading) in _MONEY
+    return not is_clear and has_word(heading, "quantity")
 
 
 def _refuse_quantities(header: Row, value: int, given: HoldingsAs | None) -> None:
@@ -101,8 +106,8 @@ def _refuse_quantities(header: Row, value: int, given: HoldingsAs | None) -> Non
             f"column {quoted(heading)} holds no weights or amounts: numbers of shares are not money. Give each "
             "position's value or weight."
         )
-    has_price = any("price" in heading_words(cell).split() for cell in header)
-    has_quantity = any(_counts(cell) and "price" not in heading_words(cell).split() for cell in header)
+    has_price = any(map(_is_price, header))
+    has_quantity = any(_counts(cell) and not _is_price(cell) for cell in header)
     if heading_words(heading) in _AMOUNT and has_price and not has_quantity and given is None:
         raise DataError(
             f"beside a price, column {quoted(heading)} may be numbers of shares. Add each position's value or, if "
@@ -129,8 +134,7 @@ def _by_headings(sheet: Sheet, given: HoldingsAs | None) -> tuple[int, int, int]
             row, _MONEY + _AMOUNT + _WEIGHT if given == "amounts" else _WEIGHT + _MONEY + _AMOUNT
         )
         if asset is not None and value is not None:
-            if filled(row).count(row[value].strip()) > 1:
-                raise DataError(f"{sheet.place(index)} has two columns {quoted(row[value])}. Keep one.")
+            only_column(row, [heading_words(row[value])], "Keep one")
             return index, asset, value
     return None
 
@@ -201,7 +205,9 @@ def _position_rows(
 
 
 def _check_one_portfolio(table: PositionTable, header: Row) -> None:
-    must_agree = (*_MUST_AGREE, "currency", "ccy") if table.headed_as == "amounts" else _MUST_AGREE
+    must_agree = (
+        (*_MUST_AGREE, "currency", "ccy", "currencyprimary") if table.headed_as == "amounts" else _MUST_AGREE
+    )
     for column, heading in enumerate(header):
         if heading_words(heading) in must_agree:
             distinct = list(dict.fromkeys(filled(table.cells(column))))

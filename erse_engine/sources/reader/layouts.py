@@ -12,7 +12,15 @@ from erse_engine.sources.reader.blocks import Block
 from erse_engine.sources.reader.cells import coded
 from erse_engine.sources.reader.dated_values import DatedValues
 from erse_engine.sources.reader.dates import parse_dates
-from erse_engine.sources.reader.headings import ASSET, HEADINGS, PRICE, RETURN, find_column, named_columns
+from erse_engine.sources.reader.headings import (
+    ASSET,
+    HEADINGS,
+    PRICE,
+    RETURN,
+    find_column,
+    named_columns,
+    only_column,
+)
 from erse_engine.sources.reader.long import long_values
 from erse_engine.sources.reader.numbers import is_missing, looks_like_number
 from erse_engine.sources.reader.sheet import filled, heading_words, quoted, some_names
@@ -102,15 +110,19 @@ def _asset_columns(table: Table, columns: list[int], dates: Dates, options: Read
     return [asset]
 
 
+def _index_heading(table: Table) -> list[str]:
+    """A total return that is never negative is an index, and better than a price."""
+    column = find_column(table.header, ["total return"])
+    is_index = column is not None and not any("-" in cell or "%" in cell for cell in table.sample(column))
+    return ["total return"] if is_index else []
+
+
 def _value_column(table: Table, columns: list[int], assets: list[int], options: ReadOptions) -> int:
     if options.value_column:
         return named_columns(table.header, options.value_column, "--value-column")[0]
+    wanted = (*HEADINGS["adjusted_price"], *_index_heading(table), *PRICE) if options.prices else RETURN
     others = [column for column in columns if column not in assets]
-    value = (
-        others[0]
-        if len(others) == 1
-        else find_column(table.header, (*(PRICE if options.prices else RETURN), "value"))
-    )
+    value = others[0] if len(others) == 1 else only_column(table.header, (*wanted, "value"))
     if value is not None and heading_words(table.header[value]) not in HEADINGS["volume"]:
         return value
     other_kind = find_column(table.header, RETURN if options.prices else PRICE)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from datetime import date
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +13,7 @@ from erse_engine.days import Dates
 from erse_engine.errors import DataError
 from erse_engine.sources.reader.cells import coded
 from erse_engine.sources.reader.dated_values import DatedValues
-from erse_engine.sources.reader.frequency import check_monthly
+from erse_engine.sources.reader.frequency import check_monthly, is_early
 from erse_engine.sources.reader.headings import CODES, FIELDS, HEADINGS, find_column, note_on_field
 from erse_engine.sources.reader.numbers import Floats, Numbers, looks_like_number
 from erse_engine.sources.reader.rows import chosen_assets, periods_of, rows_that_count, when
@@ -62,12 +63,34 @@ def long_values(
     def place(row: int, column: int | None = None) -> str:
         return table.place(source[row].max()) if column is None else source_place(source[row, column])
 
+    if not options.daily and len(early := _part_months(dates, source[-1], counted, period_dates[-1].item())):
+        notes.append(
+            f"Dropped the month of {source_place(source[-1, early[0]])} and {len(early) - 1} more as incomplete."
+        )
+        source[-1, early] = -1
     notes += _notes(table, asset_columns, value)
     values, signs = (
         np.where(source < 0, np.nan, numbers.values[source]),
         numbers.percent_signs[source] & (source >= 0),
     )
-    return DatedValues(period_dates.tolist(), assets, values, signs, place, long=True)
+    return DatedValues(
+        period_dates.tolist(),
+        assets,
+        values,
+        signs,
+        place,
+        long=True,
+        headed_percent="%" in table.header[value],
+    )
+
+
+def _part_months(dates: Dates, last_rows: NDArray[np.int32], counted: Indices, latest: date) -> Indices:
+    """The assets whose last row is in mid-month, where nearly all rows end their months, the `latest` too."""
+    early = np.flatnonzero([row >= 0 and is_early(dates[row].item()) for row in last_rows.tolist()])
+    if not len(early) or is_early(latest):
+        return early[:0]
+    days, counts = np.unique(dates[counted], return_counts=True)
+    return early if 10 * counts[list(map(is_early, days.tolist()))].sum() < len(counted) else early[:0]
 
 
 def _assets(table: Table, columns: list[int]) -> tuple[list[str], NDArray[np.int32]]:

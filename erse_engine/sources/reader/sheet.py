@@ -90,8 +90,9 @@ def asset_name(cell: str) -> str:
 
 
 def heading_words(cell: str) -> str:
-    """'Market_Value (USD)' as 'market value'."""
-    text = re.sub(r"\(.*?\)|\[.*?\]", " ", cell[:100].casefold())
+    """'Market_Value (USD)' as 'market value', and '5. Close (adj.)' as 'close adjusted'."""
+    text = re.sub(r"\(adj\w*\.?\)", " adjusted", cell[:100].casefold())
+    text = re.sub(r"\(.*?\)|\[.*?\]|^\d\d?\. | in (?:usd|eur|gbp|chf)$", " ", text)
     return " ".join(re.findall(r"[^\W_]+", text))
 
 

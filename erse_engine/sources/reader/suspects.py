@@ -1,5 +1,6 @@
 """Values that are codes for a missing one, or are almost surely a slip."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -32,14 +33,19 @@ def without_missing_codes(dated: DatedValues, options: ReadOptions, notes: list[
 
 def refuse_codes(dated: DatedValues, options: ReadOptions, notes: list[str]) -> None:
     written = _as_written(dated)
-    found = np.isin(written, CODES["suspect_numbers"])
+    nines = [
+        v
+        for v in np.unique(written[np.abs(written) >= 99]).tolist()
+        if re.fullmatch(r"-?9+\.(9+|0)", repr(v))
+    ]
+    found = np.isin(written, [*CODES["suspect_numbers"], *nines])
     for code in np.unique(written[found]):
         if (np.abs(written / code - 1) < 0.1).sum() > 2 * (written == code).sum():
             found &= written != code
     if cell := _first_unaccepted(dated, found, options, notes):
         raise DataError(
-            f"{dated.place(*cell)}: {written[cell]:g} looks like a code for a missing return. If it is, pass "
-            f"--missing={written[cell]:g}. {_how_to_accept(dated, cell)}"
+            f"{dated.place(*cell)}: {written[cell]:.12g} looks like a code for a missing return. If it is, pass "
+            f"--missing={written[cell]:.12g}. {_how_to_accept(dated, cell)}"
         )
 
 

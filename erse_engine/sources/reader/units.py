@@ -98,6 +98,8 @@ def _units_of_bare_numbers(dated: DatedValues, bare: Floats, options: ReadOption
         raise DataError(
             f"{conflict}. Convert them to one unit or, if they do share one, name it with --units."
         )
+    if found == "decimal" and dated.headed_percent:
+        found, reason = None, f"the heading says percent, but {reason}"
     if found is None:
         raise DataError(f"the units are unclear: {reason}. {_SAY_UNITS}")
     notes.append(f"Units: {found}, as {reason}.")

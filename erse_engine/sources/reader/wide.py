@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from erse_engine.arrays import Indices
 from erse_engine.config.read_options import ReadOptions
 from erse_engine.days import Dates
 from erse_engine.errors import DataError
@@ -37,11 +36,6 @@ def wide_values(
     )
     values, signs = numbers.values.reshape(len(dates), -1), numbers.percent_signs.reshape(len(dates), -1)
     rows = rows_that_count(dates, np.isnan(values).sum(axis=1) < len(assets), options, notes)
-    if len(repeats := _repeats(dates[rows], values[rows])):
-        notes.append(
-            f"Passed over {len(repeats):,} repeated row(s), the first at {table.place(rows[repeats[0]])}."
-        )
-        rows = np.delete(rows, repeats)
     if options.prices and not options.keep:
         _refuse_bars(assets, values)
 
@@ -79,17 +73,9 @@ def _named(table: Table, columns: list[int], options: ReadOptions, notes: list[s
     return named
 
 
-def _repeats(dates: Dates, values: Floats) -> Indices:
-    same = np.flatnonzero(dates[1:] == dates[:-1]) + 1
-    return (
-        same[[np.array_equal(values[row], values[row - 1], equal_nan=True) for row in same]]
-        if len(same)
-        else same
-    )
-
-
 def _refuse_bars(assets: list[str], values: Floats) -> None:
-    """Under headings in any language, one of four columns is always the highest, one the lowest, and two cross."""
+    """Under headings in any language, one of four columns is always the highest, one the lowest, and the other two
+    cross or a volume follows."""
     for first in range(len(assets) - 3 if len(assets) <= 8 else 0):
         four = values[:, first : first + 4]
         four = four[~np.isnan(four).any(axis=1)]
@@ -97,7 +83,9 @@ def _refuse_bars(assets: list[str], values: Floats) -> None:
             continue
         low, one, other, high = four[:, np.argsort(four.mean(axis=0))].T
         inside = (low <= np.minimum(one, other)) & (np.maximum(one, other) <= high) & (high < 2 * low)
-        if inside.mean() > 0.95 and min((one > other).mean(), (one < other).mean()) > 0.15:
+        later = np.nan_to_num(values[:, first + 4 :])
+        has_volume = ((later % 1 == 0).all(axis=0) & (later.mean(axis=0) > 10 * high.mean())).any()
+        if inside.mean() > 0.95 and (has_volume or min((one > other).mean(), (one < other).mean()) > 0.15):
             raise DataError(
                 f"{some_names(assets[first : first + 4])} look like one asset's open, high, low and close. Name the "
                 "adjusted close with --value-column or, if they are assets, list them with --keep."

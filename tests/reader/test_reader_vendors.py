@@ -120,6 +120,9 @@ def test_a_price_download_gives_the_returns_of_its_adjusted_closes(form):
     [
         "1. open,2. high,3. low,4. close,5. adjusted close,6. volume",
         "Open_LOW,High_LOW,Low_LOW,Close_LOW,Adj Close_LOW,Volume_LOW",
+        "Open,High,Low,Close,AdjPrice,Volume",
+        "Open,High,Low,Close Close price adjusted for splits.,Adj Close Adjusted close price adjusted for splits and "
+        "dividend and/or capital gain distributions.,Volume",
         "Eröffnung,Tageshoch,Tagestief,Schlusskurs,Adj Schluss,Umsatz",
     ],
 )
@@ -198,6 +201,9 @@ RETURN_FORMS = {
     ),
     "a grid for each fund": "".join(f"{name}\n{grid(name, YTD=0.1).to_csv()}\n" for name in RETURNS),
     "one grid of funds": pd.concat({name: grid(name) for name in RETURNS}, names=["Fund"]).to_csv(),
+    "a grid with each year written once": saved(
+        pd.concat({name: grid(name) for name in RETURNS}, names=["Fund"]).swaplevel().sort_index()
+    ),
     "write.table": '"AB" "CD.L"\n' + "".join(f'"{day:%F}" {a} {b}\n' for day, a, b in RETURNS.itertuples()),
     "write.table with row numbers": '"date" "AB" "CD.L"\n'
     + "".join(f'"{n}" {day:%F} {a} {b}\n' for n, (day, a, b) in enumerate(RETURNS.itertuples(), 1)),
@@ -221,6 +227,23 @@ def test_a_layout_of_returns_is_read(form):
 @pytest.mark.parametrize("text", [grid("AB").T.to_csv(), grid("AB").rename_axis(None).to_string(na_rep="")])
 def test_a_grid_may_have_its_years_across_or_be_printed(text):
     assert_read(text, RETURNS[["AB"]].set_axis(["return"], axis=1))
+
+
+def test_grids_in_a_folder_are_named_by_their_files(tmp_path):
+    for name in RETURNS:
+        grid(name).to_csv(tmp_path / f"{name}.csv")
+    np.testing.assert_allclose(read_returns(tmp_path)[list(RETURNS)], RETURNS)
+
+
+def test_last_zeros_and_mixed_currencies_get_a_warning():
+    def warnings(text):
+        return [note.partition(":")[0] for note in read(text).notes if note.startswith("Check")]
+
+    assert warnings(grid("AB").to_csv()) == warnings(long_returns(Currency="USD").to_csv()) == []
+    assert warnings(grid("AB").fillna(0).to_csv()) == ["Check the end of 'return'"]
+    assert warnings(long_returns(Currency=["USD", "EUR"] * 19).to_csv()) == [
+        "Check the currencies ('EUR', 'USD')"
+    ]
 
 
 @pytest.mark.parametrize(

@@ -16,6 +16,7 @@ from erse_engine.errors import DataError, some
 from erse_engine.sources.reader.dated_values import DatedValues
 from erse_engine.sources.reader.formats import check_file_size, load_bytes
 from erse_engine.sources.reader.frequency import ends_in_part_month
+from erse_engine.sources.reader.reshaping import UNNAMED
 from erse_engine.sources.reader.rows import chosen_assets, when
 from erse_engine.sources.reader.sheet import asset_name, check_size, check_unzipped_size, quoted
 
@@ -87,7 +88,7 @@ def _of_one_file(table: DatedValues, asset: str, options: ReadOptions, notes: li
         table = replace(
             table, dates=table.dates[:-1], values=table.values[:-1], percent_signs=table.percent_signs[:-1]
         )
-    if table.long or len(table.assets) > 1:
+    if len(table.assets) > 1 or (table.long and table.assets != [UNNAMED]):
         return table
     if re.search(r" \(\d\)$| - copy$| copy$", asset, re.IGNORECASE):
         raise DataError("by its name it is a second download of another file. Keep one.")

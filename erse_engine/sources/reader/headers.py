@@ -14,6 +14,7 @@ from erse_engine.sources.reader.headings import (
     RETURN,
     named_columns,
     note_on_field,
+    notes_on_currencies,
     only_column,
 )
 from erse_engine.sources.reader.sheet import Row, asset_name, cell_at, heading_words, quoted, some_names
@@ -40,8 +41,8 @@ def asset_columns(
         (heading_words(cell_at(row, label)), [asset_name(cell_at(row, c)) for c in columns]) for row in head
     ]
     for kind, cells in rows:
-        if kind in HEADINGS["row_of_currencies"] and len(currencies := sorted(set(filter(None, cells)))) > 1:
-            notes.append(f"Check the currencies ({some_names(currencies)}): nothing is converted.")
+        if kind in HEADINGS["currency"]:
+            notes += notes_on_currencies(cells)
     plain = [asset_name(cell_at(header, column)) for column in columns]
     if options.keep and set(map(asset_name, options.keep)) <= set(plain):
         return dict(zip(columns, plain, strict=True))
@@ -74,7 +75,7 @@ def _from_several_rows(rows: list[_HeadRow], options: ReadOptions) -> list[_Head
     names, fields = _continued(names), _continued(fields)
     if fields and _fields_of_names(names, fields, options):
         return list(map(_Heading, names, fields))
-    is_labelled = any(kind in (*HEADINGS["row_of_currencies"], "code") for kind, _ in rows)
+    is_labelled = any(kind in (*HEADINGS["currency"], "code") for kind, _ in rows)
     return _from_one_row(names, options) if is_labelled else None
 
 

@@ -70,3 +70,12 @@ def note_on_field(heading: str) -> str:
             f"Took {quoted(heading)}, having found no adjusted close. It must allow for dividends and splits."
         )
     return f"Took {quoted(heading)}{', the adjusted price' if words in PRICE else ''}."
+
+
+def notes_on_currencies(cells: Sequence[str]) -> list[str]:
+    currencies = sorted(set(filled(cells)))
+    return (
+        [f"Check the currencies ({some_names(currencies)}): nothing is converted."]
+        if len(currencies) > 1
+        else []
+    )

@@ -23,7 +23,9 @@ from erse_engine.sources.reader.sheet import (
 _MUST_AGREE = ("mandate", "as of", "estimator", "universe", "date")
 _REMARK = re.compile(r"[#*`]|.*:|(?:source|notes?|copyright|generated|exported)\b", re.IGNORECASE)
 _WEIGHT, _MONEY, _AMOUNT = HEADINGS["weight"], HEADINGS["money"], HEADINGS["amount"]
-_CASH = re.compile(r"\bcash\b(?! and/or)|money market|liquidit|barmittel|^(?:us dollar|euro)$", re.IGNORECASE)
+_CASH = re.compile(
+    r"\bcash\b(?! and/or| equit)|money market|liquidit\w*$|barmittel|^(?:us dollar|euro)$", re.IGNORECASE
+)
 _SURELY_CASH = re.compile(r"[A-Z]{3} cash|.*\bmoney market\b.*|pending activity", re.IGNORECASE)
 _WORDS_IN_A_SENTENCE = 8
 

@@ -14,7 +14,14 @@ from erse_engine.errors import DataError
 from erse_engine.sources.reader.cells import coded
 from erse_engine.sources.reader.dated_values import DatedValues
 from erse_engine.sources.reader.frequency import check_monthly, is_early
-from erse_engine.sources.reader.headings import CODES, FIELDS, HEADINGS, find_column, note_on_field
+from erse_engine.sources.reader.headings import (
+    CODES,
+    FIELDS,
+    HEADINGS,
+    find_column,
+    note_on_field,
+    notes_on_currencies,
+)
 from erse_engine.sources.reader.numbers import Floats, Numbers, looks_like_number
 from erse_engine.sources.reader.rows import chosen_assets, periods_of, rows_that_count, when
 from erse_engine.sources.reader.sheet import asset_name, check_size, heading_words, quoted
@@ -64,8 +71,9 @@ def long_values(
         return table.place(source[row].max()) if column is None else source_place(source[row, column])
 
     if not options.daily and len(early := _part_months(dates, source[-1], counted, period_dates[-1].item())):
+        first_early = source_place(source[-1, early[0]])
         notes.append(
-            f"Dropped the month of {source_place(source[-1, early[0]])} and {len(early) - 1} more as incomplete."
+            f"Dropped the last month of {len(early)} asset(s) as incomplete, the first at {first_early}."
         )
         source[-1, early] = -1
     notes += _notes(table, asset_columns, value)
@@ -150,6 +158,8 @@ def _notes(table: Table, asset_columns: list[int], value: int) -> list[str]:
     words = heading_words(table.header[value])
     if words in FIELDS and words not in HEADINGS["total_return"]:
         notes.append(note_on_field(table.header[value]))
+    if (currency := find_column(table.header, HEADINGS["currency"])) is not None:
+        notes += notes_on_currencies(coded(table.column(currency))[0])
     delisting = find_column(table.header, HEADINGS["delisting_return"])
     if delisting is not None and any(map(looks_like_number, coded(table.column(delisting))[0])):
         notes.append(

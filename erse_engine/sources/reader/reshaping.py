@@ -17,6 +17,8 @@ from erse_engine.sources.reader.sheet import HEADER_WITHIN, Row, Sheet, cell_at,
 # A sheet's row, and the date, the asset and the value that it has.
 _Entry = tuple[int, str, str, str]
 _MONTHS = list(range(1, 13))
+# The asset of a grid that has no title.
+UNNAMED = "return"
 
 
 def reshaped(sheet: Sheet, options: ReadOptions, notes: list[str]) -> tuple[Sheet, ReadOptions]:
@@ -115,13 +117,15 @@ def _month_columns(row: Row, sheet: Sheet) -> list[int] | None:
 
 def _grids(sheet: Sheet) -> Iterator[_Entry]:
     """A row for each year. The asset is in a column before the months, or else is the title above the grid."""
-    columns, title, asset, is_first = None, "", "", False
+    columns, title, asset, year, is_first = None, "", "", None, False
     for index, row in enumerate(sheet.rows):
         if found := _month_columns(row, sheet):
-            columns, asset, title, is_first, header = found, title or "return", "", True, row
+            columns, asset, title, year, is_first, header = found, title or UNNAMED, "", None, True, row
             continue
         before = filled(row[: columns[0]]) if columns else []
-        year = next(filter(None, map(_year_of, before)), None)
+        # A year that is written once holds for the named rows right below it.
+        continues = before and not cell_at(row, 0) and not is_summary(before[0])
+        year = next(filter(None, map(_year_of, before)), year if continues else None)
         if columns and year:
             asset = " ".join(cell for cell in before if not _year_of(cell)) or asset
             cells = _twelve(sheet, index, columns, len(header), is_first=is_first)
@@ -171,7 +175,7 @@ def _grid_of_year_columns(sheet: Sheet) -> Iterator[_Entry]:
     for index, row in enumerate(sheet.rows):
         if month := _month_of(cell_at(row, 0), names_only=True):
             yield from (
-                (index, f"{y}-{month:02}", "return", raw_cell(row, c)) for c, y in enumerate(years) if y
+                (index, f"{y}-{month:02}", UNNAMED, raw_cell(row, c)) for c, y in enumerate(years) if y
             )
         elif _year_of(cell_at(row, 1)):
             years = [None, *map(_year_of, row[1:])]

@@ -20,7 +20,12 @@ from erse_engine.sources.reader.frequency import check_dates, to_months
 from erse_engine.sources.reader.layouts import to_dated_values
 from erse_engine.sources.reader.selection import choose_block, library_release
 from erse_engine.sources.reader.sheet import some_names
-from erse_engine.sources.reader.suspects import refuse_codes, refuse_jumps, without_missing_codes
+from erse_engine.sources.reader.suspects import (
+    note_last_zeros,
+    refuse_codes,
+    refuse_jumps,
+    without_missing_codes,
+)
 from erse_engine.sources.reader.units import checked_prices, to_decimals
 
 logger = logging.getLogger(__name__)
@@ -124,6 +129,8 @@ def _read(data: bytes, options: ReadOptions) -> Reading:
     else:
         refuse_codes(dated, options, notes)
         values, units = to_decimals(dated, options, notes)
+        if not options.daily:
+            note_last_zeros(dated, notes)
     returns, days = to_months(dated, values, options, notes)
     missing = returns.isna()
     if empty_assets := list(returns.columns[missing.all(axis="index")]):

@@ -10,7 +10,7 @@ from erse_engine.errors import DataError
 from erse_engine.sources.reader.dated_values import DatedValues
 from erse_engine.sources.reader.headings import CODES
 from erse_engine.sources.reader.numbers import Flags, Floats
-from erse_engine.sources.reader.sheet import asset_name
+from erse_engine.sources.reader.sheet import asset_name, some_names
 
 # A hundredfold, with room for what the market did meanwhile.
 _JUMP = 40
@@ -60,6 +60,15 @@ def refuse_jumps(dated: DatedValues, options: ReadOptions, notes: list[str]) -> 
         raise DataError(
             f"{dated.place(*cell)}: the price goes from {earlier[~np.isnan(earlier)][-1]:g} to {prices[cell]:g}, as if "
             f"its unit had changed, like pence to pounds. Correct it. {_how_to_accept(dated, cell)}"
+        )
+
+
+def note_last_zeros(dated: DatedValues, notes: list[str]) -> None:
+    """A factsheet may fill the rest of its last year with zeros, and a vendor a dead asset's months."""
+    if len(dated.dates) > 2 and (still := (dated.values[-2:] == 0).all(axis=0)).any():
+        names = some_names([dated.assets[column] for column in np.flatnonzero(still)])
+        notes.append(
+            f"Check the end of {names}: the last returns are exactly 0. If they are placeholders, empty them."
         )
 
 

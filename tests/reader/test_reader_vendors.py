@@ -70,6 +70,7 @@ def pairs(head, tail=""):
 
 PRICE_FORMS = {
     "yfinance": BARS.to_csv(),
+    "yfinance with remarks": BARS.join(pd.Series("checked", BARS.index, name=("Remarks", "mine"))).to_csv(),
     "yfinance by ticker": BARS.swaplevel(axis=1).sort_index(axis=1).to_csv(),
     "yfinance in a workbook": saved(BARS),
     "yfinance by ticker in a workbook": saved(BARS.swaplevel(axis=1).sort_index(axis=1)),
@@ -235,11 +236,13 @@ def test_grids_in_a_folder_are_named_by_their_files(tmp_path):
     np.testing.assert_allclose(read_returns(tmp_path)[list(RETURNS)], RETURNS)
 
 
-def test_last_zeros_and_mixed_currencies_get_a_warning():
+def test_last_zeros_mixed_currencies_and_twin_names_get_a_warning():
     def warnings(text):
         return [note.partition(":")[0] for note in read(text).notes if note.startswith("Check")]
 
     assert warnings(grid("AB").to_csv()) == warnings(long_returns(Currency="USD").to_csv()) == []
+    assert warnings(long_returns().to_csv().replace("CD.L", "cd-l", 1)) == ["Check the names 'cd-l', 'CD.L'"]
+    assert warnings(RETURNS.set_axis(["A+", "A-"], axis=1).to_csv()) == []
     assert warnings(grid("AB").fillna(0).to_csv()) == ["Check the end of 'return'"]
     assert warnings(long_returns(Currency=["USD", "EUR"] * 19).to_csv()) == [
         "Check the currencies ('EUR', 'USD')"
@@ -399,7 +402,7 @@ def test_a_formulas_placeholder_is_no_return_but_may_stand_in_a_footer():
         '"Cash & Cash Investments","--","--","$100.00","Cash and Money Market"\n'
         '"Account Total","--","--","$1,000.00","--"\n',
         "Symbol,Description,Quantity,Current Value,Type\n"
-        "SPAXX**,HELD IN MONEY MARKET,,$100,Cash\nAB,Alder,5,$600,Cash\nCD,Cedar,3,$300,Cash\n\n"
+        "SPAXX**,HELD IN MONEY\xa0MARKET,,$100,Cash\nAB,Alder,5,$600,Cash\nCD,Cedar,3,$300,Cash\n\n"
         "The data in this sheet is for your information, is given as is, is no advice, and may be late.\n",
         "Ticker,Name,Asset Class,Weight (%)\nAB,Alder,Equity,60\nCD,Cedar,Equity,30\nUSD,USD CASH,Cash,6\n"
         "-,CASH COLLATERAL,Cash Collateral and Margins,4\n\xa0\n"

@@ -89,7 +89,7 @@ def _fields_of_names(names: list[str], fields: list[str], options: ReadOptions) 
 
 
 def _may_name(kind: str, cells: list[str]) -> bool:
-    return bool(cells[0]) and (kind in HEADINGS["row_of_names"] or is_date_heading(kind))
+    return bool(cells[0].strip("-–—")) and (kind in HEADINGS["row_of_names"] or is_date_heading(kind))
 
 
 def _with_groups(names: list[str], rows: list[_HeadRow]) -> list[str]:

@@ -11,6 +11,7 @@ from erse_engine.sources.reader.sheet import (
     HEADER_WITHIN,
     Row,
     Sheet,
+    asset_name,
     cell_at,
     filled,
     heading_words,
@@ -48,7 +49,7 @@ class PositionTable:
 
     def is_cash(self, position: int) -> bool:
         """By its kind of asset or, if it has no name, by any of its cells."""
-        row = self.sheet.rows[self.rows[position]]
+        row = [asset_name(cell) for cell in self.sheet.rows[self.rows[position]]]
         if not cell_at(row, self.asset_column).strip("-"):
             return any(map(_CASH.search, filled(row)))
         kinds = (

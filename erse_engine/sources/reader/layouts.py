@@ -23,7 +23,7 @@ from erse_engine.sources.reader.headings import (
 )
 from erse_engine.sources.reader.long import long_values
 from erse_engine.sources.reader.numbers import is_missing, looks_like_number
-from erse_engine.sources.reader.sheet import filled, heading_words, quoted, some_names
+from erse_engine.sources.reader.sheet import cell_at, filled, heading_words, quoted, some_names
 from erse_engine.sources.reader.table import Table, table_of
 from erse_engine.sources.reader.wide import wide_values
 
@@ -44,10 +44,11 @@ def to_dated_values(block: Block, options: ReadOptions, notes: list[str]) -> Dat
 
 
 def _value_columns(table: Table, dates: Dates, notes: list[str]) -> list[int]:
-    columns = []
+    columns, head = [], [table.header, *(table.block.sheet.rows[row] for row in table.block.head)]
     for column, name in enumerate(table.header):
         if column == table.block.date_column:
             continue
+        remarks = next(filter(_REMARKS.fullmatch, (cell_at(row, column) for row in head)), None)
         if _COUNTER.fullmatch(name):
             cells = filled(coded(table.column(column))[0])
             if not name and not cells:
@@ -59,8 +60,8 @@ def _value_columns(table: Table, dates: Dates, notes: list[str]) -> list[int]:
             ):
                 notes.append(f"Column {column + 1} numbers the rows and was passed over.")
                 continue
-        if _REMARKS.fullmatch(name) and not any(map(looks_like_number, coded(table.column(column))[0])):
-            notes.append(f"Column {quoted(name)} holds no numbers and was passed over.")
+        if remarks and not any(map(looks_like_number, coded(table.column(column))[0])):
+            notes.append(f"Column {quoted(remarks)} holds no numbers and was passed over.")
         elif heading_words(name) in _PARTS_OF_DATES and _repeats_dates(table, column, dates):
             notes.append(f"Column {quoted(name)} repeats a part of the dates and was passed over.")
         else:

@@ -22,6 +22,7 @@ from erse_engine.sources.reader.selection import choose_block, library_release
 from erse_engine.sources.reader.sheet import some_names
 from erse_engine.sources.reader.suspects import (
     note_last_zeros,
+    note_twin_names,
     refuse_codes,
     refuse_jumps,
     without_missing_codes,
@@ -123,6 +124,7 @@ def _read(data: bytes, options: ReadOptions) -> Reading:
     else:
         dated = _table(data, options, notes)
     dated = without_missing_codes(dated, options, notes)
+    note_twin_names(dated, notes)
     if options.prices:
         values, units = checked_prices(dated, options), "prices"
         refuse_jumps(dated, options, notes)

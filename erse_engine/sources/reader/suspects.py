@@ -1,6 +1,7 @@
 """Values that are codes for a missing one, or are almost surely a slip."""
 
 import re
+import unicodedata
 from dataclasses import replace
 
 import numpy as np
@@ -70,6 +71,18 @@ def note_last_zeros(dated: DatedValues, notes: list[str]) -> None:
         notes.append(
             f"Check the end of {names}: the last returns are exactly 0. If they are placeholders, empty them."
         )
+
+
+def note_twin_names(dated: DatedValues, notes: list[str]) -> None:
+    """Names that differ only in case or punctuation, and never share a date, are likely one asset's."""
+    first: dict[str, int] = {}
+    for column, name in enumerate(dated.assets):
+        other = first.setdefault(re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", name).casefold()), column)
+        if other != column and np.isnan(dated.values[:, [other, column]]).any(axis=1).all():
+            names = some_names([dated.assets[other], name])
+            notes.append(
+                f"Check the names {names}: they are read as two assets. If they are one, spell them alike."
+            )
 
 
 def _as_written(dated: DatedValues) -> Floats:

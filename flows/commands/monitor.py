@@ -156,7 +156,7 @@ def verify(
                     c.subject,
                     "same" if c.agrees else "DIFFERS",
                     f"{c.difference:.1e}",
-                    c.quantity,
+                    c.quantity if c.difference else "",
                 )
                 for c in verify_month(session, edition, as_of, Home(settings.home).targets)
             ]

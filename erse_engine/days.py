@@ -21,6 +21,8 @@ UNLIKE, SCALE_MONTHS, COMPOUNDING = 0.5, 12, 0.3
 # A price is fresh if it moved in more than this share of the spells in which any did.
 FRESH_SHARE = 0.55
 ASSETS_AT_ONCE = 16
+# A spike is a day's move of at least this size, and this many times the usual, of which the next day leaves this share.
+SPIKE, SPIKE_TIMES, SPIKE_LEFT = 0.1, 10, 0.25
 
 # Months × SPELLS × assets: sums of daily returns. An asset's month is NaN as a whole if it tells nothing.
 Spells: TypeAlias = NDArray[np.float64]
@@ -79,6 +81,14 @@ class Days:
         spells.transpose(0, 2, 1)[~usable] = np.nan
         compared = has_return & np.isin(np.arange(len(monthly)), self._months(first_month))[:, None]
         return CheckedDays(spells, unlike & compared, compared)
+
+    def spikes(self) -> Indices:
+        """The day and the asset of each move that looks like one wrong price, beside its others and that day's."""
+        moves = np.log1p(np.maximum(np.nan_to_num(self.returns), -0.999))
+        sizes = np.abs(moves)
+        usual = np.maximum(np.quantile(sizes, 0.6, axis=0), np.median(sizes, axis=1, keepdims=True))
+        is_large = sizes > np.maximum(SPIKE, SPIKE_TIMES * usual)
+        return np.argwhere(is_large[:-1] & (np.abs(moves[:-1] + moves[1:]) < SPIKE_LEFT * sizes[:-1]))
 
     def monthly_sums(self, first_month: date, monthly: Matrix) -> Matrix:
         """NaN for a month without any move."""

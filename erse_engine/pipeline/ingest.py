@@ -169,10 +169,12 @@ def _store(update: Update, intake: Intake, latest: Vintage | None) -> None:
     )
     if continued and found.revision and found.revision.count:
         log.info(
-            "%s: past returns revised: %d, by up to %.2f points. Published months keep the old ones; "
+            "%s: past returns revised: %d%s. Published months keep the old ones; "
             "`erse restate --universe %s` recomputes them.",
             universe,
             found.revision.count,
-            100 * found.revision.largest,
+            f", by up to {100 * found.revision.largest:.2f} points"
+            if found.revision.largest
+            else ", all added or removed",
             universe,
         )

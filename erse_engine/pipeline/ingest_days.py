@@ -60,6 +60,7 @@ def _judge_new_days(update: Update, intake: Intake, read: Days, judged: date | N
     panel = intake.returns.panel.between(None, intake.through)
     checked = read.checked(panel.first_month, panel.returns[:, : read.returns.shape[1]])
     start = max(0, panel.row(judged) + 1 if judged else len(panel.returns) - 12)
+    doubts = []
     if cells := [
         f"{panel.assets[c]} in {panel.month(start + r):%Y-%m}" for r, c in np.argwhere(checked.unlike[start:])
     ]:
@@ -68,7 +69,19 @@ def _judge_new_days(update: Update, intake: Intake, read: Days, judged: date | N
         )
         log.info("%s: %s", update.universe, message)
         if (checked.faulty_months() >= start).any():
-            update.day_findings["unlike_days"] = Finding("warning", message)
+            doubts.append(message)
+    first = add_months(panel.first_month, start)
+    recent = read.between(add_months(first, -3), panel.last_month)
+    if spikes := [
+        f"{panel.assets[column]} on {recent.dates[row]} ({recent.returns[row, column]:+.0%})"
+        for row, column in (recent.spikes() if len(recent.dates) else ())
+        if recent.dates[row + 1] >= np.datetime64(first, "M")
+    ]:
+        doubts.append(
+            f"These moves were undone the next day, as by a wrong price, and can distort the risk: {some(spikes)}."
+        )
+    if doubts:
+        update.day_findings["unlike_days"] = Finding("warning", " ".join(doubts))
 
 
 def go_on_without(update: Update, intake: Intake, error: ErseError) -> None:

@@ -159,6 +159,16 @@ def test_faulty_new_days_and_revised_old_ones_are_told(project):
     assert "unlike_days" not in dict(project.open_alerts())
 
 
+@pytest.mark.parametrize("day", ["2002-07-10", "2002-07-11"])
+def test_one_wrong_price_is_told_whichever_spell_it_falls_in(project, day):
+    prices = (1 + DAYS[:"2002-07"]).cumprod()
+    prices.loc[day, "A1"] *= 0.7
+    own(project, prices, "daily = true\nprices = true\n", 'estimators = ["erse"]')
+    project.run()
+    ((message,),) = project.rows("SELECT message FROM alerts WHERE rule = 'unlike_days'")
+    assert f"A1 on {day} (-" in message
+
+
 @pytest.mark.long
 def test_a_live_mandate_gets_its_orders_when_the_days_come(project):
     project.configure(MANDATE + 'holdings = "held.csv"', 'estimators = ["erse"]')

@@ -208,6 +208,7 @@ RETURN_FORMS = {
     "write.table": '"AB" "CD.L"\n' + "".join(f'"{day:%F}" {a} {b}\n' for day, a, b in RETURNS.itertuples()),
     "write.table with row numbers": '"date" "AB" "CD.L"\n'
     + "".join(f'"{n}" {day:%F} {a} {b}\n' for n, (day, a, b) in enumerate(RETURNS.itertuples(), 1)),
+    "R's names for dates": RETURNS.set_axis(RETURNS.index.strftime("X%Y.%m.%d")).to_csv(),
     "write.zoo by month": '"Index" "AB" "CD.L"\n'
     + "".join(f"{day:%b %Y} {a} {b}\n" for day, a, b in RETURNS.itertuples()),
     "printed by R": "            AB     CD.L\n"
@@ -407,8 +408,11 @@ def test_a_formulas_placeholder_is_no_return_but_may_stand_in_a_footer():
         "Ticker,Name,Asset Class,Weight (%)\nAB,Alder,Equity,60\nCD,Cedar,Equity,30\nUSD,USD CASH,Cash,6\n"
         "-,CASH COLLATERAL,Cash Collateral and Margins,4\n\xa0\n"
         '"One.\nTwo, 2023, three.\nFour.\nFive.\nSix.\nSeven."\n',
+        "Symbol,Side,Market Value\nAB,Long,600\nCD,Long,300\nCash,,100\nPositions Total,,1000\n",
+        "Produkt,Symbol/ISIN,Anzahl,Währung,Wert,Wert in EUR\nCASH & CASH FUND,,,EUR,100,100\n"
+        "Alder,AB,5,USD,700,600\nCedar,CD,3,EUR,300,300\n",
     ],
-    ids=["total", "money market and small print", "ETF"],
+    ids=["total", "money market and small print", "ETF", "total of positions", "converted values"],
 )
 def test_cash_rows_and_footers_of_holdings_pass(tmp_path, text):
     (tmp_path / "held.csv").write_text(text, "utf-8")
@@ -479,3 +483,45 @@ def test_the_reference_cases(shared):
             assert list(found.index.strftime("%Y-%m")) == list(expected.index), file
             assert list(found) == list(expected) or file == "year_by_month_grid.csv"
             np.testing.assert_allclose(found, expected, atol=1e-9, err_msg=file)
+
+
+def test_raw_prices_count_only_if_they_are_named():
+    text = PRICES.rename_axis(columns="PERMNO").stack().rename("PRC").to_csv()
+    with pytest.raises(DataError, match=r"neither splits nor dividends.*--value-column"):
+        read(text, prices=True)
+    assert_read(text, prices=True, value_column="PRC")
+
+
+def test_a_long_holiday_in_the_past_does_not_hide_a_part_month():
+    moved = {PRICES.index[1]: pd.Timestamp("2022-01-23"), PRICES.index[-1]: pd.Timestamp("2023-07-07")}
+    assert_read(PRICES.rename(moved).to_csv(), RETURNS[:-1], prices=True)
+
+
+def test_daily_prices_that_stop_just_short_of_the_last_month_get_a_warning():
+    prices = (1 + days_frame(4, 2)).cumprod()
+    prices.iloc[-2:, 1] = np.nan
+    notes = read(prices.to_csv(), prices=True, daily=True).notes
+    assert [note[:22] for note in notes if note.startswith("Check")] == ["Check the end of 'A1':"]
+
+
+def test_a_download_may_have_its_date_twice():
+    bars = BARS.xs("AB", axis=1, level=1)
+    found = read(bars.assign(label=bars.index.strftime("%B %d, %y"), drift=0.5).to_csv(), prices=True).returns
+    np.testing.assert_allclose(found, RETURNS[["AB"]], atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("Symbol,Local Currency,Market Value\nAB,USD,6000\nCD,JPY,600000\n", "one currency"),
+        ("Symbol;Währung;Kurswert\nAB;USD;6000\nCD;JPY;600000\n", "one currency"),
+        (
+            "Symbol,Side,Market Value\nAB,Long,6000\nCD,Short,3000\n",
+            "line 3, asset 'CD': it is marked as short",
+        ),
+    ],
+)
+def test_positions_that_cannot_be_added_up_are_refused(tmp_path, text, words):
+    (tmp_path / "held.csv").write_text(text, "utf-8")
+    with pytest.raises(DataError, match=words):
+        read_holdings(tmp_path / "held.csv")

@@ -31,7 +31,8 @@ _ANY_YEAR = r"(?P<year>(?:1[7-9]|2[01])?\d\d)"
 _MONTH, _DAY, _NAME = r"(?P<month>\d\d?)", r"(?P<day>\d\d?)(?:st|nd|rd|th|er)?", r"(?P<name>[^\W\d_]{3,12})"
 _GAP = r"[-/., ']{0,2}"
 _TIME = re.compile(r"[t ]\d\d?:\d\d(?::\d\d(?:\.\d+)?)? ?(?:[ap]m)? ?(?:z|utc|[-+]\d\d(?::?\d\d)?)?$")
-_FILLERS = re.compile(r" de(?= )| ?[rгр]\.$")
+# R puts an X before a name that begins with a digit.
+_FILLERS = re.compile(r" de(?= )| ?[rгр]\.$|^x(?=\d{4}\.\d\d)")
 # Midnight somewhere east of Greenwich. Without a zone, only in Europe.
 _LATE_IN_UTC = re.compile(
     r"[t ](?:(?:1\d|2[0-3]):[03]0(?::00(?:\.0+)?)? ?(?:z|utc|\+00(?::?00)?)|2[23]:00(?::00)?)$"

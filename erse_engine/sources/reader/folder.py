@@ -130,7 +130,8 @@ def _merged(tables: Mapping[str, DatedValues], options: ReadOptions, notes: list
                 other = names[sources[cells][differs.argmax(), 0]]
                 raise DataError(
                     f"{name} and {other} disagree on {quoted(table.assets[own_column])} in "
-                    f"{when(table.dates[own_rows[differs.argmax()]], options)}. Remove one, or narrow the pattern."
+                    f"{when(table.dates[own_rows[differs.argmax()]], options)}. Remove one or narrow the pattern. "
+                    "If that is no asset, name the files' --value-column."
                 )
             values[cells], signs[cells] = new, table.percent_signs[own_rows, own_column]
             sources[cells] = np.column_stack(np.broadcast_arrays(number, own_rows, own_column))

@@ -41,8 +41,13 @@ def is_early(day: date) -> bool:
     return (month_end(day.year, day.month) - day).days > _LONG_WEEKEND_DAYS
 
 
+def _end_their_months(dates: list[date]) -> bool:
+    """Apart from the first and the last, and a few before long holidays."""
+    return len(dates) > 3 and 8 * sum(map(is_early, dates[1:-1])) < len(dates) - 2
+
+
 def ends_in_part_month(dates: list[date]) -> bool:
-    return len(dates) > 3 and is_early(dates[-1]) and not any(map(is_early, dates[1:-1]))
+    return _end_their_months(dates) and is_early(dates[-1])
 
 
 def check_dates(dated: DatedValues, options: ReadOptions) -> None:
@@ -130,7 +135,7 @@ def _from_monthly(frame: pd.DataFrame, options: ReadOptions, notes: list[str]) -
     dates: list[date] = list(index.date)
     early = list(map(is_early, dates))
     frame = frame.set_axis(index + pd.offsets.MonthEnd(0))
-    if len(dates) > 3 and not any(early[1:-1]):
+    if _end_their_months(dates):
         if early[-1]:
             notes.append(
                 f"Dropped {dates[-1]:%Y-%m} as incomplete: unlike the others it ends on {dates[-1]}."
@@ -177,12 +182,24 @@ def _from_daily(frame: pd.DataFrame, options: ReadOptions, notes: list[str]) -> 
     ):
         notes.append(f"Dropped {days[-1]:%Y-%m} as incomplete: the days end on {days[-1]}.")
         monthly = monthly.iloc[:-1]
+    if options.prices and len(monthly):
+        _note_early_ends(frame, monthly.iloc[-1], notes)
     if not options.prices and trading_day_between(
         days[0].replace(day=1), days[0] - timedelta(1), _weekdays(days[:60])
     ):
         notes.append(f"Dropped {days[0]:%Y-%m} as incomplete: the days begin on {days[0]}.")
         monthly = monthly.iloc[1:]
     return monthly
+
+
+def _note_early_ends(prices: pd.DataFrame, closes: pd.Series, notes: list[str]) -> None:
+    """Until a later price comes, a holiday at the end of the last month looks like a download that lags."""
+    last_day = prices.loc[: closes.name].index[-1]
+    if early := list(prices.columns[closes.notna() & prices.loc[last_day:].isna().all()]):
+        notes.append(
+            f"Check the end of {some_names(early)}: the prices stop just before {last_day:%F}, and the last counts as "
+            "the month's."
+        )
 
 
 def _own_holidays(returns: pd.DataFrame, notes: list[str]) -> Flags:

@@ -25,7 +25,7 @@ from erse_engine.sources.reader.numbers import (
 from erse_engine.sources.reader.sheet import asset_name, heading_words, quoted, some_names
 
 _TOTAL = re.compile(
-    r"(?:(?:grand|portfolio|account|net|sub) ?)*(?:totals?|sum)"
+    r"(?:(?:grand|portfolio|account|positions|holdings|net|sub) ?)*(?:totals?|sum)"
     r"(?: (?:portfolio|account|net|market|value|assets|holdings|positions|weight))*|"
     r"summe|gesamt|totale|totaal|итого|合计|合計|합계"
 )
@@ -100,6 +100,9 @@ def _read(data: bytes, given: HoldingsAs | None, options: ReadOptions) -> Holdin
     if numbers.percent_signs.any() and unsigned.any():
         raise DataError(f"{place(int(unsigned.argmax()))}: it has no percent sign, though other values have.")
 
+    if unsigned_shorts := [index for index in table.shorts() if numbers.values[index] > 0]:
+        raise DataError(f"{place(unsigned_shorts[0])}: it is marked as short. Write it as a negative number.")
+
     count = _count_before_total(table, names, numbers.values, notes)
     _check_names(table, names[:count])
     values = numbers.values[:count]
@@ -147,7 +150,7 @@ def _check_names(table: PositionTable, names: list[str]) -> None:
     for row, name in zip(table.rows, names, strict=False):
         place = table.sheet.place(row)
         if not name:
-            raise DataError(f"{place} names no asset.")
+            raise DataError(f"{place} names no asset. Give it a name, such as 'Cash'.")
         if name in places:
             raise DataError(f"{place}: asset {quoted(name)} is repeated from {places[name]}. Add them up.")
         places[name] = place

@@ -25,9 +25,13 @@ _MUST_AGREE = ("mandate", "as of", "estimator", "universe", "date")
 _REMARK = re.compile(r"[#*`]|.*:|(?:source|notes?|copyright|generated|exported)\b", re.IGNORECASE)
 _WEIGHT, _MONEY, _AMOUNT = HEADINGS["weight"], HEADINGS["money"], HEADINGS["amount"]
 _CASH = re.compile(
-    r"\bcash\b(?! and/or| equit)|money market|liquidit\w*$|barmittel|^(?:us dollar|euro)$", re.IGNORECASE
+    r"\bcash\b(?! and/or| equit)|money market|trsy oblig|liquidit\w*$|barmittel|^(?:us dollar|euro)$",
+    re.IGNORECASE,
 )
-_SURELY_CASH = re.compile(r"[A-Z]{3} cash|.*\bmoney market\b.*|pending activity", re.IGNORECASE)
+_SURELY_CASH = re.compile(
+    r"[A-Z]{3} cash|.*\b(?:money market|deposit sweep)\b.*|held in f?cash|pending activity", re.IGNORECASE
+)
+_IN_ONE_CURRENCY = re.compile(r"\b(?:usd|eur|gbp|chf|jpy|cad|aud|base)\b|[$€£]", re.IGNORECASE)
 _WORDS_IN_A_SENTENCE = 8
 
 
@@ -46,6 +50,12 @@ class PositionTable:
     @property
     def heading(self) -> str:
         return cell_at(self.header, self.value_column)
+
+    def shorts(self) -> list[int]:
+        """The positions that a column of sides calls short."""
+        column = find_column(self.header, HEADINGS["side"])
+        sides = [] if column is None else map(heading_words, self.cells(column))
+        return [position for position, side in enumerate(sides) if side in ("short", "s")]
 
     def is_cash(self, position: int) -> bool:
         """By its kind of asset or, if it has no name, by any of its cells."""
@@ -137,7 +147,12 @@ def _by_headings(sheet: Sheet, given: HoldingsAs | None) -> tuple[int, int, int]
             row, _MONEY + _AMOUNT + _WEIGHT if given == "amounts" else _WEIGHT + _MONEY + _AMOUNT
         )
         if asset is not None and value is not None:
-            only_column(row, [heading_words(row[value])], "Keep one")
+            # Of a value in the asset's currency and one in the account's, the latter adds up.
+            converted = [cell if _IN_ONE_CURRENCY.search(cell) else "" for cell in row]
+            wanted = [heading_words(row[value])]
+            if (in_one := only_column(converted, wanted, "Keep one")) is not None:
+                return index, asset, in_one
+            only_column(row, wanted, "Keep one")
             return index, asset, value
     return None
 
@@ -208,17 +223,27 @@ def _position_rows(
 
 
 def _check_one_portfolio(table: PositionTable, header: Row) -> None:
-    must_agree = (
-        (*_MUST_AGREE, "currency", "ccy", "currencyprimary") if table.headed_as == "amounts" else _MUST_AGREE
-    )
-    for column, heading in enumerate(header):
-        if heading_words(heading) in must_agree:
-            distinct = list(dict.fromkeys(filled(table.cells(column))))
-            if len(distinct) > 1:
-                raise DataError(
-                    f"column {quoted(heading)} holds {some_names(distinct)}. "
-                    "The positions must be one portfolio, on one date and in one currency."
-                )
+    def kinds(column: int) -> list[str]:
+        return list(dict.fromkeys(filled(table.cells(column))))
+
+    words = [heading_words(heading) for heading in header]
+    for column in (column for column, heading in enumerate(words) if heading in _MUST_AGREE):
+        if len(kinds(column)) > 1:
+            raise DataError(
+                f"column {quoted(header[column])} holds {some_names(kinds(column))}. "
+                "The positions must be one portfolio, on one date."
+            )
+    currencies = [c for c, heading in enumerate(words) if set(heading.split()) & set(HEADINGS["currency"])]
+    is_mixed = currencies and all(len(kinds(column)) > 1 for column in currencies)
+    if (
+        is_mixed
+        and table.headed_as not in ("weights", "percent")
+        and not _IN_ONE_CURRENCY.search(table.heading)
+    ):
+        raise DataError(
+            f"column {quoted(header[currencies[0]])} holds {some_names(kinds(currencies[0]))}. The positions must be "
+            "in one currency. If they are, say so in their heading, like 'Value (USD)'."
+        )
 
 
 def _check_widths(table: PositionTable, first_row: Row) -> None:

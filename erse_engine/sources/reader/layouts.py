@@ -124,7 +124,13 @@ def _value_column(table: Table, columns: list[int], assets: list[int], options: 
     wanted = (*HEADINGS["adjusted_price"], *_index_heading(table), *PRICE) if options.prices else RETURN
     others = [column for column in columns if column not in assets]
     value = others[0] if len(others) == 1 else only_column(table.header, (*wanted, "value"))
-    if value is not None and heading_words(table.header[value]) not in HEADINGS["volume"]:
+    words = "" if value is None else heading_words(table.header[value])
+    if words in HEADINGS["raw_price"]:
+        raise DataError(
+            f"its prices, under {quoted(words.upper())}, allow for neither splits nor dividends. Export returns or, "
+            "to take them all the same, name them with --value-column."
+        )
+    if value is not None and words not in HEADINGS["volume"]:
         return value
     other_kind = find_column(table.header, RETURN if options.prices else PRICE)
     advice = "Name one with --value-column"

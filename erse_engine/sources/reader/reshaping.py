@@ -199,7 +199,9 @@ def _date_columns(top: list[Row]) -> tuple[int, list[int]] | None:
         values = [cell for column, cell in enumerate(row) if column not in columns and not is_missing(cell)]
         if not values or not all(map(looks_like_number, values)):
             continue
-        is_paired = len(columns) > 1 and all(b - a > 1 for a, b in pairwise([*columns, len(row)]))
+        # Each asset has about the same fields, and a download may repeat its date among them.
+        widths = [stop - start for start, stop in pairwise([*columns, len(row)])]
+        is_paired = len(columns) > 1 and min(widths) > max(1, max(widths) - 4)
         return (index, columns) if is_paired and find_column(above, ASSET) is None else None
     return None
 

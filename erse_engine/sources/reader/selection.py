@@ -23,7 +23,8 @@ def choose_block(sheets: list[Sheet], options: ReadOptions, notes: list[str]) ->
     if block.is_annual:
         raise DataError(
             f"the rows from {block.sheet.place(block.rows[0])} on are dated by year alone. Annual returns "
-            "cannot be turned into monthly ones: date each row like 2024-01, or name the --date-column."
+            "cannot be turned into monthly ones: date each row like 2024-01, or name the --date-column. If the columns "
+            "are months, head them Jan to Dec, and save the table as CSV."
         )
     if len(blocks) > 1:
         notes.append(f"Of {len(blocks)} blocks, read {_describe(blocks, block)}.")

@@ -92,7 +92,7 @@ def asset_name(cell: str) -> str:
 def heading_words(cell: str) -> str:
     """'Market_Value (USD)' as 'market value', and '5. Close (adj.)' as 'close adjusted'."""
     text = re.sub(r"\(adj\w*\.?\)", " adjusted", cell[:100].casefold())
-    text = re.sub(r"\(.*?\)|\[.*?\]|^\d\d?\. | in (?:usd|eur|gbp|chf)$", " ", text)
+    text = re.sub(r"\(.*?\)|\[.*?\]|^\d\d?\. | [ie]n (?:usd|eur|gbp|chf)$", " ", text)
     return " ".join(re.findall(r"[^\W_]+", text))
 
 

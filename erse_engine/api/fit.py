@@ -9,7 +9,15 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from erse_engine.api.daily import spells_for
-from erse_engine.api.inputs import MIN_MONTHS, check_method, check_window, checked_values, label_of, names_of
+from erse_engine.api.inputs import (
+    MIN_MONTHS,
+    as_held,
+    check_method,
+    check_window,
+    checked_values,
+    label_of,
+    names_of,
+)
 from erse_engine.arrays import Matrix, Vector
 from erse_engine.config.parameters import DEFAULTS
 from erse_engine.days import SCALE_MONTHS
@@ -138,7 +146,8 @@ def estimate(
     needed = values[max(0, recipe.first_row_needed(len(values) - 1) - SCALE_MONTHS) :]
     spells = spells_for([method], returns, daily, needed)
     (month,) = walk_forward(needed, recipe, range(len(needed) - 1, len(needed)), spells)
-    fit: Fit[Any, Any] = Fit(method, month, columns, values[-MONTHS:].copy(), delta)
+    held = as_held(values, returns if isinstance(returns, pd.DataFrame) else None)
+    fit: Fit[Any, Any] = Fit(method, month, columns, held[-MONTHS:].copy(), delta)
     if fit.excluded and columns is None:
         raise DataError(
             f"These columns cannot be used: {_some(fit.excluded)}. Drop them, or pass a DataFrame, "

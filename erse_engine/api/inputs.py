@@ -169,3 +169,18 @@ def weights_of(given: Any, names: Sequence[str], *, labelled: bool, what: str) -
     if weights.sum() > MOST_INVESTED:
         raise DataError(f"The {what} sum to {weights.sum():g}. Divide them by the portfolio's value.")
     return weights
+
+
+def as_held(values: Matrix, frame: pd.DataFrame | None) -> Matrix:
+    """With the part months that `read_returns` found in a daily file."""
+    if frame is None or not isinstance(frame.index, pd.DatetimeIndex) or "part_months" not in frame.attrs:
+        return values
+    held, rows = values.copy(), {f"{month:%Y-%m}": row for row, month in enumerate(frame.index)}
+    for month, asset, part in frame.attrs["part_months"]:
+        if (
+            month in rows
+            and asset in frame
+            and np.isnan(held[cell := (rows[month], frame.columns.get_loc(asset))])
+        ):
+            held[cell] = part
+    return held

@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from erse_engine.api.daily import spells_of
 from erse_engine.api.inputs import (
     MIN_MONTHS,
+    as_held,
     checked_values,
     names_of,
     require_monthly,
@@ -93,6 +94,7 @@ def risk(
     recent = values[-LOOKBACK - SCALE_MONTHS :]
     spells = None if daily is None else spells_of(returns, daily, recent)
     spells = spells if spells is not None and len(spells) == len(recent) else None
+    is_listed, values = ~np.isnan(values[~np.isnan(values).all(axis=1)][-1]), as_held(values, frame)
     if labels is not None and (unknown := _unknown(labels, weights)):
         labels = labels.append(pd.Index(unknown))
         values, spells = (
@@ -106,7 +108,8 @@ def risk(
             stacklevel=2,
         )
     held = weights_of(weights, names, labelled=labels is not None, what="weights")
-    figures = PortfolioRisk(history, held, _benchmark(benchmark, names, history, labels is not None))
+    entered = history.measured & np.pad(is_listed, (0, len(names) - len(is_listed)))
+    figures = PortfolioRisk(history, held, _benchmark(benchmark, names, entered, labels is not None))
     if lacking := [names[asset] for asset in np.flatnonzero((held != 0) & ~history.measured).tolist()]:
         warnings.warn(
             f"These have too little history, and count as typical assets: {some(lacking)}.", stacklevel=2
@@ -129,7 +132,7 @@ def _unknown(labels: pd.Index, weights: Any) -> list[Any]:
     return unknown
 
 
-def _benchmark(benchmark: Any, names: list[str], history: History, labelled: bool) -> Vector | None:
+def _benchmark(benchmark: Any, names: list[str], entered: NDArray[np.bool_], labelled: bool) -> Vector | None:
     if not isinstance(benchmark, str):
         return (
             None
@@ -138,6 +141,5 @@ def _benchmark(benchmark: Any, names: list[str], history: History, labelled: boo
         )
     if benchmark != EQUAL:
         raise SettingsError(f'The benchmark is "equal" or weights, not {benchmark!r}.')
-    entered = history.measured & ~history.missing[-1]
     shares: Vector = entered / max(entered.sum(), 1)
     return shares

@@ -11,7 +11,14 @@ from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
 from erse_engine.api.daily import spells_for
-from erse_engine.api.inputs import check_method, checked_values, names_of, require_decimals, require_monthly
+from erse_engine.api.inputs import (
+    as_held,
+    check_method,
+    checked_values,
+    names_of,
+    require_decimals,
+    require_monthly,
+)
 from erse_engine.api.keywords import terms_from
 from erse_engine.arrays import Matrix
 from erse_engine.config.limits import Rules
@@ -71,9 +78,9 @@ def backtest(
         window=int(window), lag=int(lag), delta=delta, max_gaps=int(max_gaps)
     )
     spells = spells_for([method, terms.limits.fallback], returns, daily, values)
-    known = Known(values, np.arange(len(names)), names, spells)
+    known = Known(values, as_held(values, frame), np.arange(len(names)), names, spells)
     with threadpool_limits(1, user_api="blas"):
-        trial = try_estimators(_as_held(values, frame), lambda _: known, parameters, terms, [method])[method]
+        trial = try_estimators(known.held, lambda _: known, parameters, terms, [method])[method]
     _tell_of_trouble(trial)
     series = {"returns": trial.returns, "net_returns": trial.net_returns, "turnover": trial.turnover}
     summary = pd.Series(trial.summary(), dtype=float, name=method)
@@ -91,21 +98,6 @@ def _require_monthly_decimals(values: Matrix, frame: pd.DataFrame | None) -> Non
             f"A backtest needs returns in decimals, and {np.nanmin(values):g} is a loss of over 100%."
         )
     require_monthly(frame, "A backtest")
-
-
-def _as_held(values: Matrix, frame: pd.DataFrame | None) -> Matrix:
-    """With the part months that `read_returns` found in a daily file."""
-    if frame is None or not isinstance(frame.index, pd.DatetimeIndex) or "part_months" not in frame.attrs:
-        return values
-    held, rows = values.copy(), {f"{month:%Y-%m}": row for row, month in enumerate(frame.index)}
-    for month, asset, part in frame.attrs["part_months"]:
-        if (
-            month in rows
-            and asset in frame
-            and np.isnan(held[cell := (rows[month], frame.columns.get_loc(asset))])
-        ):
-            held[cell] = part
-    return held
 
 
 def _tell_of_trouble(trial: Trial) -> None:

@@ -10,6 +10,7 @@ import numpy as np
 from erse_engine.arrays import Matrix, Vector
 from erse_engine.evaluation.forecast import bias_statistic, calibration_factor
 from erse_engine.evaluation.live import LiveMonth, really_held
+from erse_engine.forecasting.optimism import MOST_SPREADS
 from erse_engine.portfolio.drift import drifted, portfolio_return, turnover
 
 TRAILING_MONTHS = 36
@@ -55,7 +56,7 @@ class Decision:
 class Realization:
     """How what was held for the weights as of one row did. `unpriced` are the held columns that had no return.
 
-    In a `live` month that is known from the next real holdings, and without them it is `assumed` to be the weights.
+    In a `live` month that is known from the next real holdings, and is `assumed` as far as they do not tell.
     """
 
     as_of_row: int
@@ -133,7 +134,8 @@ class Ledger:
         self._realized[as_of_row] = realized_return
         forecast = self.forecasts.get(as_of_row, Forecast())
         if benchmark_return is not None and (variance := forecast.active_variance or 0) > NO_VARIANCE:
-            self._active_errors.append((target_return - benchmark_return) ** 2 / variance)
+            error = (target_return - benchmark_return) ** 2 / variance
+            self._active_errors.append(min(error, MOST_SPREADS**2 * max(self.active_factor, 1.0)))
         if forecast.predicted_variance:
             self._squared_errors.append(target_return**2 / forecast.predicted_variance)
         if not forecast.calibrated_variance:
@@ -148,10 +150,11 @@ class Ledger:
         if weights is None:
             return None
         live = as_of_row in self.live
-        before, after = (
-            real.opening if (real := self.live.get(as_of_row + step)) else None for step in (0, 1)
-        )
-        held = really_held(weights, before, after, returns) if live and after else weights
+        month, following = self.live.get(as_of_row), self.live.get(as_of_row + 1)
+        before, held, assumed = month.opening if month else None, weights, live
+        if live and following:
+            ordered = weights if month is None or month.ordered is None else month.ordered
+            held, assumed = really_held(ordered, before, following.opening, returns)
         if live:
             traded_from = before.weights if before else None
         else:
@@ -171,7 +174,7 @@ class Ledger:
             unpriced.tolist(),
             float(np.abs(held[unpriced]).sum()),
             live,
-            live and not after,
+            assumed,
             target_return,
             benchmark_return,
             held,

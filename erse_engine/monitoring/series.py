@@ -1,5 +1,7 @@
 """Whether two columns of returns are the same series. Arguments are months × columns, with NaN in the gaps."""
 
+from collections.abc import Iterable
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -55,3 +57,12 @@ def replaced(before: Matrix, after: Matrix) -> NDArray[np.bool_]:
     """For each column, whether it now holds quite another series."""
     comparable = ((~np.isnan(after - before)).sum(axis=0) >= MIN_OVERLAP) & np.nan_to_num(before).any(axis=0)
     return np.asarray(comparable & (distances(before, after) > OTHER_SERIES) & ~mostly_equal(before, after))
+
+
+def heirs(returns: Matrix, columns: Iterable[int]) -> dict[int, int]:
+    """For those of the `columns` that lack the last month, one that has it and is the same series before."""
+    ended = [column for column in columns if np.isnan(returns[-1, column])]
+    found = np.where(np.isnan(returns[-1]), np.inf, all_distances(returns[:, ended], returns))
+    return {
+        column: int(row.argmin()) for column, row in zip(ended, found, strict=True) if row.min() < SAME_SERIES
+    }

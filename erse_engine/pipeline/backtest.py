@@ -100,7 +100,9 @@ def _with_fetched_days(session: Session, settings: Settings, timeline: Timeline)
         partial(fetch_patiently, Source.of(settings)),
     )
     spells = reading.with_spells(panel, edition.definition, files, fetch, {}).spells
-    known = Known(panel.returns, np.array(latest.roster.columns), latest.roster.names, spells)
+    known = Known(
+        panel.returns, panel.as_held().returns, np.array(latest.roster.columns), latest.roster.names, spells
+    )
     return lambda _: known
 
 
@@ -110,6 +112,8 @@ def _from_files(settings: Settings, name: str, *, with_days: bool) -> _Past:
         mandate.universe, settings, partial(fetch_patiently, Source.of(settings)), with_days=with_days
     )
     number = partial(holder, rosters=[Roster(panel.assets)])
-    known = Known(panel.returns, np.arange(len(panel.assets)), panel.assets, panel.spells)
+    known = Known(
+        panel.returns, panel.as_held().returns, np.arange(len(panel.assets)), panel.assets, panel.spells
+    )
     definition = catalogue.define(mandate.universe, settings)
     return _Past(definition, panel.as_held(), lambda _: known, terms_of(mandate, number, number))

@@ -31,6 +31,10 @@ class MandatePlan:
     first: date
     schedule: list[DatedTerms]
 
+    def has_new_files(self, run_id: int) -> bool:
+        """Whether the mandate goes on with other groups or another benchmark, which end its `schedule`."""
+        return self.source is self.mandate and self.schedule[-1].run_id == run_id
+
     def track(self, session: Session, timeline: Timeline, first: date) -> Track:
         if self.source:
             return tracks.of_mandate(session, timeline, self.source, first, first)

@@ -60,11 +60,13 @@ def solve(
     first = min(plan.first, last) if ordering else plan.first
     if first > last:
         return Work(plan, [])
+    # Groups and benchmarks that have changed in their files wait for a month that is still to be solved.
+    schedule = plan.schedule[:-1] if plan.first > last and plan.has_new_files(run_id) else plan.schedule
     track = plan.track(session, timeline, first)
     if ordering:
         number = rebalances.next_id(session)
         track = replace(track, live=_with_holdings(track.live, ordering, number, first, last))
-    portfolio, solved = MandatedPortfolio(session, timeline, plan.schedule, track, first, last), []
+    portfolio, solved = MandatedPortfolio(session, timeline, schedule, track, first, last), []
     for month in portfolio.carry(run_id):
         solved.append(month)
         progress(len(solved), months_between(first, last) + 1)

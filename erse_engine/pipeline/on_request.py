@@ -80,6 +80,11 @@ def _order(session: Session, settings: Settings, request: OrderRequest, run_id: 
         warnings.append(
             f"The estimate is stale: it is based on {as_of:%Y-%m}, {age} months ago. Try `erse run`."
         )
+    if not work.solved and plan.has_new_files(run_id):
+        warnings.append(
+            "The groups or the benchmark have changed in their files, and apply from the next month. For orders under "
+            f"them now, use `erse restate --mandate {name} --from {as_of:%Y-%m}`."
+        )
     notes = [f"{path.name}: {note}" for note in file.notes]
     if rebalance.breaches:
         notes.append("The next run raises limits_broken.")

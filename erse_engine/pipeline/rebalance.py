@@ -157,11 +157,7 @@ def _tell(update: Update, work: Work, newest: MandateMonth) -> None:
     elif work.solved:
         hint = " They are from the stored holdings; `erse rebalance` gives new orders." if newest.live else ""
         log.info("Mandate %s: targets for %s.%s", name, held_month, hint)
-    if (
-        not work.solved
-        and work.plan.source is work.plan.mandate
-        and work.plan.schedule[-1].run_id == update.run.run_id
-    ):
+    if not work.solved and work.plan.has_new_files(update.run.run_id):
         log.info(
             "Mandate %s: its groups or benchmark have changed in their files, and apply from the next month.",
             name,

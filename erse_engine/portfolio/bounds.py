@@ -35,8 +35,13 @@ def assets_meant(
     return meant
 
 
-def doubts(said: Said, meant: Mapping[str, int], rosters: Sequence[Roster]) -> list[str]:
-    """Where a limit may not apply to the asset that a reader of the settings expects."""
+def doubts(
+    said: Said, meant: Mapping[str, int], rosters: Sequence[Roster], heirs: Mapping[int, int]
+) -> list[str]:
+    """Where a limit may not apply to the asset that a reader of the settings expects.
+
+    An asset's heir has the same past returns, and goes on where they end.
+    """
     today, found = rosters[-1], []
     in_force = {asset: said[name] for name, asset in meant.items()}
     for name, asset in meant.items():
@@ -44,6 +49,11 @@ def doubts(said: Said, meant: Mapping[str, int], rosters: Sequence[Roster]) -> l
             found.append(
                 f"The entry for {name} was written for the asset that is now {today.names[asset]}, and stays with it. "
                 f"Today's {name} is another asset."
+            )
+        elif asset in heirs and in_force.get(heirs[asset]) != said[name]:
+            found.append(
+                f"The entry for {name} is for an asset whose returns have ended. {today.names[heirs[asset]]} has "
+                "the same past returns and goes on, but the entry does not hold for it."
             )
         elif asset not in today.in_files and (newer := _listed_since(asset, rosters)):
             found.append(

@@ -13,22 +13,26 @@ from erse_engine.forecasting.variance import MONTHS, History
 
 @dataclass(frozen=True, eq=False)
 class Known:
-    """A vintage's `returns`, and the number of the asset in each column. `names` are by number."""
+    """A vintage's `returns`, and the number of the asset in each column. `names` are by number.
+
+    Risk is measured on the returns as `held`, with the part months that the estimates leave out.
+    """
 
     returns: Matrix
+    held: Matrix
     assets: Indices
     names: Sequence[str]
     spells: Spells | None = None
 
     def history(self, row: int, n_assets: int) -> History:
         """By asset number: all months up to `row`, with their days if that month's have come."""
-        returns = self._numbered(self.returns[: row + 1], n_assets)
+        returns = self._numbered(self.held[: row + 1], n_assets)
         if self.spells is None or row >= len(self.spells):
             return History(returns)
         return History(returns, self._numbered(self.spells[: row + 1][-LOOKBACK:], n_assets))
 
     def monthly_forecast(self, row: int) -> LowRank:
-        return History(self._numbered(self.returns[: row + 1][-MONTHS:], len(self.names))).forecast
+        return History(self._numbered(self.held[: row + 1][-MONTHS:], len(self.names))).forecast
 
     def _numbered(self, values: Matrix, n_assets: int) -> Matrix:
         if len(self.assets) == n_assets and (self.assets == np.arange(n_assets)).all():

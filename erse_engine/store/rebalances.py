@@ -3,9 +3,11 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from datetime import date
+from itertools import takewhile
 
 from sqlalchemy import func, select
 
+from erse_engine.arrays import Vector
 from erse_engine.evaluation.live import LiveMonth, RealHoldings
 from erse_engine.months import add_months
 from erse_engine.portfolio.drift import as_vector
@@ -62,11 +64,19 @@ def live_months(
     query = query.where(month.mandate == mandate.mandate, edition.universe == mandate.settings.universe)
     rows = session.rows(query.where(month.held_month >= add_months(first, ahead)))
     numbers = {add_months(held_month, -ahead): pair for held_month, *pair in rows}
-    read = _holdings(
-        session, {n for pair in numbers.values() for n in pair if n}, len(timeline.latest.roster.names)
+    n_assets, made = (
+        len(timeline.latest.roster.names),
+        of_mandate(session, mandate.mandate, mandate.settings.universe),
     )
+    read = _holdings(session, {n for pair in numbers.values() for n in pair if n}, n_assets)
+
+    def ordered(opening: int) -> Vector:
+        later = [rebalance for rebalance in made if rebalance.rebalance_id >= opening]
+        *_, last = takewhile(lambda rebalance: rebalance.held_month == later[0].held_month, later)
+        return as_vector({order.asset_id: order.target_weight for order in orders(session, last)}, n_assets)
+
     return {
-        as_of: LiveMonth(read[opening], read[solved_from]) if opening else None
+        as_of: LiveMonth(read[opening], read[solved_from], ordered(opening)) if opening else None
         for as_of, (opening, solved_from) in numbers.items()
     }
 

@@ -104,7 +104,9 @@ def known_then(session: Session, timeline: Timeline, *, with_days: bool = False)
             session, timeline, of_vintage(session, edition.universe, vintage.name), vintage, serving
         )
         names = vintage.roster.names_beside(timeline.latest.roster)
-        return Known(panel.returns, np.array(vintage.roster.columns), names, panel.spells)
+        return Known(
+            panel.returns, panel.as_held().returns, np.array(vintage.roster.columns), names, panel.spells
+        )
 
     def of_row(row: int) -> Known:
         month = add_months(edition.first_month, row)

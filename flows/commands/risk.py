@@ -1,6 +1,7 @@
 """`erse risk`."""
 
 import logging
+import time
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -85,6 +86,10 @@ def risk(
         log.info("%s: %s", holdings, note)
     for warning in sheet.warnings():
         log.warning("%s", warning)
+    if holdings and month is None:
+        days = (time.time() - holdings.stat().st_mtime) / 86_400
+        if days > settings.alerts.stale_holdings_days:
+            log.warning("%s was last saved %.0f days ago, so the holdings may be stale.", holdings, days)
     if month is None and age_in_months(as_of) > settings.alerts.stale_months:
         log.warning("These figures are stale: they are based on %s.", terminal.month(as_of))
     if form == "json":

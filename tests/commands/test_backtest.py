@@ -14,6 +14,7 @@ from erse_engine import (
     optimize,
     read_returns,
 )
+from erse_engine.evaluation.ledger import Choice, Ledger
 from support.synthetic import frame
 
 KEYS = {
@@ -115,3 +116,12 @@ def test_a_binding_limit_on_tracking_error_holds_in_what_is_realized(shared, fil
     returns = read_returns(path)["1969-07":]
     test = backtest(returns, long_only=True, benchmark="equal", max_tracking_error=0.02)
     assert 0.85 < test.summary["tracking_error"] / 0.02 < 1.15
+
+
+def test_one_crash_does_not_count_twice_in_the_tracking_error():
+    returns = np.random.default_rng(0).normal(0, 0.01, (61, 1))
+    returns[-1] = -0.5
+    ledger = Ledger(returns, 0)
+    choice = Choice(np.ones(1), benchmark=np.zeros(1), active_variance=1e-4)
+    list(ledger.carry(range(61), lambda *_: choice))
+    assert 1 < ledger.active_factor < 2

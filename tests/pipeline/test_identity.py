@@ -198,6 +198,15 @@ def test_a_bound_that_may_have_lost_its_asset_alerts_for_as_long_as_it_stands(pr
     assert (rule, "newer columns (B1)" in message) == ("bound_in_doubt", True)
 
 
+def test_a_bound_is_in_doubt_if_a_second_column_takes_over_its_assets_history(project):
+    both = FULL.assign(B1=FULL["A1"], A1=FULL["A1"][:40])
+    for returns in (FULL[:40], both[:41], both.drop(columns="A1")):
+        live_through(project, returns, settings=mandate("bounds = { A1 = [0, 0], A2 = [0, 0] }"))
+    query = "SELECT opened_as_of::TEXT, message FROM alerts WHERE rule = 'bound_in_doubt' AND resolved_as_of IS NULL"
+    ((opened, message),) = project.rows(query)
+    assert (opened, "B1 has the same past returns" in message) == ("2003-05-31", True)
+
+
 def test_an_edit_of_a_bound_whose_name_has_passed_on_is_refused_as_unclear(project):
     swapped = FULL.rename(columns={"A1": "A2", "A2": "A1"})
     live_through(project, FULL[:40], swapped, settings=mandate("bounds = { A1 = [0, 0], A2 = [0, 0.3] }"))

@@ -250,7 +250,74 @@ def test_a_position_that_turns_into_cash_earns_what_the_cash_shows(heading, last
     values = (1e6, end.sum()) if heading == "amount" else (None, None)
     after = RealHoldings(2, np.append(0, end[1:]) / end.sum(), values[1])
     held = really_held(targets, RealHoldings(1, targets, values[0]), after, returns)
-    assert held @ returns == pytest.approx(targets @ earned)
+    assert (held.weights @ returns, held.guessed) == (pytest.approx(targets @ earned), False)
+
+
+BEFORE, KEPT, SOLD = np.array([[0.3, 0.3, 0.2, 0.2], [0.2, 0.2, 0.2, 0.3], [0, 0.3, 0.3, 0.4]])
+
+
+@pytest.mark.parametrize(
+    ("targets", "held", "last_return", "flow", "guessed"),
+    [
+        pytest.param(SOLD, BEFORE, -0.8, 0, False, id="a sale that was not carried out"),
+        pytest.param(KEPT, BEFORE, -0.8, 0, False, id="no order carried out"),
+        pytest.param(KEPT, SOLD, -0.7, 0, False, id="sold early and reinvested"),
+        pytest.param(KEPT, SOLD, 0.05, 0, False, id="the same without a crash"),
+        pytest.param(KEPT, KEPT, -0.45, 0.06, True, id="a delisting and an inflow"),
+        pytest.param(KEPT, KEPT, -0.45, -0.06, True, id="a delisting and an outflow"),
+        pytest.param(SOLD, SOLD, 0.1, 0.03, False, id="a sale, and an inflow of what it would have earned"),
+        pytest.param(SOLD, SOLD, -0.01, 0.5, False, id="a sale and a large inflow"),
+    ],
+)
+def test_the_change_in_value_tells_how_much_was_held_of_a_position_that_is_gone(
+    targets, held, last_return, flow, guessed
+):
+    returns = np.array([last_return, 0.02, -0.01, 0.03])
+    value = 1 + held @ returns + flow
+    after = RealHoldings(2, np.append(0, (held * (1 + returns))[1:]) / value, 1e6 * value)
+    found = really_held(targets, RealHoldings(1, BEFORE, 1e6), after, returns)
+    np.testing.assert_allclose(found.weights, held, atol=1e-12)
+    assert found.guessed == guessed
+
+
+def test_a_position_that_is_gone_without_a_return_is_not_passed_over():
+    returns = np.array([np.nan, 0, 0, 0])
+    found = really_held(
+        KEPT, RealHoldings(1, KEPT, 1), RealHoldings(2, KEPT * [0, 1, 1, 1] / 0.9, 0.9), returns
+    )
+    assert found.guessed
+    assert found.weights[0] >= 0.2
+
+
+@pytest.mark.long
+def test_restated_limits_leave_what_the_fund_earned(project, erse):
+    configure(project, "long_only = true\ncash = 0.2")
+    project.release(RETURNS)
+    hold(project, 1e6 * FAR, "amount")
+    project.run(through="2002-06")
+    held = targets(project, "2002-06")
+    hold(project, pd.concat([grown(1e6 * held, "2002-07"), pd.Series({"Cash": 5e4})]), "amount")
+    project.run(through="2002-07")
+    configure(project, "long_only = true")
+    project.run(through="2002-07", restatement=Restatement(since=parse_month("2002-06")), mandates=["core"])
+    assert live_record(project)["realized_return"].tolist() == pytest.approx(
+        [held @ RETURNS.loc["2002-07-31"]]
+    )
+    assert erse("verify", "--month", "2002-06").out.count("same") == 2
+
+
+def test_on_request_an_edited_benchmark_waits_for_the_next_month(project, erse):
+    configure(project, 'benchmark = "index.csv"\nobjective = "tracking_error"')
+    project.release(RETURNS[:30])
+    for name in ("held.csv", "index.csv"):
+        hold(project, FAR, name=name)
+    project.run()
+    hold(project, pd.Series({"A4": 1.0}), name="index.csv")
+    assert "apply from the next month" in erse("rebalance").err
+    assert orders(project)["turnover"] == pytest.approx(0, abs=1e-8)
+
+    os.utime(project.folder / "held.csv", (0, time.time() - 200 * 86_400))
+    assert "last saved 200 days ago" in erse("risk").err
 
 
 @pytest.mark.long

@@ -1,10 +1,12 @@
 """Limits that are out of reach, change over time, or come from files."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
 
-from erse_engine import DataError, backtest, estimate, optimize, read_returns
+from erse_engine import DataError, backtest, estimate, optimize, read_returns, risk
 from erse_engine.months import parse_month
 from erse_engine.pipeline.run import Restatement
 from support.synthetic import frame
@@ -136,6 +138,7 @@ def test_under_a_lag_trades_blames_the_lag_and_not_the_holdings(project, erse):
 def test_a_held_assets_part_month_counts(project, erse, prices):
     days = pd.bdate_range("2000-01-03", "2002-10-31")
     daily = pd.DataFrame(np.random.default_rng(0).normal(0, 0.01, (len(days), 4)), days, list("ABCD"))
+    (project.folder / "held.csv").write_text("asset,weight\nD,1\n")
     daily.loc["2002-05-15", "D"] = -0.9
     daily.loc["2002-05-16":, "D"] = np.nan
     ((1 + daily).cumprod() if prices else daily).to_csv("days.csv", index_label="date")
@@ -154,6 +157,10 @@ def test_a_held_assets_part_month_counts(project, erse, prices):
     assert erse("verify", "--month", "2002-05").out.count("same") == 2
     returns = read_returns("days.csv", daily=True, prices=prices)
     assert backtest(returns, "ew", window=24).returns["2002-05-31"] == pytest.approx(right)
+    worst = risk(returns, dict.fromkeys("ABCD", 0.25)).scenarios.loc["worst month", "loss"]
+    assert worst == pytest.approx(-right)
+    shown = json.loads(erse("risk", "--month", "2002-05", "--holdings", "held.csv", "--format", "json").out)
+    assert max(scenario["loss"] for scenario in shown["scenarios"]) > 0.85
 
     if not prices:
         daily["2002-06":].to_csv("days.csv", index_label="date")

@@ -61,6 +61,7 @@ def test_a_restated_mandate_says_so_and_its_first_edition_can_be_shown(stored, e
     assert largest == ["30.00%", f"{max(first.values()):.2%}"]
 
 
+@pytest.mark.long
 def test_an_earlier_edition_of_a_universe_keeps_its_own_settings(stored, erse):
     stored.run("u", restatement=Restatement(), window=36, lag=1, pages=True)
     current = (stored.home / "reports" / "u.html").read_bytes()
@@ -118,6 +119,7 @@ def test_verify_covers_the_target_files(stored, erse):
     assert "target_files" in erse("verify", code=1).out
 
 
+@pytest.mark.long
 def test_a_retired_universe_keeps_its_rows_and_gets_no_updates_or_alerts(stored, erse):
     erse("status", code=2)
     before = stored.results(["estimates", "targets"])
@@ -133,6 +135,7 @@ def test_a_retired_universe_keeps_its_rows_and_gets_no_updates_or_alerts(stored,
 
 
 @pytest.mark.parametrize("n_months", [50, 60])
+@pytest.mark.long
 def test_a_run_that_names_a_retired_universe_takes_it_up_with_its_alerts(stored, erse, n_months):
     erse("retire", "u")
     stored.release(RETURNS[:n_months])
@@ -155,7 +158,7 @@ def test_the_demo_leaves_a_home_in_use_alone_and_is_never_run_in_one_that_it_is_
 ):
     def short_returns(path):
         path.parent.mkdir(exist_ok=True)
-        frame(124, 3).to_csv(path)
+        frame(124, 6).to_csv(path)
         return pd.Timestamp("2010-04-30").date()
 
     monkeypatch.setattr("erse_engine.sources.demo.write_demo_returns", short_returns)

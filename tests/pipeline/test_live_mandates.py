@@ -165,6 +165,7 @@ def test_months_that_pass_without_a_run_are_missed_and_flagged(fund, erse):
     assert erse("verify", "--month", "2002-07").out.count("same") == 2
 
 
+@pytest.mark.long
 def test_on_request_each_breach_is_named_and_the_months_targets_stay(project, erse):
     configure(project, f"{LIMITS}\nbounds = {{ A0 = [0, 0] }}", holdings="")
     project.release(RETURNS[:30])
@@ -306,6 +307,7 @@ def test_restated_limits_leave_what_the_fund_earned(project, erse):
     assert erse("verify", "--month", "2002-06").out.count("same") == 2
 
 
+@pytest.mark.long
 def test_on_request_an_edited_benchmark_waits_for_the_next_month(project, erse):
     configure(project, 'benchmark = "index.csv"\nobjective = "tracking_error"')
     project.release(RETURNS[:30])

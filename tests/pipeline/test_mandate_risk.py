@@ -102,6 +102,7 @@ def crashing(*months):
     return returns
 
 
+@pytest.mark.long
 def test_a_mandates_loss_leads_the_message_and_a_second_one_is_news_too(project):
     configure(project, "long_only = true")
     returns = crashing(61)
@@ -121,6 +122,7 @@ def test_a_mandates_loss_leads_the_message_and_a_second_one_is_news_too(project)
     assert "mandate_loss opened" in messages(project)[0][0]
 
 
+@pytest.mark.long
 def test_real_holdings_alert_between_months_and_new_targets_are_announced(project):
     configure(
         project,
@@ -144,6 +146,7 @@ def test_real_holdings_alert_between_months_and_new_targets_are_announced(projec
     assert {"limits_broken", "risk_above_limit"} < dict(project.open_alerts()).keys()
 
 
+@pytest.mark.long
 def test_an_acknowledged_episode_is_quiet_through_runs_and_restatements_until_it_ends(project, erse):
     returns = frame(90, 4)
     returns.iloc[:50, 0] *= -1

@@ -47,6 +47,7 @@ def revised(returns, row, points, column=1):
 @pytest.mark.parametrize(
     "length", [pytest.param(40, marks=pytest.mark.long), 12], ids=["longer than the window", "shorter"]
 )
+@pytest.mark.long
 def test_a_sliding_file_is_joined_to_the_stored_history(project, tmp_path, length):
     history = FULL.assign(A5=FULL["A5"].where(FULL.index < "2003-07"))
     whole = Project(tmp_path / "whole")
@@ -61,6 +62,7 @@ def test_a_sliding_file_is_joined_to_the_stored_history(project, tmp_path, lengt
     assert_same_results(results(project), results(whole))
 
 
+@pytest.mark.long
 def test_a_column_that_a_sliding_file_once_lacked_comes_back_with_its_history(project):
     live_through(project, FULL[:40], FULL[29:41].drop(columns="A1"), FULL[30:42].rename(columns={"A1": "B1"}))
     stored = project.query("SELECT ret FROM returns WHERE asset = 'B1' ORDER BY month")["ret"]
@@ -213,6 +215,7 @@ def test_one_sliding_file_hides_no_correction_in_another(project):
     assert ("material_revision", "warning") in project.open_alerts()
 
 
+@pytest.mark.long
 def test_a_restatement_that_cannot_reach_back_as_far_as_asked_says_so(project, caplog):
     live_through(project, FULL[:40], FULL[15:])
     for start in ("2001-01", "2000-01"):

@@ -120,6 +120,7 @@ def test_earlier_months_in_a_later_file_do_not_move_an_expanding_window(project)
     assert project.value("SELECT max(n_months) FROM diagnostics") == 35
 
 
+@pytest.mark.long
 def test_a_restatement_recomputes_everything_and_keeps_what_it_supersedes(stored, tmp_path):
     stored.release(revised(), release="200304")
     stored.run()

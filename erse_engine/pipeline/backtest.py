@@ -2,10 +2,9 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
-import numpy as np
 from threadpoolctl import threadpool_limits
 
 from erse_engine.config import catalogue
@@ -100,9 +99,7 @@ def _with_fetched_days(session: Session, settings: Settings, timeline: Timeline)
         partial(fetch_patiently, Source.of(settings)),
     )
     spells = reading.with_spells(panel, edition.definition, files, fetch, {}).spells
-    known = Known(
-        panel.returns, panel.as_held().returns, np.array(latest.roster.columns), latest.roster.names, spells
-    )
+    known = replace(Known.of(panel, latest.roster.columns, latest.roster.names), spells=spells)
     return lambda _: known
 
 
@@ -112,8 +109,6 @@ def _from_files(settings: Settings, name: str, *, with_days: bool) -> _Past:
         mandate.universe, settings, partial(fetch_patiently, Source.of(settings)), with_days=with_days
     )
     number = partial(holder, rosters=[Roster(panel.assets)])
-    known = Known(
-        panel.returns, panel.as_held().returns, np.arange(len(panel.assets)), panel.assets, panel.spells
-    )
+    known = Known.of(panel, range(len(panel.assets)), panel.assets)
     definition = catalogue.define(mandate.universe, settings)
     return _Past(definition, panel.as_held(), lambda _: known, terms_of(mandate, number, number))

@@ -12,6 +12,7 @@ from erse_engine.errors import ErseError, some
 from erse_engine.estimators.registry import DAILY
 from erse_engine.monitoring.episodes import Finding
 from erse_engine.months import add_months
+from erse_engine.panel import Panel
 from erse_engine.pipeline import reading, refusals
 from erse_engine.pipeline.ingest import Intake
 from erse_engine.pipeline.run import DAYS, Update
@@ -58,30 +59,38 @@ def ingest_days(update: Update, intake: Intake, downloads: Sequence[Download]) -
 def _judge_new_days(update: Update, intake: Intake, read: Days, judged: date | None) -> None:
     """Those after the month `judged` or, the first time, those of the last year."""
     panel = intake.returns.panel.between(None, intake.through)
-    checked = read.checked(panel.first_month, panel.returns[:, : read.returns.shape[1]])
     start = max(0, panel.row(judged) + 1 if judged else len(panel.returns) - 12)
-    doubts = []
-    if cells := [
+    doubts = _unlike_their_months(update.universe, panel, read, start), _spikes(panel, read, start)
+    if message := " ".join(filter(None, doubts)):
+        update.day_findings["unlike_days"] = Finding("warning", message)
+
+
+def _unlike_their_months(universe: str, panel: Panel, read: Days, start: int) -> str | None:
+    """A few are only logged."""
+    checked = read.checked(panel.first_month, panel.returns[:, : read.returns.shape[1]])
+    cells = [
         f"{panel.assets[c]} in {panel.month(start + r):%Y-%m}" for r, c in np.argwhere(checked.unlike[start:])
-    ]:
-        message = (
-            f"These days do not add up to their month's return, which is used in their place: {some(cells)}."
-        )
-        log.info("%s: %s", update.universe, message)
-        if (checked.faulty_months() >= start).any():
-            doubts.append(message)
-    first = add_months(panel.first_month, start)
-    recent = read.between(add_months(first, -3), panel.last_month)
-    if spikes := [
+    ]
+    if not cells:
+        return None
+    message = (
+        f"These days do not add up to their month's return, which is used in their place: {some(cells)}."
+    )
+    log.info("%s: %s", universe, message)
+    return message if (checked.faulty_months() >= start).any() else None
+
+
+def _spikes(panel: Panel, read: Days, start: int) -> str | None:
+    """The three months before `start` show what a usual move is."""
+    recent = read.between(panel.month(start - 3), panel.last_month)
+    spikes = [
         f"{panel.assets[column]} on {recent.dates[row]} ({recent.returns[row, column]:+.0%})"
         for row, column in (recent.spikes() if len(recent.dates) else ())
-        if recent.dates[row + 1] >= np.datetime64(first, "M")
-    ]:
-        doubts.append(
-            f"These moves were undone the next day, as by a wrong price, and can distort the risk: {some(spikes)}."
-        )
-    if doubts:
-        update.day_findings["unlike_days"] = Finding("warning", " ".join(doubts))
+        if recent.dates[row + 1] >= np.datetime64(panel.month(start), "M")
+    ]
+    if not spikes:
+        return None
+    return f"These moves were undone the next day, as by a wrong price, and can distort the risk: {some(spikes)}."
 
 
 def go_on_without(update: Update, intake: Intake, error: ErseError) -> None:

@@ -13,6 +13,7 @@ from erse_engine.pipeline.run import DAYS, REPORT, UPDATE, Update, mandate_subje
 from erse_engine.portfolio.breaches import listed
 from erse_engine.records import MandateMonth, Rebalance
 from erse_engine.store import mandate_risk, mandates, rebalances, runs
+from erse_engine.store.doubts import doubts_about_bounds
 from erse_engine.store.mandates import MandateEdition
 
 Findings = Sequence[tuple[date, Finding | None]]
@@ -23,7 +24,7 @@ def judge_mandates(update: Update, episodes: Episodes, newest: date) -> None:
     for name in update.mandates:
         if name in stored and stored[name].settings.universe == update.universe:
             _judge_mandate(update, episodes, stored[name])
-            if doubts := mandates.doubts_about_bounds(update.session, stored[name]):
+            if doubts := doubts_about_bounds(update.session, stored[name]):
                 advice = "Write the mandate with today's names, and restate it."
                 in_doubt[name] = Finding("warning", " ".join([*doubts, advice]))
         update.observe_failure(episodes, mandate_subject(name))

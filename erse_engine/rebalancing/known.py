@@ -9,6 +9,7 @@ from erse_engine.arrays import Indices, Matrix
 from erse_engine.days import LOOKBACK, Spells
 from erse_engine.estimators.form import LowRank
 from erse_engine.forecasting.variance import MONTHS, History
+from erse_engine.panel import Panel
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +24,10 @@ class Known:
     assets: Indices
     names: Sequence[str]
     spells: Spells | None = None
+
+    @classmethod
+    def of(cls, panel: Panel, assets: Sequence[int], names: Sequence[str]) -> "Known":
+        return cls(panel.returns, panel.as_held().returns, np.array(assets), names, panel.spells)
 
     def history(self, row: int, n_assets: int) -> History:
         """By asset number: all months up to `row`, with their days if that month's have come."""

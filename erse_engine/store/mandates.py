@@ -9,10 +9,8 @@ from typing import TYPE_CHECKING, Any
 from sqlalchemy import literal, select
 
 from erse_engine.config.settings import MandateSettings
-from erse_engine.monitoring import series
-from erse_engine.portfolio import bounds
 from erse_engine.records import MandateMonth, MandateWeight, Performance
-from erse_engine.store import editions, returns, tables, vintages
+from erse_engine.store import tables
 from erse_engine.store.editions import Edition
 from erse_engine.store.session import Session, in_months, matching
 
@@ -61,16 +59,6 @@ def current(session: Session) -> dict[str, MandateEdition]:
 
 def of_name(session: Session, name: str) -> list[MandateEdition]:
     return [mandate for mandate in ever(session) if mandate.mandate == name]
-
-
-def doubts_about_bounds(session: Session, mandate: MandateEdition) -> list[str]:
-    rosters = list(vintages.rosters(session, mandate.settings.universe).values())
-    heirs = {}
-    if mandate.assets:
-        timeline = vintages.Timeline(session, editions.named(session, mandate.settings.universe))
-        known = returns.last_known(session, timeline).between(None, timeline.latest.through)
-        heirs = series.heirs(known.returns, mandate.assets.values())
-    return bounds.doubts(mandate.settings.said_of_assets(), mandate.assets, rosters, heirs)
 
 
 def how_to_change(session: Session, mandate: MandateEdition) -> str:

@@ -64,10 +64,10 @@ def live_months(
     query = query.where(month.mandate == mandate.mandate, edition.universe == mandate.settings.universe)
     rows = session.rows(query.where(month.held_month >= add_months(first, ahead)))
     numbers = {add_months(held_month, -ahead): pair for held_month, *pair in rows}
-    n_assets, made = (
-        len(timeline.latest.roster.names),
-        of_mandate(session, mandate.mandate, mandate.settings.universe),
-    )
+    if not numbers:
+        return {}
+    n_assets = len(timeline.latest.roster.names)
+    made = of_mandate(session, mandate.mandate, mandate.settings.universe)
     read = _holdings(session, {n for pair in numbers.values() for n in pair if n}, n_assets)
 
     def ordered(opening: int) -> Vector:

@@ -104,9 +104,7 @@ def known_then(session: Session, timeline: Timeline, *, with_days: bool = False)
             session, timeline, of_vintage(session, edition.universe, vintage.name), vintage, serving
         )
         names = vintage.roster.names_beside(timeline.latest.roster)
-        return Known(
-            panel.returns, panel.as_held().returns, np.array(vintage.roster.columns), names, panel.spells
-        )
+        return Known.of(panel, vintage.roster.columns, names)
 
     def of_row(row: int) -> Known:
         month = add_months(edition.first_month, row)

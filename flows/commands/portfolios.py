@@ -63,7 +63,8 @@ def warn_of_alerts(session: "Session", universe: str) -> None:
 
 def warn_of_circumstances(session: "Session", portfolio: "Portfolio", *, newest: bool) -> None:
     """Of weights that someone may trade on, also what has changed since they were published."""
-    from erse_engine.store import editions, mandates, retirements
+    from erse_engine.store import editions, retirements
+    from erse_engine.store.doubts import doubts_about_bounds
     from erse_engine.store.vintages import Timeline
 
     universe = portfolio.universe
@@ -78,7 +79,7 @@ def warn_of_circumstances(session: "Session", portfolio: "Portfolio", *, newest:
     names = {name: today.names[portfolio.assets[name]] for name in portfolio.weights}
     if renamed := [f"{then} to {now}" for then, now in names.items() if then != now]:
         log.warning("Renamed since these weights were published: %s.", ", ".join(renamed))
-    for doubt in mandates.doubts_about_bounds(session, portfolio.mandate) if portfolio.mandate else ():
+    for doubt in doubts_about_bounds(session, portfolio.mandate) if portfolio.mandate else ():
         log.warning("%s", doubt)
 
 

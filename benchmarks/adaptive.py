@@ -14,17 +14,17 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from erse_engine.arrays import Matrix, Vector
+from erse_engine.config.built_in_universes import BUILT_IN, START
 from erse_engine.config.parameters import DEFAULTS
 from erse_engine.config.read_options import ReadOptions, Weighting
-from erse_engine.config.universes import BUILT_IN, START
 from erse_engine.estimators import adaptive
-from erse_engine.evaluation.backtest import backtest
+from erse_engine.evaluation.out_of_sample import backtest
 from erse_engine.evaluation.significance import variance_test
 from erse_engine.evaluation.walk_forward import Recipe, Strategy, walk_forward
 from erse_engine.panel import Panel
 from erse_engine.sources.combine import combine
-from erse_engine.sources.fetch import Source
-from erse_engine.sources.reader import read_file
+from erse_engine.sources.library import Source
+from erse_engine.sources.reader.returns_reader import read_file
 from erse_engine.studies.panels import PAPER_END, clean_like_the_paper, paper_panel
 
 ADAPTIVE = "erse-adaptive"

@@ -14,7 +14,7 @@ from benchmarks.timing import Finding, best_times
 from erse_engine import estimate
 from erse_engine.evaluation.walk_forward import Month, Recipe, Strategy, walk_forward
 from erse_engine.parallel import on_processes, on_threads
-from erse_engine.sources.fetch import Source
+from erse_engine.sources.library import Source
 from erse_engine.studies.lab import Job, held_returns
 from erse_engine.studies.panels import paper_panel
 from tests.support import dense

@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from benchmarks.estimation import SEVEN, dense_month, history
 from benchmarks.timing import Finding, best_times, stored_run
-from erse_engine.config.universes import BUILT_IN
+from erse_engine.config.built_in_universes import BUILT_IN
 from tests.support.synthetic import frame
 
 ASSETS = "100_Portfolios_10x10:ME3 BM3", "25_Portfolios_5x5:BIG HiBM"

@@ -36,7 +36,7 @@ def main(request: dict, one_core: bool) -> None:
         sys.exit("\n".join(run.failures))
     # getrusage would report the parent's peak if that was higher.
     peak = int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0])
-    months = sum(outcome.new_months for outcome in run.updates.values())
+    months = sum(outcome.new_months for outcome in run.results.values())
     print(
         json.dumps(
             {

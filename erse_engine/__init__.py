@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 from erse_engine.errors import DataError, ErseError, EstimatorUnavailable, SettingsError
 
 if TYPE_CHECKING:
-    from erse_engine.api.fit import Fit, estimate
-    from erse_engine.api.optimum import optimize
-    from erse_engine.api.portfolio_risk import Risk, risk
+    from erse_engine.api.backtest_api import Backtest, backtest
+    from erse_engine.api.estimate_api import Fit, estimate
+    from erse_engine.api.optimize_api import optimize
+    from erse_engine.api.risk_api import Risk, risk
     from erse_engine.api.scikit import ERSE as ERSE
     from erse_engine.api.scikit import CovarianceEstimator as CovarianceEstimator
-    from erse_engine.api.what_if import Backtest, backtest
-    from erse_engine.sources.reader import read_returns
+    from erse_engine.sources.reader.returns_reader import read_returns
 
 # The scikit-learn classes are left out because they need an extra, without which `import *` must still work.
 __all__ = [
@@ -37,14 +37,14 @@ __all__ = [
 _MODULES = {
     "ERSE": "api.scikit",
     "CovarianceEstimator": "api.scikit",
-    "Fit": "api.fit",
-    "estimate": "api.fit",
-    "Backtest": "api.what_if",
-    "backtest": "api.what_if",
-    "optimize": "api.optimum",
-    "Risk": "api.portfolio_risk",
-    "risk": "api.portfolio_risk",
-    "read_returns": "sources.reader",
+    "Fit": "api.estimate_api",
+    "estimate": "api.estimate_api",
+    "Backtest": "api.backtest_api",
+    "backtest": "api.backtest_api",
+    "optimize": "api.optimize_api",
+    "Risk": "api.risk_api",
+    "risk": "api.risk_api",
+    "read_returns": "sources.reader.returns_reader",
 }
 
 if not TYPE_CHECKING:

@@ -1,5 +1,6 @@
-"""Names for the arrays that the engine passes around."""
+"""The types of the arrays that the engine passes around."""
 
+from collections.abc import Mapping
 from typing import TypeAlias
 
 import numpy as np
@@ -8,3 +9,10 @@ from numpy.typing import NDArray
 Vector: TypeAlias = NDArray[np.float64]
 Matrix: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.intp]
+
+
+def as_vector(weights: Mapping[int, float], n_assets: int) -> Vector:
+    """Weights by asset number, with 0 for each asset that has none."""
+    vector = np.zeros(n_assets)
+    vector[list(weights)] = list(weights.values())
+    return vector

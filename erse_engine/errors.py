@@ -3,7 +3,7 @@
 import errno
 import os
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from difflib import get_close_matches
 
 
@@ -45,8 +45,10 @@ def unknown_name(kind: str, name: str, known: Iterable[str]) -> SettingsError:
     return SettingsError(f"Unknown {kind} {name!r}. Known: {choices}.")
 
 
-def some(names: Sequence[str], most: int = 8) -> str:
-    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+def did_you_mean(kind: str, name: str, known: Iterable[str]) -> str:
+    """Two sentences to append to a message if a known name is close to this one, and otherwise nothing."""
+    hint = str(unknown_name(kind, name, known))
+    return f" {hint}" if "Did you mean" in hint else ""
 
 
 def without_secrets(address: str) -> str:

@@ -10,11 +10,11 @@ import numpy as np
 
 from erse_engine.arrays import Matrix
 from erse_engine.days import Spells
-from erse_engine.months import add_months, months_between
+from erse_engine.months import MonthRows
 
 
 @dataclass(frozen=True, eq=False)
-class Panel:
+class Panel(MonthRows):
     """`returns` is consecutive months × assets, in decimals, with NaN in the gaps.
 
     Where a gap is a month of which some days are known, `parts` has their return, by month and column.
@@ -30,15 +30,6 @@ class Panel:
     @property
     def last_month(self) -> date:
         return self.month(len(self.returns) - 1)
-
-    def month(self, row: int) -> date:
-        return add_months(self.first_month, row)
-
-    def row(self, month: date) -> int:
-        return months_between(self.first_month, month)
-
-    def rows(self, first: date, last: date) -> range:
-        return range(self.row(first), self.row(last) + 1)
 
     @cached_property
     def columns(self) -> dict[str, int]:

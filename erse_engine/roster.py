@@ -4,6 +4,8 @@ from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+from erse_engine.errors import unknown_name
+
 
 @dataclass(frozen=True)
 class Roster:
@@ -55,6 +57,19 @@ class Roster:
             names.append(_distinct(name, "later", taken))
             taken.add(names[-1])
         return names
+
+
+def find_asset(name: str, rosters: Sequence[Roster]) -> int | None:
+    """The asset that has the name today, or else the last that had it. The `rosters` are oldest first."""
+    return next((roster.ids[name] for roster in reversed(rosters) if name in roster.ids), None)
+
+
+def asset_named(name: str, rosters: Sequence[Roster]) -> int:
+    """As `find_asset`, with an error for a name that no asset has had."""
+    asset = find_asset(name, rosters)
+    if asset is None:
+        raise unknown_name("asset", name, rosters[-1].names)
+    return asset
 
 
 def _distinct(name: str, remark: str, taken: Container[str]) -> str:

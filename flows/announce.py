@@ -11,7 +11,8 @@ from prefect.events import emit_event
 from prefect.logging.handlers import APILogHandler
 
 from erse_engine.errors import ErseError, describe
-from erse_engine.pipeline.run import Run, Update
+from erse_engine.pipeline.run import Run
+from erse_engine.pipeline.universe_result import UniverseResult
 
 from . import terminal
 
@@ -43,12 +44,12 @@ def failure(error: Exception) -> None:
 
 def summary(run: Run) -> None:
     lines = [f"# Run {run.run_id}", "", "| Universe | Result | Newest month | Alerts |", "|---|---|---|---|"]
-    for update in run.updates.values():
-        news = ", ".join(f"{notice.episode.rule} {notice.event}" for notice in update.news)
-        result = " ".join(update.failures.values()) or new_months(update)
-        cells = update.universe, result, terminal.month(update.newest), news or "no change"
+    for result in run.results.values():
+        news = ", ".join(f"{notice.episode.rule} {notice.event}" for notice in result.news)
+        outcome = " ".join(result.failures.values()) or new_months(result)
+        cells = result.universe, outcome, terminal.month(result.newest), news or "no change"
         lines.append(f"| {' | '.join(map(_escaped, cells))} |")
-        for notice in update.news:
+        for notice in result.news:
             episode = notice.episode
             emit_event(
                 f"erse.alert.{notice.event}",
@@ -74,8 +75,8 @@ def _leave_artifact(text: str) -> None:
         create_markdown_artifact(text, key="erse-run", description="Summary of the run")
 
 
-def new_months(update: Update) -> str:
-    return {0: "no new month", 1: "1 new month"}.get(update.new_months, f"{update.new_months} new months")
+def new_months(result: UniverseResult) -> str:
+    return {0: "no new month", 1: "1 new month"}.get(result.new_months, f"{result.new_months} new months")
 
 
 def _escaped(text: str) -> str:

@@ -1,4 +1,4 @@
-"""The `erse` command."""
+"""The `erse` program: its list of commands, and how an error ends it."""
 
 import logging
 import os
@@ -11,20 +11,25 @@ from erse_engine.errors import ErseError, describe
 from erse_engine.version import engine_version
 
 from . import terminal
-from .commands import (
-    backtest,
-    demo,
-    inspect_file,
-    monitor,
-    orders,
-    query,
-    rebalance,
-    risk,
-    run,
-    set_up,
-    status,
-    study,
-)
+from .commands.checking.erse_alerts import alerts
+from .commands.checking.erse_export import export
+from .commands.checking.erse_report import report
+from .commands.checking.erse_sql import sql
+from .commands.checking.erse_status import status
+from .commands.checking.erse_verify import verify
+from .commands.running.erse_demo import demo
+from .commands.running.erse_init import init
+from .commands.running.erse_inspect import inspect
+from .commands.running.erse_restate import restate
+from .commands.running.erse_retire import retire
+from .commands.running.erse_run import run
+from .commands.running.erse_serve import serve
+from .commands.running.erse_study import study
+from .commands.trading.erse_backtest import backtest
+from .commands.trading.erse_rebalance import rebalance
+from .commands.trading.erse_risk import risk
+from .commands.trading.erse_trades import trades
+from .commands.trading.erse_weights import weights
 
 app = typer.Typer(
     help="A scheduled risk engine: ERSE covariances, minimum-variance weights and alerts. Try `erse demo`.",
@@ -35,11 +40,11 @@ app = typer.Typer(
 )
 
 _COMMANDS = {
-    "Start": (demo.demo, set_up.init, inspect_file.inspect),
-    "Run": (run.run, run.serve, run.restate, run.retire, study.study),
-    "Rebalance": (rebalance.weights, orders.rebalance, rebalance.trades, backtest.backtest),
-    "Monitor": (risk.risk, status.status, monitor.alerts, monitor.report, monitor.verify),
-    "Query": (query.sql, query.export),
+    "Start": (demo, init, inspect),
+    "Run": (run, serve, restate, retire, study),
+    "Rebalance": (weights, rebalance, trades, backtest),
+    "Monitor": (risk, status, alerts, report, verify),
+    "Query": (sql, export),
 }
 for panel, commands in _COMMANDS.items():
     for command in commands:

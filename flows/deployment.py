@@ -19,13 +19,13 @@ from prefect.deployments.runner import RunnerDeployment
 from prefect.exceptions import ObjectNotFound
 from prefect.types.entrypoint import EntrypointType
 
+from erse_engine.atomic_files import write_atomically
 from erse_engine.config.home import Home
 from erse_engine.config.loading import salvage_settings
 from erse_engine.config.settings import Settings
 from erse_engine.errors import StoreError
-from erse_engine.files import write_atomically
-from erse_engine.pipeline import failures
-from erse_engine.store.lock import run_lock
+from erse_engine.store.files.lock import run_lock
+from erse_engine.supervision import failures
 
 from .monthly import monthly_run
 

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from typing import Any, ParamSpec, TypeVar
 
 from prefect import State, Task, flow
@@ -15,21 +15,24 @@ from erse_engine.months import parse_month
 from erse_engine.parallel import on_threads
 from erse_engine.pipeline.conclude import conclude as _conclude
 from erse_engine.pipeline.estimate import estimate as _estimate
-from erse_engine.pipeline.failures import reporting_failure
 from erse_engine.pipeline.fetch import fetch as _fetch
 from erse_engine.pipeline.ingest import Intake
 from erse_engine.pipeline.ingest import ingest as _ingest
-from erse_engine.pipeline.ingest_days import go_on_without
+from erse_engine.pipeline.ingest_days import DailyIntake, go_on_without
 from erse_engine.pipeline.ingest_days import ingest_days as _ingest_days
+from erse_engine.pipeline.monitor import DataResult, NewData, UpdateFailed
 from erse_engine.pipeline.monitor import monitor as _monitor
 from erse_engine.pipeline.notify import notify as _notify
 from erse_engine.pipeline.plan import plan as _plan
 from erse_engine.pipeline.publish import publish as _publish
 from erse_engine.pipeline.publish import salvage
-from erse_engine.pipeline.rebalance import MandateFailed
+from erse_engine.pipeline.rebalance import MandateFailed, MandateResult
 from erse_engine.pipeline.rebalance import rebalance as _rebalance
-from erse_engine.pipeline.run import UPDATE, Request, Restatement, Run, Update, open_run
-from erse_engine.sources.fetch import BACKOFF, Download, TryAgain
+from erse_engine.pipeline.run import Request, Restatement, Run, Update, open_run
+from erse_engine.pipeline.universe_result import UniverseResult, log_failure
+from erse_engine.sources.library import BACKOFF, Download, TryAgain
+from erse_engine.store.tables.vintages import Timeline, timeline_if_stored
+from erse_engine.supervision.failures import reporting_failure
 
 from . import announce, terminal
 from .cluster import on_dask
@@ -65,60 +68,70 @@ conclude = _step(_conclude, "conclude")
 
 
 def carry_out(run: Run) -> None:
+    """The steps, in their order."""
     try:
-        for update in run.updates.values():
-            _update_universe(update)
-        notify(run)
-        has_more_news = publish(run)
-        if has_more_news:
-            notify(run)
-            publish(run)
+        for universe in run.universes:
+            run.results[universe] = _update_universe(run, universe)
+        run.undelivered = notify(run)
+        if changed := publish(run):
+            run.results |= changed
+            run.undelivered = notify(run)
+            run.results |= publish(run)
     except Exception as error:
         salvage(run, error)
         raise
-    conclude(run)
+    run.undelivered += conclude(run)
 
 
-def _update_universe(update: Update) -> None:
+def _update_universe(run: Run, universe: str) -> UniverseResult:
     """One transaction. If it fails, the mandates go on with the stored months, and so do the other universes."""
     try:
-        with update.transaction():
-            intake = None
-            if planned := plan(update):
-                downloads = [fetch(update.run.source, file) for file in planned.files]
-                intake = ingest(update, planned, downloads)
-                if planned.keeps_days:
-                    _keep_days(update, intake, downloads)
-                estimate(update, intake)
-            _rebalance_and_monitor(update, intake)
+        with run.updating(universe) as update:
+            result = _rebalance_and_monitor(update, _take_in_data(update))
     except Exception as error:
         if is_full_disk(error):
             raise
-        update.fail(UPDATE, error)
-        with update.transaction():
-            _rebalance_and_monitor(update, None)
-    else:
-        log.info(
-            "%s: %s, through %s.", update.universe, announce.new_months(update), terminal.month(update.newest)
-        )
+        failed = UpdateFailed(log_failure(universe, error))
+        with run.updating(universe) as update:
+            return _rebalance_and_monitor(update, failed)
+    log.info("%s: %s, through %s.", universe, announce.new_months(result), terminal.month(result.newest))
+    return result
 
 
-def _keep_days(update: Update, intake: Intake, downloads: list[Download]) -> None:
-    """A user's daily file is among the `downloads`. The library's twins are fetched now."""
+def _take_in_data(update: Update) -> NewData | None:
+    planned = plan(update)
+    if planned is None:
+        return None
+    downloads = [fetch(update.run.source, file) for file in planned.files]
+    intake = ingest(update, planned, downloads)
+    days = _take_in_days(update, intake, downloads) if planned.keeps_days else DailyIntake()
+    return NewData(intake, days, estimate(update, intake))
+
+
+def _take_in_days(update: Update, intake: Intake, downloads: list[Download]) -> DailyIntake:
+    """A user's daily file is among the `downloads`. The library's daily files are fetched now."""
     try:
         wanted = intake.plan.daily_files
         if wanted != intake.plan.files:
             downloads = [fetch(update.run.source, file) for file in wanted]
-        ingest_days(update, intake, downloads)
+        return ingest_days(update, intake, downloads)
     except (DataError, SourceError) as error:
-        go_on_without(update, intake, error)
+        return go_on_without(update, intake, error)
 
 
-def _rebalance_and_monitor(update: Update, intake: Intake | None) -> None:
-    for name in update.mandates if update.is_stored() else ():
-        with suppress(MandateFailed):
-            rebalance(update, name)
-    monitor(update, intake)
+def _rebalance_and_monitor(update: Update, data: DataResult) -> UniverseResult:
+    timeline = timeline_if_stored(update.session, update.universe)
+    by_mandate = {}
+    if timeline:
+        by_mandate = {name: _rebalance_or_fail(update, timeline, name) for name in update.mandates}
+    return monitor(update, timeline, data, by_mandate)
+
+
+def _rebalance_or_fail(update: Update, timeline: Timeline, name: str) -> MandateResult:
+    try:
+        return rebalance(update, timeline, name)
+    except MandateFailed as failed:
+        return failed.result
 
 
 @flow(name="erse-monthly", persist_result=False)

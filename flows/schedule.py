@@ -19,9 +19,8 @@ from filelock import FileLock, Timeout
 from erse_engine.config.home import Home
 from erse_engine.config.settings import Settings
 from erse_engine.errors import AlreadyServed, without_secrets
-from erse_engine.monitoring.lateness import check_schedule
-from erse_engine.pipeline import failures
-from erse_engine.store import logbook
+from erse_engine.supervision import failures, logbook
+from erse_engine.supervision.missed_runs import check_schedule
 
 from .server import Server, prefect_server
 

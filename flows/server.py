@@ -21,7 +21,7 @@ from filelock import FileLock
 from erse_engine.config.home import Home
 from erse_engine.deadline import within
 from erse_engine.errors import ErseError, SettingsError, without_secrets
-from erse_engine.store.lock import is_held
+from erse_engine.store.files.lock import is_held
 
 from .proxies import prepare_proxies
 from .server_process import SECONDS_TO_STOP

@@ -7,12 +7,12 @@ from typing import Any
 from prefect import flow
 from prefect.states import Failed
 
+from erse_engine.analysis.study_setup import StudyRequest, set_up
 from erse_engine.config.loading import load_settings
 from erse_engine.errors import ErseError, describe
 from erse_engine.parallel import on_processes
-from erse_engine.pipeline.study import StudyRequest, set_up
 from erse_engine.studies import results
-from erse_engine.studies.registry import STUDIES
+from erse_engine.studies.study_list import STUDIES
 
 from . import announce, terminal
 from .cluster import on_dask

@@ -29,7 +29,7 @@ os.environ.update(
 
 from prefect.settings import temporary_settings  # noqa: E402
 
-from erse_engine.sources.fetch import Source  # noqa: E402
+from erse_engine.sources.library import Source  # noqa: E402
 from erse_engine.studies.panels import paper_panel  # noqa: E402
 from erse_flows import cli  # noqa: E402
 from erse_flows.server import flush_to_server  # noqa: E402

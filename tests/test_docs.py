@@ -10,9 +10,9 @@ import erse_engine
 from erse_engine.config.read_options import ReadOptions
 from erse_engine.config.settings import MandateSettings, Settings, Thresholds
 from erse_engine.estimators.registry import ESTIMATORS
-from erse_engine.monitoring.rules import RULE_NAMES
+from erse_engine.monitoring.universe_rules import RULE_NAMES
 from erse_engine.pipeline.run import Restatement
-from erse_engine.studies.registry import STUDIES
+from erse_engine.studies.study_list import STUDIES
 from erse_flows.cli import app
 from support.synthetic import frame
 

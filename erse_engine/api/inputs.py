@@ -13,9 +13,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from erse_engine.arrays import Matrix, Vector
-from erse_engine.errors import DataError, SettingsError, some
+from erse_engine.errors import DataError, SettingsError
 from erse_engine.estimators.registry import check_estimator_name
 from erse_engine.forecasting.variance import LARGEST_DECIMAL_VOLATILITY
+from erse_engine.wording import first_few
 
 MIN_MONTHS = 2
 # Weights that sum to more than this are amounts or percent.
@@ -157,7 +158,7 @@ def weights_of(given: Any, names: Sequence[str], *, labelled: bool, what: str) -
             raise DataError(f"The {what} have an asset twice. Add its rows up.")
         if unknown := [name for name, weight in named.items() if name not in known and weight != 0]:
             raise DataError(
-                f"The {what} have assets that the data lacks: {some(unknown)}. Leave any cash out."
+                f"The {what} have assets that the data lacks: {first_few(unknown)}. Leave any cash out."
             )
         given = [named.get(name, 0.0) for name in names]
     try:

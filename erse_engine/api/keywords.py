@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 from pydantic import ValidationError
 
-from erse_engine.config.limits import EQUAL, FORMS, Group, Limits, Rules
+from erse_engine.config.limits import EQUAL, FORMS, Group, Limits, MandateRules
 from erse_engine.errors import SettingsError, unknown_name
-from erse_engine.portfolio.terms import Terms
-from erse_engine.sources.terms import terms_of
+from erse_engine.optimizer.terms import Terms
+from erse_engine.sources.limit_files import read_terms
 
 
 def terms_from(keywords: Mapping[str, Any], names: Sequence[str], known: type[Limits], **fixed: str) -> Terms:
@@ -28,7 +28,7 @@ def terms_from(keywords: Mapping[str, Any], names: Sequence[str], known: type[Li
     if isinstance(given.get("groups"), Mapping):
         given["groups"] = {str(name): _group(group) for name, group in given["groups"].items()}
     try:
-        rules = Rules.model_validate(given | fixed)
+        rules = MandateRules.model_validate(given | fixed)
     except ValidationError as error:
         raise _explained(error) from None
     numbers = {name: number for number, name in enumerate(names)}
@@ -38,7 +38,7 @@ def terms_from(keywords: Mapping[str, Any], names: Sequence[str], known: type[Li
             raise unknown_name("asset", name, names)
         return numbers[name]
 
-    return terms_of(rules, number, number)
+    return read_terms(rules, number, number)
 
 
 def _benchmark(benchmark: Any, names: Sequence[str]) -> object:

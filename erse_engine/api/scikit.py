@@ -5,11 +5,12 @@ from typing import Any, Self
 
 import numpy as np
 
-from erse_engine.api.fit import estimate
+from erse_engine.api.estimate_api import estimate
 from erse_engine.api.inputs import MIN_MONTHS
 from erse_engine.config.parameters import DEFAULTS
-from erse_engine.errors import DataError, SettingsError, some
+from erse_engine.errors import DataError, SettingsError
 from erse_engine.estimators.registry import DAILY
+from erse_engine.wording import first_few
 
 try:
     from sklearn.covariance import EmpiricalCovariance
@@ -31,7 +32,9 @@ class _Fitted(EmpiricalCovariance):  # type: ignore[misc]
         self.location_ = returns.mean(axis=0)
         fit = estimate(X if self.method == DAILY else returns, self.method, self.delta, daily=self.daily)
         if fit.excluded:
-            raise DataError(f"These columns are constant: {some(list(map(str, fit.excluded)))}. Drop them.")
+            raise DataError(
+                f"These columns are constant: {first_few(list(map(str, fit.excluded)))}. Drop them."
+            )
         self._set_covariance(np.asarray(fit.covariance))
         return self
 

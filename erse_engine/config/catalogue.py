@@ -4,9 +4,9 @@ import glob
 from collections.abc import Collection, Sequence
 from pathlib import Path
 
+from erse_engine.config.built_in_universes import BUILT_IN, START
 from erse_engine.config.parameters import Definition
 from erse_engine.config.settings import Settings, UniverseSettings
-from erse_engine.config.universes import BUILT_IN, START
 from erse_engine.errors import SettingsError, unknown_name
 from erse_engine.estimators.registry import ESTIMATORS, MONTHLY_ESTIMATORS, check_estimator_name
 

@@ -98,7 +98,7 @@ class Limits(Section):
     def tracks_benchmark(self) -> bool:
         return self.objective == "tracking_error" or self.max_tracking_error is not None
 
-    def said_of_assets(self) -> dict[str, object]:
+    def entries_by_asset(self) -> dict[str, object]:
         """For each asset that is named here, and not in a file, all that is said of it."""
         groups = self.groups.items() if isinstance(self.groups, dict) else ()
         members = {name: group.assets for name, group in groups if isinstance(group.assets, tuple)}
@@ -110,7 +110,7 @@ class Limits(Section):
         }
 
 
-class Rules(Limits):
+class MandateRules(Limits):
     """With the estimator whose covariance is minimized."""
 
     estimator: str = "erse"

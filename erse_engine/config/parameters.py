@@ -13,7 +13,8 @@ MIN_WINDOW = 4
 PAPER_WINDOW = 120
 
 
-def check_window(window: object) -> int | Literal["expanding"]:
+def parse_window(window: object) -> int | Literal["expanding"]:
+    """The setting `window`: a number of months, "expanding", or "rolling" for the paper's 120."""
     if window == "expanding":
         return "expanding"
     if window == "rolling":
@@ -42,7 +43,7 @@ class Parameters(Section):
 
     window: Annotated[
         int | Literal["expanding"],
-        BeforeValidator(check_window),
+        BeforeValidator(parse_window),
         described("Months in the window, or expanding.", metavar="N"),
     ] = PAPER_WINDOW
     first_window: Annotated[

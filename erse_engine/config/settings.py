@@ -7,7 +7,7 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, Field, SecretStr, model_validator
 from pydantic_settings import NoDecode
 
-from erse_engine.config.limits import Rules
+from erse_engine.config.limits import MandateRules
 from erse_engine.config.parameters import Parameters, Section, split_on
 from erse_engine.config.read_options import HoldingsAs, ReadOptions
 from erse_engine.errors import SettingsError
@@ -72,7 +72,7 @@ class UniverseSettings(Parameters, ReadOptions):
         return self
 
 
-class MandateSettings(Rules):
+class MandateSettings(MandateRules):
     """A table `[mandates.NAME]`."""
 
     universe: str
@@ -91,7 +91,11 @@ class MandateSettings(Rules):
     def changed_from(self, stored: "MandateSettings") -> list[str]:
         """The keys that make it another mandate. Where its files lie, whether it is live, and its alerts do not."""
         ours, theirs = (_without_paths(settings.model_dump()) for settings in (self, stored))
-        return [key for key in ours if ours[key] != theirs[key] and key in (*Rules.model_fields, "universe")]
+        return [
+            key
+            for key in ours
+            if ours[key] != theirs[key] and key in (*MandateRules.model_fields, "universe")
+        ]
 
 
 def _without_paths(value: Any) -> Any:

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from erse_engine.arrays import Matrix, Vector
 from erse_engine.errors import EstimatorUnavailable
 from erse_engine.estimators.basis import Basis, decompose
+from erse_engine.estimators.covariance_estimate import Estimate, from_eigenvalues
 from erse_engine.estimators.erse import shrink_eigenvalues
-from erse_engine.estimators.estimate import Estimate, from_eigenvalues
 from erse_engine.estimators.gaps import fill_gaps
 from erse_engine.estimators.window import Window
 

@@ -12,7 +12,7 @@ from erse_engine.arrays import Matrix, Vector
 from erse_engine.days import LOOKBACK, SPELLS, Spells, smoothed
 from erse_engine.errors import EstimatorUnavailable
 from erse_engine.estimators.basis import Basis, Loadings, decompose
-from erse_engine.estimators.estimate import Estimate
+from erse_engine.estimators.covariance_estimate import Estimate
 from erse_engine.estimators.gaps import fill_gaps
 from erse_engine.estimators.window import Window
 

@@ -10,7 +10,7 @@ import numpy as np
 from erse_engine.arrays import Indices, Vector
 from erse_engine.errors import EstimatorUnavailable
 from erse_engine.estimators.basis import Basis
-from erse_engine.estimators.estimate import Estimate, from_eigenvalues
+from erse_engine.estimators.covariance_estimate import Estimate, from_eigenvalues
 from erse_engine.estimators.window import Window
 
 TOLERANCE = 1e-12

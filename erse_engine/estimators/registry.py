@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 from erse_engine import days
 from erse_engine.errors import unknown_name
-from erse_engine.estimators import adaptive, linear, nonlinear
+from erse_engine.estimators import adaptive, linear_shrinkage, nonlinear_shrinkage
+from erse_engine.estimators.covariance_estimate import Estimate
 from erse_engine.estimators.daily import erse_daily
 from erse_engine.estimators.erse import erse
-from erse_engine.estimators.estimate import Estimate
 from erse_engine.estimators.sample import sample
 from erse_engine.estimators.window import Window
 
@@ -36,14 +36,14 @@ ESTIMATORS = {
     "erse-adaptive": Estimator(adaptive.erse_adaptive, adaptive.LOOKBACK),
     DAILY: Estimator(lambda window, _delta: erse_daily(window), days.LOOKBACK),
     "sample": _without_delta(sample),
-    "lin1p": _without_delta(linear.one_parameter),
-    "lin2p": _without_delta(linear.two_parameters),
-    "linc": _without_delta(linear.constant_correlation),
-    "lind": _without_delta(linear.diagonal),
-    "linm": _without_delta(linear.market),
-    "lis": _without_delta(nonlinear.linear_inverse),
-    "gis": _without_delta(nonlinear.geometric_inverse),
-    "qis": _without_delta(nonlinear.quadratic_inverse),
+    "lin1p": _without_delta(linear_shrinkage.one_parameter),
+    "lin2p": _without_delta(linear_shrinkage.two_parameters),
+    "linc": _without_delta(linear_shrinkage.constant_correlation),
+    "lind": _without_delta(linear_shrinkage.diagonal),
+    "linm": _without_delta(linear_shrinkage.market),
+    "lis": _without_delta(nonlinear_shrinkage.linear_inverse),
+    "gis": _without_delta(nonlinear_shrinkage.geometric_inverse),
+    "qis": _without_delta(nonlinear_shrinkage.quadratic_inverse),
     "ew": _without_delta(lambda _window: None),
 }
 MONTHLY_ESTIMATORS = tuple(name for name in ESTIMATORS if name != DAILY)

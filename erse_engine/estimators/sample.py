@@ -2,7 +2,7 @@
 
 from erse_engine.errors import EstimatorUnavailable
 from erse_engine.estimators.basis import Basis
-from erse_engine.estimators.estimate import Estimate, from_eigenvalues
+from erse_engine.estimators.covariance_estimate import Estimate, from_eigenvalues
 from erse_engine.estimators.window import Window
 
 

@@ -8,10 +8,10 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from erse_engine.arrays import Matrix, Vector
-from erse_engine.evaluation.forecast import bias_statistic, calibration_factor
-from erse_engine.evaluation.live import LiveMonth, really_held
+from erse_engine.drift import drifted, portfolio_return, turnover
+from erse_engine.evaluation.calibration import bias_statistic, calibration_factor
+from erse_engine.evaluation.live_months import LiveMonth, really_held
 from erse_engine.forecasting.optimism import MOST_SPREADS
-from erse_engine.portfolio.drift import drifted, portfolio_return, turnover
 
 TRAILING_MONTHS = 36
 # An active variance below this is rounding, and says nothing about the forecast.

@@ -4,11 +4,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 
-from erse_engine.evaluation.forecast import BIAS_BAND
+from erse_engine.arrays import as_vector
+from erse_engine.drift import trading_cost
+from erse_engine.evaluation.calibration import BIAS_BAND
 from erse_engine.evaluation.ledger import Forecast, Ledger, Realization
-from erse_engine.evaluation.live import LiveMonth
+from erse_engine.evaluation.live_months import LiveMonth
 from erse_engine.panel import Panel
-from erse_engine.portfolio.drift import as_vector
 from erse_engine.records import EstimatorMonth, MandateMonth, Performance
 
 # By month and asset number.
@@ -62,7 +63,7 @@ def performance(
         bias_high=high,
         unpriced_weight=realization.unpriced_weight,
         vintage=vintage,
-        cost=(realization.turnover or 0.0) * cost_bps / 10_000,
+        cost=trading_cost(realization.turnover or 0.0, cost_bps),
         live=realization.live,
         assumed=realization.assumed,
         target_return=realization.target_return,

@@ -9,10 +9,10 @@ from erse_engine.arrays import Matrix, Vector
 from erse_engine.config.parameters import DEFAULTS, Parameters
 from erse_engine.days import Spells
 from erse_engine.errors import EstimatorUnavailable
-from erse_engine.estimators.estimate import Estimate
+from erse_engine.estimators.covariance_estimate import Estimate
 from erse_engine.estimators.registry import ESTIMATORS
 from erse_engine.estimators.window import Window
-from erse_engine.evaluation.selection import Selection, select
+from erse_engine.evaluation.asset_selection import Selection, select
 
 
 @dataclass(frozen=True)

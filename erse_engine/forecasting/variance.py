@@ -10,8 +10,8 @@ import numpy as np
 
 from erse_engine.arrays import Indices, Matrix, Vector
 from erse_engine.days import LOOKBACK, Spells
-from erse_engine.estimators.form import LowRank
-from erse_engine.forecasting.days import DAILY_SHARE, FEWEST_MONTHS, MONTHLY_SHARE, RecentDays
+from erse_engine.estimators.low_rank import LowRank
+from erse_engine.forecasting.daily_variance import DAILY_SHARE, FEWEST_MONTHS, MONTHLY_SHARE, RecentDays
 
 MONTHS = 120
 AGE_OFFSET = 5

@@ -1,1 +1,1 @@
-"""Correlation diagnostics, alert rules and their episodes."""
+"""The alert rules, the diagnostics that they judge, and the episodes and messages that follow."""

@@ -6,12 +6,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 
-# Their subject is a mandate, or "MANDATE holdings".
-MANDATE_RULES = frozenset(
-    {"mandate_fallback", "limits_broken", "mandate_loss", "risk_jump", "risk_above_limit"}
-)
-# These are about running the engine or a mandate, not about an edition's numbers.
-OPERATIONAL_RULES = MANDATE_RULES | {"failed_run", "stale_data", "bound_in_doubt", "stale_holdings"}
+from erse_engine.monitoring.rule_kinds import OPERATIONAL_RULES
+
 # An acknowledged episode is heard again when it has a new part, or one that has grown by this factor.
 MUCH_WORSE = 1.5
 
@@ -100,6 +96,10 @@ class Episodes:
         if (episode := self._open.get((rule, subject))) and episode.opened_as_of != as_of:
             self.observe(rule, as_of, None, subject)
         self.observe(rule, as_of, finding, subject)
+
+    def observe_failure(self, subject: str, as_of: date, message: str | None) -> None:
+        """For the rule `failed_run`. Without a `message`, that part of the run has worked."""
+        self.observe("failed_run", as_of, Finding("critical", message) if message else None, subject)
 
     def forget_unannounced(self, announced: Iterable[Episode]) -> None:
         """After working through history: people hear of the present, and know only what was `announced`."""

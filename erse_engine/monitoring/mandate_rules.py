@@ -1,4 +1,4 @@
-"""The alert rules on the risk of what a mandate holds."""
+"""The alert rules on a mandate's targets and holdings. `pipeline/monitor_mandates.py` applies them."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -6,8 +6,8 @@ from math import sqrt
 
 from erse_engine.config.settings import MandateSettings, Thresholds
 from erse_engine.monitoring.episodes import Finding
-from erse_engine.portfolio.breaches import listed
-from erse_engine.records import Breach, MandateRisk, Performance
+from erse_engine.optimizer.breaches import listed
+from erse_engine.records import Breach, MandateMonth, MandateRisk, Performance, Rebalance
 
 # Prices alone take real holdings a little beyond their limits, so these alert only this share of a limit beyond it.
 DRIFT_ALLOWED = 0.2
@@ -28,28 +28,45 @@ class HeldNow:
     breaches: Sequence[Breach]
 
 
+def no_targets(month: MandateMonth) -> str:
+    return f"no targets for {month.as_of:%Y-%m}: {month.reason}."
+
+
+def fallback(month: MandateMonth) -> Finding | None:
+    message = f"The targets of {month.as_of:%Y-%m} use {month.estimator}, because {month.fallback_reason}."
+    return Finding("warning", message) if month.fallback_reason else None
+
+
+def targets_break_limits(month: MandateMonth, latest: Rebalance | None) -> Finding | None:
+    """Orders on request take the place of a live month's targets, and stand beside simulated ones."""
+    breaches = month.breaches
+    if latest and latest.as_of == month.as_of and (month.live or latest.breaches):
+        breaches = latest.breaches
+    if not breaches:
+        return None
+    return Finding(
+        "warning",
+        f"The targets for {month.held_month:%Y-%m} come as near to the limits as they can, and still break them: "
+        f"{listed(breaches)}.",
+        _sizes_of(breaches),
+    )
+
+
 def loss(
     held: Performance, forecast: MandateRisk, value: float | None, thresholds: Thresholds
 ) -> Finding | None:
-    """`value` is the portfolio's when the month began, if that is known."""
-    lost, at_risk, volatility = (
-        -held.realized_return,
-        forecast.value_at_risk_99,
-        forecast.volatility / sqrt(12),
-    )
+    """`value` is the portfolio's value when the month began, if that is known."""
+    lost = -held.realized_return
+    at_risk = forecast.value_at_risk_99
+    volatility = forecast.volatility / sqrt(12)
     beyond = at_risk is not None and lost > max(at_risk, 0)
     if not (beyond or lost > thresholds.loss_volatilities * volatility > 0):
         return None
-    what = (
-        "What was held"
-        if held.live and not held.assumed
-        else "The targets"
-        if held.live
-        else "The simulated portfolio"
-    )
-    sentence = (
-        f"{what} lost {lost:.1%}{f', or {lost * value:,.0f},' if value else ''} in {held.held_month:%Y-%m}"
-    )
+    what = "The simulated portfolio"
+    if held.live:
+        what = "The targets" if held.assumed else "What was held"
+    money = f", or {lost * value:,.0f}," if value else ""
+    sentence = f"{what} lost {lost:.1%}{money} in {held.held_month:%Y-%m}"
     if volatility:
         sentence += f", which is {lost / volatility:.1f} times the forecast volatility"
     if at_risk is not None:
@@ -90,10 +107,10 @@ def holdings_break_limits(held: HeldNow) -> Finding | None:
     breaches = [breach for breach in held.breaches if _size(breach) > _allowance(breach)]
     if not breaches:
         return None
-    return Finding("warning", f"The real holdings break the limits: {listed(breaches)}.", sizes_of(breaches))
+    return Finding("warning", f"The real holdings break the limits: {listed(breaches)}.", _sizes_of(breaches))
 
 
-def sizes_of(breaches: Sequence[Breach]) -> dict[str, float]:
+def _sizes_of(breaches: Sequence[Breach]) -> dict[str, float]:
     return {f"{breach['key']} {breach['subject']}": _size(breach) for breach in breaches}
 
 

@@ -3,24 +3,17 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from erse_engine.monitoring.episodes import MANDATE_RULES, OPERATIONAL_RULES, Episode
+from erse_engine.monitoring.episodes import Episode
+from erse_engine.monitoring.rule_kinds import (
+    FOREMOST,
+    GRAVEST,
+    MANDATE_RULES,
+    ON_UNCONSTRAINED_WEIGHTS,
+    OPERATIONAL_RULES,
+)
+from erse_engine.wording import alert_name
 
 TONES = ("critical", "warning", "resolved")
-# These lead whatever else there is, since they mean that there are no targets, or that money is lost.
-FOREMOST = ("stale_holdings", "failed_run", "mandate_loss")
-# Among other alerts of one severity these lead.
-GRAVEST = (
-    "limits_broken",
-    "risk_above_limit",
-    "risk_jump",
-    "estimator_unavailable",
-    "material_revision",
-    "stale_data",
-    "weak_shrinkage",
-    "positive_correlation",
-)
-# Nobody holds the weights that these watch, if the universe has mandates.
-ON_UNCONSTRAINED_WEIGHTS = ("turnover_jump", "leverage_jump", "risk_above_forecast")
 
 
 @dataclass(frozen=True)
@@ -103,7 +96,7 @@ def urgency(rule: str, tone: str, *, has_mandates: bool, missed: bool = False) -
 
 def _paragraph(notice: Notice) -> str:
     episode = notice.episode
-    name = f"{notice.universe} {episode.rule}" + (f" ({episode.subject})" if episode.subject else "")
+    name = alert_name(notice.universe, episode.rule, episode.subject)
     if notice.event != "resolved":
         since = f"open since {episode.opened_as_of:%Y-%m}"
         return f"{name} {notice.event}: {episode.announced}, {since}.\n{episode.message}"

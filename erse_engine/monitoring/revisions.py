@@ -3,21 +3,20 @@
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from datetime import date
-from functools import partial
 
 import numpy as np
 
 from erse_engine.arrays import Matrix
-from erse_engine.errors import some
-from erse_engine.monitoring import series
+from erse_engine.monitoring import same_series
 from erse_engine.monitoring.episodes import Finding
-from erse_engine.months import add_months, months_between
+from erse_engine.months import MonthRows
 from erse_engine.panel import Panel
 from erse_engine.roster import Roster
+from erse_engine.wording import first_few
 
 
 @dataclass(frozen=True, eq=False)
-class Revision:
+class Revision(MonthRows):
     """`changes` is new less old, over the old months and the `assets` that both have; NaN where either lacks.
 
     `count` also takes in returns that appeared or went missing. `replaced` are assets that kept
@@ -84,7 +83,7 @@ def compare(known: Panel, new: Panel, rosters: Sequence[Roster]) -> Revision:
             for a in newly_named
             if any(roster.ids.get(now.names[a], a) != a for roster in rosters)
         ),
-        replaced=tuple(names[i] for i in np.flatnonzero(series.replaced(before, after))),
+        replaced=tuple(names[i] for i in np.flatnonzero(same_series.replaced(before, after))),
         late=tuple(names[i] for i in np.flatnonzero(came_late)),
         effects=np.nan_to_num(after) - np.nan_to_num(before),
     )
@@ -92,9 +91,9 @@ def compare(known: Panel, new: Panel, rosters: Sequence[Roster]) -> Revision:
 
 def material_revision(revision: Revision, first_read: date, threshold: float) -> Finding | None:
     """Judged on the months from `first_read`, which are those that the coming estimates use."""
-    first_row = max(0, months_between(revision.first_month, first_read))
+    first_row = max(0, revision.row(first_read))
     effects = np.abs(revision.effects[first_row:])
-    month = partial(add_months, revision.first_month)
+    month = revision.month
     sentences = []
     if effects.size and effects.max() > threshold:
         row, column = np.unravel_index(effects.argmax(), effects.shape)
@@ -106,10 +105,10 @@ def material_revision(revision: Revision, first_read: date, threshold: float) ->
     if revision.late:
         last = month(len(revision.effects) - 1)
         sentences.append(
-            f"These were left out of {last:%Y-%m}, and now have its return: {some(revision.late)}."
+            f"These were left out of {last:%Y-%m}, and now have its return: {first_few(revision.late)}."
         )
     if revision.replaced:
-        sentences.append(f"These now hold quite another series: {some(revision.replaced)}.")
+        sentences.append(f"These now hold quite another series: {first_few(revision.replaced)}.")
     message = (
         f"A new vintage revised past returns, {revision.count:,} in all. {' '.join(sentences)} "
         "Published months stay as they were; `erse restate` recomputes them."
@@ -125,14 +124,16 @@ def columns_changed(revision: Revision, too_young: Collection[str]) -> Finding |
     sentences = []
     if revision.renamed:
         pairs = [f"{old} to {new}" for old, new in revision.renamed.items()]
-        sentences.append(f"Renamed, going by their returns: {some(pairs)}.")
+        sentences.append(f"Renamed, going by their returns: {first_few(pairs)}.")
     if revision.vanished:
-        sentences.append(f"Vanished: {some(revision.vanished)}. A held asset without a return counts as 0.")
+        sentences.append(
+            f"Vanished: {first_few(revision.vanished)}. A held asset without a return counts as 0."
+        )
     if revision.added:
-        sentences.append(f"Added: {some(revision.added)}.")
+        sentences.append(f"Added: {first_few(revision.added)}.")
     if revision.reused:
         sentences.append(
-            f"These names have passed to another asset: {some(revision.reused)}. A mandate's bound stays with "
+            f"These names have passed to another asset: {first_few(revision.reused)}. A mandate's bound stays with "
             "the asset that it was written for."
         )
     return Finding("warning", " ".join(["A new vintage has other columns.", *sentences]))

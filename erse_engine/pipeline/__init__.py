@@ -1,1 +1,1 @@
-"""The steps of a run, a module for each, and the work behind the other commands. `flows/monthly.py` has their order."""
+"""The steps of a run, each in a module of its name, and what they share. `flows/monthly.py` has their order."""

@@ -6,29 +6,36 @@ import httpx
 
 from erse_engine.deadline import within
 from erse_engine.monitoring.notices import Message
-from erse_engine.pipeline.health import SERVE_IS_DOWN
 from erse_engine.pipeline.notify import deliver
 from erse_engine.pipeline.run import Run
-from erse_engine.store import database, logbook, outbox
-from erse_engine.store.lock import is_held
-from erse_engine.store.logbook import Failure
+from erse_engine.store.files import database
+from erse_engine.store.files.lock import is_held
 from erse_engine.store.session import transaction
+from erse_engine.store.tables import outbox
+from erse_engine.supervision import logbook
+from erse_engine.supervision.health import SERVE_IS_DOWN
+from erse_engine.supervision.logbook import Failure
 
 log = logging.getLogger(__name__)
 
 SECONDS_TO_PING = 10
 
 
-def conclude(run: Run) -> None:
+def conclude(run: Run) -> int:
+    """Gives the number of its own messages that did not reach every target."""
     with logbook.editing(run.home) as book:
         failure, book.failure = book.failure, None
+    undelivered = 0
     if failure:
-        _tell_of_recovery(run, failure, serve_is_down=bool(book.served) and not is_held(run.home.serve_lock))
-    if run.settings.heartbeat and not (run.request.restatement or run.failures or run.undelivered):
+        serve_is_down = bool(book.served) and not is_held(run.home.serve_lock)
+        undelivered = _tell_of_recovery(run, failure, serve_is_down=serve_is_down)
+    is_flawless = not (run.failures or run.undelivered or undelivered)
+    if run.settings.heartbeat and is_flawless and not run.request.restatement:
         _ping(run.settings.heartbeat.get_secret_value())
+    return undelivered
 
 
-def _tell_of_recovery(run: Run, failure: Failure, *, serve_is_down: bool) -> None:
+def _tell_of_recovery(run: Run, failure: Failure, *, serve_is_down: bool) -> int:
     """Through the outbox, for the sake of a target that is down. It is no all-clear while something else is wrong."""
     remaining = [*run.failures, *([SERVE_IS_DOWN] if serve_is_down else [])]
     lines = [
@@ -36,17 +43,15 @@ def _tell_of_recovery(run: Run, failure: Failure, *, serve_is_down: bool) -> Non
         *remaining,
         f"Since {failure.since:%Y-%m-%d %H:%M} UTC it was: {failure.cause}",
     ]
-    tone, title = (
-        ("warning", "WARNING failed_run resolved in part")
-        if remaining
-        else ("resolved", "failed_run resolved")
-    )
+    tone = "warning" if remaining else "resolved"
+    title = "WARNING failed_run resolved in part" if remaining else "failed_run resolved"
     with transaction(run.home.private) as session:
         outbox.enqueue(session, run.run_id, "", Message(tone, f"[erse] {title}", "\n".join(lines)))
         newest = outbox.pending(session)[-1:]
-    run.undelivered += deliver(run, newest)
+    undelivered = deliver(run, newest)
     database.checkpoint(run.home.private)
     database.publish(run.home)
+    return undelivered
 
 
 def _ping(url: str) -> None:

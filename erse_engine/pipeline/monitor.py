@@ -1,94 +1,160 @@
 """The step `monitor`: apply the alert rules, store the episodes, and queue one message about what changed."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from datetime import date
 
-from erse_engine.evaluation.selection import select
+from erse_engine.book.target_messages import about_new_targets
+from erse_engine.evaluation.asset_selection import select
 from erse_engine.evaluation.walk_forward import recipe_for
-from erse_engine.monitoring.episodes import OPERATIONAL_RULES, Episodes, Finding
+from erse_engine.monitoring.episodes import Episodes, Finding
 from erse_engine.monitoring.facts import facts_by_month
-from erse_engine.monitoring.notices import compose, notices
+from erse_engine.monitoring.notices import Notice, compose, notices
 from erse_engine.monitoring.revisions import columns_changed, material_revision
-from erse_engine.monitoring.rules import RULES
+from erse_engine.monitoring.rule_kinds import OPERATIONAL_RULES, VINTAGE_RULES
 from erse_engine.monitoring.staleness import stale_data
+from erse_engine.monitoring.universe_rules import RULES
 from erse_engine.months import add_months
-from erse_engine.pipeline.announcements import announce_targets
+from erse_engine.pipeline.estimate import NewEstimates
 from erse_engine.pipeline.ingest import Intake
-from erse_engine.pipeline.mandate_alerts import judge_mandates
-from erse_engine.pipeline.reading import unfinished_month
-from erse_engine.pipeline.run import DAYS, REPORT, UPDATE, Update
-from erse_engine.store import alerts, editions, history, outbox
-from erse_engine.store.editions import Edition
-from erse_engine.store.vintages import Timeline
+from erse_engine.pipeline.ingest_days import DailyIntake
+from erse_engine.pipeline.monitor_mandates import judge_mandates
+from erse_engine.pipeline.rebalance import MandateResult
+from erse_engine.pipeline.run import Update
+from erse_engine.pipeline.universe_result import DAYS, REPORT, UPDATE, UniverseResult, mandate_subject
+from erse_engine.sources.universe_returns import unfinished_month
+from erse_engine.store.tables import alerts, editions, history, mandates, outbox
+from erse_engine.store.tables.editions import Edition
+from erse_engine.store.tables.vintages import Timeline
+from erse_engine.universes.departures import departures
 
 
-def monitor(update: Update, intake: Intake | None) -> None:
-    """There is no `intake` if the universe's update failed, or was not asked for."""
-    edition = editions.current(update.session).get(update.universe)
-    update.newest = edition.newest if edition else None
-    with _episodes(update, edition, backfill=bool(intake and not intake.plan.continued)) as episodes:
-        if intake or UPDATE in update.failures:
-            update.observe_failure(episodes, UPDATE)
-        # The newest month is judged again if retiring had closed its alerts, or its days have come late.
-        if edition and (n_months := max(update.new_months, update.judge_again)):
-            _judge_months(update, episodes, edition, add_months(edition.next_month, -n_months))
-        if intake:
-            update.observe_failure(episodes, DAYS)
-            _judge_vintage(update, episodes, intake)
-        if edition:
-            judge_mandates(update, episodes, edition.stored_month(None))
-    announce_targets(update)
+@dataclass(frozen=True)
+class NewData:
+    """What the steps from `ingest` to `estimate` found."""
+
+    intake: Intake
+    days: DailyIntake
+    estimates: NewEstimates
 
 
-def monitor_report(update: Update) -> None:
+@dataclass(frozen=True)
+class UpdateFailed:
+    """One of those steps failed, and all that they had written is rolled back."""
+
+    message: str
+
+
+# None if the run did not ask for the universe's data, as in a restatement of a mandate alone.
+DataResult = NewData | UpdateFailed | None
+
+
+def monitor(
+    update: Update, timeline: Timeline | None, data: DataResult, by_mandate: Mapping[str, MandateResult]
+) -> UniverseResult:
+    """There is no `timeline` for a universe that no run has been able to store."""
+    new = data if isinstance(data, NewData) else None
+    failures = _failures(data, by_mandate)
+    edition = timeline.edition if timeline else None
+    newest = edition.newest if edition else None
+    alerting = _Alerting(update, edition, backfill=new is not None and not new.intake.plan.continued)
+    episodes = alerting.episodes
+    if data:
+        episodes.observe_failure(UPDATE, newest or add_months(date.today(), 0), failures.get(UPDATE))
+    if timeline:
+        _judge_months(update, episodes, timeline, _n_months_to_judge(update, new))
+        if new:
+            episodes.observe_failure(DAYS, timeline.edition.stored_month(None), failures.get(DAYS))
+            _judge_vintage(update, episodes, new)
+        judge_mandates(update, episodes, timeline, by_mandate)
+    news = alerting.store_and_announce()
+    if timeline:
+        _announce_targets(update, timeline)
+    return UniverseResult(update.universe, new.estimates.new_months if new else 0, newest, news, failures)
+
+
+def monitor_report(update: Update, result: UniverseResult) -> UniverseResult:
     """Pages are written last, so whether that worked is known only after the rest has been judged."""
-    with _episodes(update, editions.named(update.session, update.universe), backfill=False) as episodes:
-        update.observe_failure(episodes, REPORT)
+    edition = editions.named(update.session, update.universe)
+    alerting = _Alerting(update, edition, backfill=False)
+    alerting.episodes.observe_failure(REPORT, edition.stored_month(None), result.failures.get(REPORT))
+    return replace(result, news=[*result.news, *alerting.store_and_announce()])
 
 
-@contextmanager
-def _episodes(update: Update, edition: Edition | None, *, backfill: bool) -> Iterator[Episodes]:
-    """A `backfill` works through a new edition's history, and people know of the previous edition's episodes."""
-    session, universe, number = update.session, update.universe, edition.number if edition else 0
-    announced = alerts.open_episodes(session, universe, number - 1 if backfill else number)
-    carried = [episode for episode in announced if not backfill or episode.rule in OPERATIONAL_RULES]
-    episodes = Episodes(carried)
-    yield episodes
-    if backfill:
-        episodes.forget_unannounced(announced)
-    if episodes.all() != carried:
-        alerts.replace_open(session, universe, number, episodes.all())
-    if news := notices(universe, announced, episodes.worth_telling(), backfill=backfill):
-        outbox.enqueue(
-            session, update.run.run_id, universe, compose(news, has_mandates=bool(update.mandates))
-        )
-        update.news += news
+class _Alerting:
+    """Loads a universe's open `episodes` for the rules to work on, and then stores them and queues the news.
+
+    A `backfill` works through a new edition's history, while people know of the previous edition's episodes.
+    """
+
+    def __init__(self, update: Update, edition: Edition | None, *, backfill: bool) -> None:
+        self._update = update
+        self._backfill = backfill
+        self._number = edition.number if edition else 0
+        announced_in = self._number - 1 if backfill else self._number
+        self._announced = alerts.open_episodes(update.session, update.universe, announced_in)
+        self._carried = [e for e in self._announced if not backfill or e.rule in OPERATIONAL_RULES]
+        self.episodes = Episodes(self._carried)
+
+    def store_and_announce(self) -> Sequence[Notice]:
+        update, episodes = self._update, self.episodes
+        if self._backfill:
+            episodes.forget_unannounced(self._announced)
+        if episodes.all() != self._carried:
+            alerts.replace_open(update.session, update.universe, self._number, episodes.all())
+        news = notices(update.universe, self._announced, episodes.worth_telling(), backfill=self._backfill)
+        if news:
+            message = compose(news, has_mandates=bool(update.mandates))
+            outbox.enqueue(update.session, update.run.run_id, update.universe, message)
+        return news
 
 
-def _judge_months(update: Update, episodes: Episodes, edition: Edition, first: date) -> None:
-    """Apply every rule to each month from `first`, with only what was known then."""
-    session, thresholds = update.session, update.run.settings.alerts
+def _failures(data: DataResult, by_mandate: Mapping[str, MandateResult]) -> dict[str, str]:
+    """The messages, by the subject of their alert."""
+    found = {
+        UPDATE: data.message if isinstance(data, UpdateFailed) else None,
+        DAYS: data.days.failure if isinstance(data, NewData) else None,
+        **{mandate_subject(name): result.failure for name, result in by_mandate.items()},
+    }
+    return {subject: message for subject, message in found.items() if message}
+
+
+def _n_months_to_judge(update: Update, new: NewData | None) -> int:
+    """The new months. Without any, the newest is judged again if its days came late, or retiring closed its alerts."""
+    if new and new.estimates.new_months:
+        return new.estimates.new_months
+    caught_up = new is not None and new.estimates.caught_up
+    return 1 if caught_up or update.universe in update.run.resumed else 0
+
+
+def _judge_months(update: Update, episodes: Episodes, timeline: Timeline, n_months: int) -> None:
+    """Apply every rule to each of the last `n_months`, with only what was known then."""
+    if not n_months:
+        return
+    session, edition = update.session, timeline.edition
+    first = add_months(edition.next_month, -n_months)
     for facts in facts_by_month(
         history.diagnostics(session, edition, first),
         history.estimates(session, edition),
         history.performance(session, edition),
-        history.departures(session, Timeline(session, edition), first, edition.stored_month(None)),
+        departures(session, timeline, first, edition.stored_month(None)),
         edition.definition.lead,
         {mandate.estimator for mandate in update.mandates.values()},
     ):
         for name, rule in RULES.items():
-            findings = rule(facts, thresholds, episodes.open_subjects(name))
+            findings = rule(facts, update.run.settings.alerts, episodes.open_subjects(name))
             episodes.observe_all(name, facts.diagnostics.as_of, findings)
 
 
-def _judge_vintage(update: Update, episodes: Episodes, intake: Intake) -> None:
-    thresholds, through, panel = update.run.settings.alerts, intake.through, intake.returns.panel
+def _judge_vintage(update: Update, episodes: Episodes, new: NewData) -> None:
+    """Apply the rules on the files that were read."""
+    intake, thresholds = new.intake, update.run.settings.alerts
+    through, panel = intake.through, intake.returns.panel
     monthly = _vintage_findings(intake, thresholds.revision)
-    for rule in (*monthly, "unlike_days"):
-        finding = monthly.get(rule) or update.day_findings.get(rule)
+    for rule in VINTAGE_RULES:
+        finding = monthly.get(rule) or new.days.findings.get(rule)
         # These last until a new month comes, whatever further vintages bring.
-        if update.new_months:
+        if new.estimates.new_months:
             episodes.observe_all(rule, through, {})
         if finding and (finding.severity == "critical" or panel.vintage not in episodes.open_subjects(rule)):
             episodes.observe(rule, through, finding, panel.vintage)
@@ -100,18 +166,26 @@ def _judge_vintage(update: Update, episodes: Episodes, intake: Intake) -> None:
 
 
 def _vintage_findings(intake: Intake, threshold: float) -> dict[str, Finding | None]:
-    revision, panel, definition = intake.returns.revision, intake.returns.panel, intake.edition.definition
+    revision, panel = intake.returns.revision, intake.returns.panel
     if revision is None:
         return {"material_revision": None, "columns_changed": None}
-    first_affected = panel.row(min(intake.edition.next_month, intake.through))
-    first_read = panel.month(recipe_for(definition).first_row_needed(first_affected))
+    definition = intake.edition.definition
+    revised = None
+    # After a restatement no published month is left behind by the revision.
+    if intake.plan.continued:
+        first_affected = panel.row(min(intake.edition.next_month, intake.through))
+        first_read = panel.month(recipe_for(definition).first_row_needed(first_affected))
+        revised = material_revision(revision, first_read, threshold)
     so_far = panel.between(None, intake.through).returns
     n_months = len(so_far) if definition.window == "expanding" else definition.n_months
-    left_out = [panel.assets[column] for column in select(so_far, n_months, definition.max_gaps)[0].excluded]
-    return {
-        # After a restatement no published month is left behind by the revision.
-        "material_revision": material_revision(revision, first_read, threshold)
-        if intake.plan.continued
-        else None,
-        "columns_changed": columns_changed(revision, left_out),
-    }
+    selection, _ = select(so_far, n_months, definition.max_gaps)
+    left_out = [panel.assets[column] for column in selection.excluded]
+    return {"material_revision": revised, "columns_changed": columns_changed(revision, left_out)}
+
+
+def _announce_targets(update: Update, timeline: Timeline) -> None:
+    session, run_id = update.session, update.run.run_id
+    for name, mandate in mandates.current(session).items():
+        is_wanted = name in update.mandates and update.mandates[name].announce_targets
+        if is_wanted and (message := about_new_targets(session, timeline, mandate, run_id)):
+            outbox.enqueue(session, run_id, update.universe, message)

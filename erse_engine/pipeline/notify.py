@@ -8,12 +8,12 @@ from time import monotonic
 
 from erse_engine.config.home import Home
 from erse_engine.monitoring.notices import Message
-from erse_engine.pipeline import delivery
-from erse_engine.pipeline.delivery import Answer, Target
 from erse_engine.pipeline.run import Run
-from erse_engine.store import outbox, runs
-from erse_engine.store.outbox import Pending
 from erse_engine.store.session import transaction
+from erse_engine.store.tables import outbox, runs
+from erse_engine.store.tables.outbox import Pending
+from erse_engine.supervision import delivery
+from erse_engine.supervision.delivery import Answer, Target
 
 log = logging.getLogger(__name__)
 
@@ -21,10 +21,11 @@ GIVE_UP_AFTER = timedelta(days=7)
 SECONDS_FOR_A_TARGET = 120
 
 
-def notify(run: Run) -> None:
+def notify(run: Run) -> int:
+    """Gives the number of messages that did not reach every target."""
     with transaction(run.home.private) as session:
         pending = outbox.pending(session)
-    run.undelivered = deliver(run, pending)
+    return deliver(run, pending)
 
 
 def deliver(run: Run, pending: Sequence[Pending]) -> int:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date
+from enum import Enum, auto
 from pathlib import Path
 
 from erse_engine.config import catalogue
@@ -13,58 +14,77 @@ from erse_engine.config.settings import UniverseSettings
 from erse_engine.errors import SettingsError
 from erse_engine.estimators.registry import DAILY
 from erse_engine.months import parse_month
-from erse_engine.pipeline.fetch import WantedFile, daily_files_of, files_of
 from erse_engine.pipeline.run import Restatement, Update
+from erse_engine.sources.input_file import InputFile
 from erse_engine.sources.reader.folder import exists
-from erse_engine.store import days, editions, runs
-from erse_engine.store.editions import Edition
-from erse_engine.store.vintages import InputFile, Timeline
+from erse_engine.sources.wanted_files import WantedFile, daily_files_of, files_of
+from erse_engine.store.tables import daily_returns, runs
+from erse_engine.store.tables.editions import Edition
+from erse_engine.store.tables.vintages import Timeline, timeline_if_stored
 
 log = logging.getLogger(__name__)
 
 
+class Mode(Enum):
+    """What a run does to a universe's stored history."""
+
+    # Nothing is stored yet, so the first edition begins.
+    FIRST_RUN = auto()
+    # The stored edition gets the months that it lacks.
+    NEXT_MONTHS = auto()
+    # A new edition supersedes the stored one.
+    RESTATEMENT = auto()
+    # The same, and the files are taken even if they are older than the stored ones, or unlike them.
+    FORCED_RESTATEMENT = auto()
+
+
 @dataclass(frozen=True)
 class Plan:
-    """Without `files`, the stored returns serve. They are used from `start`.
+    """Which `files` are to be read, and used from the month `start`. Without any, the stored returns serve.
 
-    `stored` is the universe's current edition. `continued` is the same if it goes on, and None if a new
-    edition begins. `forced` files are taken whatever is stored. If it `keeps_days` without `daily_files`, the stored
-    days serve.
+    `stored` is the universe's current edition, if it has one. A universe that `keeps_days` reads them from the
+    `daily_files`. Without any, the stored days serve.
     """
 
+    mode: Mode
     definition: Definition
     files: list[WantedFile]
     start: date | None
-    stored: Edition | None = None
-    continued: Edition | None = None
-    forced: bool = False
+    stored: Timeline | None = None
     daily_files: Sequence[WantedFile] = ()
     keeps_days: bool = False
 
     @property
+    def continued(self) -> Edition | None:
+        """The edition that goes on, or None if a new one begins."""
+        return self.stored.edition if self.stored and self.mode is Mode.NEXT_MONTHS else None
+
+    @property
     def same_series(self) -> bool:
         """Whether the files are meant to hold the returns that are stored."""
-        return self.stored is not None and _series(self.stored.definition) == _series(self.definition)
+        return self.stored is not None and _series(self.stored.edition.definition) == _series(self.definition)
 
     @property
     def guarded(self) -> bool:
         """Whether files that are older than the stored ones, or unlike them, are refused."""
-        return (
-            not self.forced
-            and self.stored is not None
-            and self.stored.definition.files == self.definition.files
-        )
+        if self.stored is None or self.mode is Mode.FORCED_RESTATEMENT:
+            return False
+        return self.stored.edition.definition.files == self.definition.files
 
     @property
     def added_estimators(self) -> list[str]:
-        """Those that the continued edition lacks, and that are computed for all its months."""
-        had = (self.continued or self).definition.estimators
-        return [name for name in self.definition.estimators if name not in had]
+        """The estimators that the continued edition lacks, and that are computed for all its months."""
+        if self.continued is None:
+            return []
+        return [
+            name for name in self.definition.estimators if name not in self.continued.definition.estimators
+        ]
 
 
 def plan(update: Update) -> Plan | None:
     """None if the request is for mandates alone."""
-    request, stored = update.run.request, editions.current(update.session).get(update.universe)
+    request = update.run.request
+    stored = timeline_if_stored(update.session, update.universe)
     if request.restatement is None:
         return _with_days(update, _for_run(update, stored))
     if not {update.universe, "all"} & set(request.universes):
@@ -87,40 +107,44 @@ def _with_days(update: Update, planned: Plan) -> Plan:
     return replace(planned, daily_files=daily_files, keeps_days=bool(daily_files))
 
 
-def _for_run(update: Update, stored: Edition | None) -> Plan:
-    definition = catalogue.define(update.universe, update.run.settings, stored.definition if stored else None)
+def _for_run(update: Update, stored: Timeline | None) -> Plan:
     if stored is None:
-        return Plan(definition, _files(update, definition, []), _start(definition))
-    catalogue.require_same(update.universe, stored.definition, definition)
-    definition = catalogue.with_estimators(stored.definition, definition.estimators)
+        definition = catalogue.define(update.universe, update.run.settings)
+        return Plan(Mode.FIRST_RUN, definition, _files(update, definition, []), _start(definition))
+    before = stored.edition.definition
+    wanted = catalogue.define(update.universe, update.run.settings, before)
+    catalogue.require_same(update.universe, before, wanted)
+    definition = catalogue.with_estimators(before, wanted.estimators)
     files = _files(update, definition, _stored_files(update, stored))
     # Earlier months in a later file would move the start of an expanding window.
-    return Plan(definition, files, stored.first_month, stored, continued=stored)
+    return Plan(Mode.NEXT_MONTHS, definition, files, stored.edition.first_month, stored)
 
 
-def _for_restatement(update: Update, stored: Edition, restatement: Restatement) -> Plan:
-    definition = catalogue.define(update.universe, update.run.settings, stored.definition)
+def _for_restatement(update: Update, stored: Timeline, restatement: Restatement) -> Plan:
+    definition = catalogue.define(update.universe, update.run.settings, stored.edition.definition)
     kept = _stored_files(update, stored)
     files = _files(update, definition, kept)
     if not restatement.fetch:
         files = [_as_kept(file, kept) for file in files]
-    restating = _with_days(
-        update, Plan(definition, files, _start(definition), stored, forced=restatement.force)
-    )
-    stored_days = days.latest(update.session, stored)
+    mode = Mode.FORCED_RESTATEMENT if restatement.force else Mode.RESTATEMENT
+    restating = _with_days(update, Plan(mode, definition, files, _start(definition), stored))
+    stored_days = daily_returns.latest(update.session, stored.edition)
     if stored_days and definition.files and not restatement.fetch:
-        restating = replace(
-            restating, daily_files=[_as_kept(f, stored_days.files) for f in restating.daily_files]
-        )
-    if not _stored_returns_suffice(restating, stored):
-        return restating
+        daily_files = [_as_kept(file, stored_days.files) for file in restating.daily_files]
+        restating = replace(restating, daily_files=daily_files)
+    if _stored_returns_suffice(restating, stored.edition):
+        return _without_lost_files(update, restating, has_stored_days=stored_days is not None)
+    return restating
+
+
+def _without_lost_files(update: Update, restating: Plan, *, has_stored_days: bool) -> Plan:
+    """Where raw/ has lost the kept files, as after a restore, the returns in the database serve."""
     if _are_lost(update, restating.files):
         log.info("%s: raw/ lacks the files, so the returns are taken from the database.", update.universe)
         restating = replace(restating, files=[])
-    if _are_lost(update, restating.daily_files) and (
-        stored_days or DAILY not in restating.definition.estimators
-    ):
-        restating = replace(restating, daily_files=[], keeps_days=stored_days is not None)
+    can_spare_daily_files = has_stored_days or DAILY not in restating.definition.estimators
+    if can_spare_daily_files and _are_lost(update, restating.daily_files):
+        restating = replace(restating, daily_files=[], keeps_days=has_stored_days)
     return restating
 
 
@@ -150,11 +174,12 @@ def _files(update: Update, definition: Definition, stored: list[InputFile]) -> l
     return files_of(update.universe, definition, table, stored)
 
 
-def _stored_files(update: Update, stored: Edition) -> list[InputFile]:
+def _stored_files(update: Update, stored: Timeline) -> list[InputFile]:
     """A user's own file that lay in the project's folder has moved with it, if it is there now."""
-    latest = Timeline(update.session, stored).latest
-    path, folder = Path(latest.files[0].name), runs.home_of(update.session, latest.run_id).parent
-    if stored.definition.files is None and path.is_relative_to(folder):
+    latest = stored.latest
+    path = Path(latest.files[0].name)
+    folder = runs.home_of(update.session, latest.run_id).parent
+    if stored.edition.definition.files is None and path.is_relative_to(folder):
         moved = update.run.home.root.parent / path.relative_to(folder)
         if moved != path and exists(moved):
             log.info("%s: the home has moved, so %s is read in place of %s.", update.universe, moved, path)

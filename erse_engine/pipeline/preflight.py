@@ -9,8 +9,9 @@ from erse_engine.config.home import Home
 from erse_engine.config.parameters import Definition
 from erse_engine.config.settings import Settings
 from erse_engine.errors import StoreError
-from erse_engine.store import database, editions, retirements
-from erse_engine.store.editions import Edition
+from erse_engine.store.files import database
+from erse_engine.store.tables import editions, retirements
+from erse_engine.store.tables.editions import Edition
 
 if TYPE_CHECKING:
     from erse_engine.pipeline.run import Request
@@ -38,7 +39,7 @@ def check_restatement(settings: Settings, request: "Request") -> None:
         for name in request.chosen(session, settings):
             editions.named(session, name)
         if request.restatement and request.restatement.since:
-            from erse_engine.pipeline.mandate_plan import require_months_before
+            from erse_engine.book.mandate_plan import require_months_before
 
             for name in request.mandates:
                 edition = editions.named(session, settings.mandates[name].universe)
@@ -47,13 +48,17 @@ def check_restatement(settings: Settings, request: "Request") -> None:
 
 def _check_own_file(settings: Settings, universe: str, definition: Definition) -> None:
     # Loaded here, so that a plain run can start its server before it pays for pandas.
-    from erse_engine.pipeline import fetch, reading
-    from erse_engine.sources.fetch import Source
+    from erse_engine.pipeline import fetch
+    from erse_engine.sources import universe_returns
+    from erse_engine.sources.library import Source
+    from erse_engine.sources.wanted_files import daily_files_of, files_of
 
-    files = fetch.files_of(universe, definition, settings.universes[universe])
-    fetch.daily_files_of(definition, files)
+    files = files_of(universe, definition, settings.universes[universe])
+    daily_files_of(definition, files)
     downloads = [fetch.fetch(Source.of(settings), file) for file in files]
-    reading.require_months(universe, reading.read(files, downloads, definition, {}, {}).panel, definition)
+    universe_returns.require_months(
+        universe, universe_returns.read(files, downloads, definition, {}, {}).panel, definition
+    )
 
 
 def _stored(home: Home) -> tuple[dict[str, Edition], set[str]] | None:

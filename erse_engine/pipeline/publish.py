@@ -1,43 +1,47 @@
-"""The step `publish`: put the database, the target files and the pages where users look for them."""
+"""The step `publish`: put the database, the target and order files and the pages where users look for them."""
 
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from dataclasses import replace
 
 from erse_engine.errors import ErseError
 from erse_engine.pipeline.monitor import monitor_report
-from erse_engine.pipeline.run import REPORT, Run, Update
-from erse_engine.reports import mandate_files, pages
-from erse_engine.store import alerts, database, editions, mandates
+from erse_engine.pipeline.run import Run
+from erse_engine.pipeline.universe_result import REPORT, UniverseResult, log_failure
+from erse_engine.reports import pages, targets_folder
+from erse_engine.store.files import database
 from erse_engine.store.session import Session, transaction
+from erse_engine.store.tables import alerts, mandates
+from erse_engine.store.tables.vintages import load_timeline
 
 
-def publish(run: Run) -> bool:
-    """Gives whether writing the files failed or has recovered, which is news that must be published in turn."""
+def publish(run: Run) -> dict[str, UniverseResult]:
+    """Gives the new result of each universe whose files failed or have recovered. That news must be published too."""
     run.finish()
-    stored = [update for update in run.updates.values() if update.newest]
+    stored = [result for result in run.results.values() if result.newest]
     with transaction(run.home.private, read_only=True) as session:
         # Copying the database and drawing the pages take about as long as each other, and neither writes to it.
         with ThreadPoolExecutor(1) as pool:
             copying = pool.submit(database.publish, run.home)
-            for update in stored:
-                _write_page(session, update)
+            failures = _write_pages(session, run, [result.universe for result in stored])
             copying.result()
-        _write_targets(session, run)
+        failures |= _write_targets(session, run)
         pages.write_index(session, run.home.reports)
-        failed_before = {
-            a.universe
-            for a in alerts.current(session, only_open=True)
-            if (a.rule, a.subject) == ("failed_run", REPORT)
-        }
-    changed = [update for update in stored if REPORT in update.failures or update.universe in failed_before]
-    for update in changed:
-        with update.transaction():
-            monitor_report(update)
-    return bool(changed)
+        open_alerts = alerts.current(session, only_open=True)
+    failed_before = {a.universe for a in open_alerts if (a.rule, a.subject) == ("failed_run", REPORT)}
+
+    changed = {}
+    for result in stored:
+        if failure := failures.get(result.universe):
+            result = replace(result, failures={**result.failures, REPORT: failure})
+        if REPORT in result.failures or result.universe in failed_before:
+            with run.updating(result.universe) as update:
+                changed[result.universe] = monitor_report(update, result)
+    return changed
 
 
 def salvage(run: Run, fatal: Exception) -> None:
-    """After a failure of the run as a whole, publish it and what it had stored, if that can still be done."""
+    """After a failure of the run as a whole, publish that failure and what the run had stored, if that can be done."""
     with suppress(ErseError, OSError):
         run.finish(fatal)
         database.publish(run.home)
@@ -45,22 +49,30 @@ def salvage(run: Run, fatal: Exception) -> None:
             _write_targets(session, run)
 
 
-def _write_page(session: Session, update: Update) -> None:
-    run = update.run
-    try:
-        pages.refresh_page(
-            session, editions.named(session, update.universe), run.settings.alerts, run.home.reports
-        )
-    except Exception as error:
-        update.fail(REPORT, error)
+def _write_pages(session: Session, run: Run, universes: list[str]) -> dict[str, str]:
+    """Gives the failures by universe."""
+    failures = {}
+    for universe in universes:
+        try:
+            pages.refresh_page(
+                session, load_timeline(session, universe), run.settings.alerts, run.home.reports
+            )
+        except Exception as error:
+            failures[universe] = log_failure(f"Report of {universe}", error)
+    return failures
 
 
-def _write_targets(session: Session, run: Run) -> None:
-    """Only what the published database has may reach another system. That includes what a killed run had stored."""
+def _write_targets(session: Session, run: Run) -> dict[str, str]:
+    """Write the files of all mandates, also of those that a killed run had stored. Gives the failures by universe.
+
+    Only what the published database has may reach another system, so this comes after it.
+    """
+    failures = {}
     for name, universe in {m.mandate: m.settings.universe for m in mandates.ever(session)}.items():
         try:
-            mandate_files.refresh(session, name, run.home.targets)
+            targets_folder.refresh(session, name, run.home.targets)
         except OSError as error:
-            if universe not in run.updates:
+            if universe not in run.universes:
                 raise
-            run.updates[universe].fail(REPORT, error)
+            failures[universe] = log_failure(f"Report of {universe}", error)
+    return failures

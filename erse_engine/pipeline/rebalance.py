@@ -1,164 +1,181 @@
-"""The step `rebalance`: solve one mandate for the months that it lacks, and store them."""
+"""The step `rebalance`: solve one mandate for the months that it lacks, make its orders, and store both."""
 
 import logging
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
-from math import sqrt
 
+from erse_engine.book import holdings_file, mandate_update, orders
+from erse_engine.book.holdings_file import HoldingsFile
+from erse_engine.book.mandate_plan import Continuation, MandatePlan, plan_restatement, plan_run
+from erse_engine.book.mandate_update import SolvedPlan
+from erse_engine.book.mandate_walk import stored_constraints
+from erse_engine.book.orders import Occasion, OrderRequest
 from erse_engine.errors import DataError, ErseError
-from erse_engine.estimators.daily import WAITING
 from erse_engine.monitoring.episodes import Finding
-from erse_engine.monitoring.mandate_rules import HeldNow
-from erse_engine.pipeline import mandate_work, real_holdings
-from erse_engine.pipeline.mandate_plan import MandatePlan, plan_mandate
-from erse_engine.pipeline.mandate_work import Ordering, Work
-from erse_engine.pipeline.real_holdings import HoldingsFile
-from erse_engine.pipeline.run import Restatement, Update, mandate_subject
-from erse_engine.portfolio.breaches import listed
+from erse_engine.monitoring.mandate_rules import HeldNow, no_targets
+from erse_engine.months import annualized
+from erse_engine.optimizer.breaches import listed
+from erse_engine.pipeline.run import Restatement, Update
+from erse_engine.pipeline.universe_result import log_failure, mandate_subject
 from erse_engine.records import MandateMonth
-from erse_engine.store import editions, mandates, rebalances, vintages
-from erse_engine.store.gauge import Gauge
-from erse_engine.store.mandate_risk import yearly
-from erse_engine.store.mandates import MandateEdition
-from erse_engine.store.markets import month_terms
-from erse_engine.store.session import Session
-from erse_engine.store.vintages import Timeline
+from erse_engine.store.tables import mandates, rebalances
+from erse_engine.store.tables.vintages import Timeline
+from erse_engine.universes.risk_model import RiskModel
 
 log = logging.getLogger(__name__)
 
 
+@dataclass(frozen=True)
+class MandateResult:
+    """What `rebalance` found: what is wrong with the holdings file, the risk of those holdings, or a `failure`."""
+
+    stale_holdings: Finding | None = None
+    held_now: HeldNow | None = None
+    failure: str | None = None
+
+
 class MandateFailed(ErseError):
-    """The update has the failure on record, and its transaction is sound, so the other steps can go on."""
+    """Fails the mandate's task in Prefect. The transaction is sound, so the flow goes on with the `result`."""
+
+    def __init__(self, result: MandateResult) -> None:
+        super().__init__(result.failure)
+        self.result = result
 
 
-def rebalance(update: Update, name: str) -> None:
-    session, run = update.session, update.run
-    restatement = run.request.restatement if name in run.request.mandates else None
-    try:
-        timeline = Timeline(session, editions.named(session, update.universe))
-        file = _holdings(update, name, timeline)
-        plan = plan_mandate(session, timeline, name, update.mandates[name], restatement, run.run_id)
-        waits = mandate_work.last_ready(session, timeline, plan.mandate.settings) < timeline.latest.through
-        is_live = update.mandates[name].holdings is not None
-        if waits and is_live and plan.source is plan.mandate:
-            raise waiting_for_days(timeline)
-        ordering = _ordering(update, timeline, plan, file, restatement) if is_live and not waits else None
-        progress = partial(run.progress, mandate_subject(name))
-        work = mandate_work.solve(session, timeline, plan, ordering, run.run_id, progress)
-    except Exception as error:
-        raise _failed(update, name, error) from None
-    if work.solved or not waits:
-        mandate_work.store(session, timeline, work)
-    if waits:
-        raise _failed(update, name, waiting_for_days(timeline))
+@dataclass(frozen=True)
+class _Holdings:
+    """A mandate's `file` if orders may follow from it, and the `alert` about it. A simulated mandate has neither."""
 
-    (newest,) = mandates.months(session, plan.mandate, timeline.latest.through)
-    if newest.reason:
-        raise _failed(update, name, ErseError(no_targets(newest)))
-    if file:
-        update.held_now[name] = _held_now(session, timeline, plan.mandate, newest, file)
-    _tell(update, work, newest)
+    file: HoldingsFile | None = None
+    alert: Finding | None = None
 
 
-def no_targets(month: MandateMonth) -> str:
-    return f"no targets for {month.as_of:%Y-%m}: {month.reason}."
-
-
-def waiting_for_days(timeline: Timeline) -> ErseError:
-    return ErseError(
-        f"no targets for {timeline.latest.through:%Y-%m} yet: {WAITING}. A run will have them when they do. "
-        "With another estimator as its fallback, a mandate does not wait."
-    )
-
-
-def _failed(update: Update, name: str, error: Exception) -> MandateFailed:
-    update.fail(mandate_subject(name), error)
-    return MandateFailed(update.failures[mandate_subject(name)])
-
-
-def _holdings(update: Update, name: str, timeline: Timeline) -> HoldingsFile | None:
-    """The mandate's file, if orders may follow from it. Any doubt about it is left with the update, for the alert."""
+def rebalance(update: Update, timeline: Timeline, name: str) -> MandateResult:
     session, settings = update.session, update.mandates[name]
-    update.stale_holdings.pop(name, None)
-    update.held_now.pop(name, None)
-    if settings.holdings is None:
-        return None
-    rosters = list(vintages.rosters(session, update.universe).values())
+    holdings = _Holdings()
     try:
-        file = real_holdings.read(settings.holdings, rosters, kind=settings.holdings_as)
+        holdings = _read_holdings(update, timeline, name)
+        plan = _plan(update, timeline, name)
+        waiting = mandate_update.waits_for_days(session, timeline, plan.mandate.settings)
+        if waiting and settings.holdings and isinstance(plan, Continuation):
+            raise ErseError(waiting)
+        request = None
+        if settings.holdings and not waiting:
+            request = _order_request(update, timeline, plan, holdings)
+            holdings = _only_a_warning(holdings)
+        progress = partial(update.run.progress, mandate_subject(name))
+        solved = mandate_update.solve(session, timeline, plan, request, update.run.run_id, progress)
+    except Exception as error:
+        raise _failed(name, holdings, error) from None
+
+    # An error from here on may have written a part, so it fails the universe's whole transaction.
+    if solved.months or not waiting:
+        mandate_update.store(session, timeline, solved)
+    if waiting:
+        raise _failed(name, holdings, ErseError(waiting))
+    (newest,) = mandates.months(session, plan.mandate, timeline.latest.through)
+    held_now = _store_orders_and_measure(update, timeline, solved, newest, holdings.file)
+    if newest.reason:
+        raise _failed(name, holdings, ErseError(no_targets(newest)))
+    _log_outcome(solved, newest)
+    return MandateResult(holdings.alert, held_now)
+
+
+def _failed(name: str, holdings: _Holdings, error: Exception) -> MandateFailed:
+    return MandateFailed(MandateResult(holdings.alert, failure=log_failure(f"Mandate {name}", error)))
+
+
+def _restatement_of(update: Update, name: str) -> Restatement | None:
+    """The run's restatement, if it names this mandate."""
+    request = update.run.request
+    return request.restatement if name in request.mandates else None
+
+
+def _plan(update: Update, timeline: Timeline, name: str) -> MandatePlan:
+    session, settings, run_id = update.session, update.mandates[name], update.run.run_id
+    if restatement := _restatement_of(update, name):
+        return plan_restatement(session, timeline, name, settings, restatement.since, run_id)
+    return plan_run(session, timeline, name, settings, run_id)
+
+
+def _read_holdings(update: Update, timeline: Timeline, name: str) -> _Holdings:
+    settings = update.mandates[name]
+    if settings.holdings is None:
+        return _Holdings()
+    try:
+        file = holdings_file.read_for_orders(settings.holdings, timeline.rosters, kind=settings.holdings_as)
     except DataError as error:
         message = str(error).replace("Pass --holdings-as", "Set the mandate's holdings_as to")
-        update.stale_holdings[name] = Finding("critical", message)
-        return None
-    made, most_days = (
-        rebalances.of_mandate(session, name, update.universe),
-        update.run.settings.alerts.stale_holdings_days,
-    )
-    if doubt := real_holdings.staleness(file, made, timeline.newest_held, most_days):
-        update.stale_holdings[name] = doubt
-    return None if doubt and doubt.severity == "critical" else file
+        return _Holdings(None, Finding("critical", message))
+    made = rebalances.of_mandate(update.session, name, update.universe)
+    most_days = update.run.settings.alerts.stale_holdings_days
+    alert = holdings_file.staleness(file, made, timeline.newest_held, most_days)
+    return _Holdings(None if alert and alert.severity == "critical" else file, alert)
 
 
-def _ordering(
-    update: Update,
-    timeline: Timeline,
-    plan: MandatePlan,
-    file: HoldingsFile | None,
-    restatement: Restatement | None,
-) -> Ordering | None:
-    """A month gets its orders once, or again when the mandate is restated. Until it can have them, it waits."""
-    session, name, newest = update.session, plan.mandate.mandate, timeline.latest.through
-    made = rebalances.of_mandate(session, name, update.universe)
-    is_due = plan.first <= newest
-    was_live = is_due and newest in rebalances.live_months(session, timeline, plan.mandate, newest)
-    is_past = any(past.held_month > timeline.newest_held for past in made)
-    wanted = is_due and not is_past and bool(restatement or not was_live or made[-1].reason)
-    if file is None:
-        doubt = update.stale_holdings[name]
-        if wanted:
+def _order_request(
+    update: Update, timeline: Timeline, plan: MandatePlan, holdings: _Holdings
+) -> OrderRequest | None:
+    """None if the month needs no new orders. If it needs them and has no usable holdings, this makes it wait."""
+    name = plan.mandate.mandate
+    occasion = Occasion.RUN
+    if restatement := _restatement_of(update, name):
+        occasion = Occasion.FORCED_RESTATEMENT if restatement.force else Occasion.RESTATEMENT
+    made = rebalances.of_mandate(update.session, name, update.universe)
+    are_due = orders.are_due(update.session, timeline, plan, made, occasion)
+    if holdings.file is None:
+        if are_due and holdings.alert:
             raise DataError(
-                f"no targets for {newest:%Y-%m}: {doubt.message} Save the present holdings, then use `erse run` or "
-                "`erse rebalance`."
+                f"no targets for {timeline.latest.through:%Y-%m}: {holdings.alert.message} Save the present "
+                "holdings, then use `erse run` or `erse rebalance`."
             )
-        update.stale_holdings[name] = replace(
-            doubt, severity="warning", message=f"{doubt.message} The next month cannot be solved from it."
-        )
         return None
-    if not wanted and any(past.held_month >= timeline.newest_held for past in made):
+    has_had_orders = any(past.held_month >= timeline.newest_held for past in made)
+    if has_had_orders and not are_due:
         return None
-    if warning := real_holdings.repetition(file, made, timeline.newest_held):
+    if warning := orders.repetition_warning(holdings.file, made, timeline.newest_held):
         log.warning("Mandate %s: %s", name, warning)
-    return Ordering(file, correction=bool(restatement and restatement.force))
+    return OrderRequest(holdings.file, occasion)
 
 
-def _held_now(
-    session: Session, timeline: Timeline, mandate: MandateEdition, newest: MandateMonth, file: HoldingsFile
-) -> HeldNow:
-    risk = Gauge(session, timeline, newest.as_of).for_mandate(mandate)(file.weights)
-    breaches = month_terms(session, timeline, mandate, newest).breaches(file.weights)
-    return HeldNow(sqrt(12) * risk.volatility, yearly(risk.tracking_error), breaches)
+def _only_a_warning(holdings: _Holdings) -> _Holdings:
+    """An unusable file is not critical while no month waits for it."""
+    if holdings.file or holdings.alert is None:
+        return holdings
+    message = f"{holdings.alert.message} The next month cannot be solved from it."
+    return _Holdings(None, replace(holdings.alert, severity="warning", message=message))
 
 
-def _tell(update: Update, work: Work, newest: MandateMonth) -> None:
-    name, held_month = work.plan.mandate.mandate, f"{newest.held_month:%Y-%m}"
-    if work.orders:
-        made, _ = work.orders
-        log.info(
-            "Mandate %s: orders for %s from %s, with %.2f%% turnover.",
-            name,
-            held_month,
-            made.file,
-            100 * made.turnover,
-        )
+def _store_orders_and_measure(
+    update: Update, timeline: Timeline, solved: SolvedPlan, newest: MandateMonth, file: HoldingsFile | None
+) -> HeldNow | None:
+    """One risk model serves the orders and the alerts on the holdings. Without a `file` there are neither."""
+    if file is None:
+        return None
+    session, mandate = update.session, solved.plan.mandate
+    risk_of = RiskModel(session, timeline, newest.as_of).for_mandate(mandate)
+    if solved.orders:
+        orders.store(session, solved.orders, risk_of)
+    if newest.reason:
+        return None
+    risk = risk_of(file.weights)
+    breaches = stored_constraints(session, timeline, mandate, newest).breaches(file.weights)
+    return HeldNow(annualized(risk.volatility), annualized(risk.tracking_error), breaches)
+
+
+def _log_outcome(solved: SolvedPlan, newest: MandateMonth) -> None:
+    def tell(sentence: str) -> None:
+        log.info("Mandate %s: %s", solved.plan.mandate.mandate, sentence)
+
+    if solved.orders:
+        made = solved.orders.rebalance
+        tell(f"orders for {newest.held_month:%Y-%m} from {made.file}, with {made.turnover:.2%} turnover.")
         if made.holdings_breaches:
-            log.info("Mandate %s: the holdings break its limits: %s.", name, listed(made.holdings_breaches))
-        if not work.solved:
-            log.info("Mandate %s: its stored targets are simulated until the next month.", name)
-    elif work.solved:
+            tell(f"the holdings break its limits: {listed(made.holdings_breaches)}.")
+        if not solved.months:
+            tell("its stored targets are simulated until the next month.")
+    elif solved.months:
         hint = " They are from the stored holdings; `erse rebalance` gives new orders." if newest.live else ""
-        log.info("Mandate %s: targets for %s.%s", name, held_month, hint)
-    if not work.solved and work.plan.has_new_files(update.run.run_id):
-        log.info(
-            "Mandate %s: its groups or benchmark have changed in their files, and apply from the next month.",
-            name,
-        )
+        tell(f"targets for {newest.held_month:%Y-%m}.{hint}")
+    if solved.changed_terms_wait:
+        tell("its groups or benchmark have changed in their files, and apply from the next month.")

@@ -1,4 +1,4 @@
-"""What the steps of a run share: the request, the open database, and what has happened so far."""
+"""What the steps of a run share: the request, the open database, and each universe's result so far."""
 
 import logging
 from collections.abc import Iterator, Sequence
@@ -9,29 +9,27 @@ from datetime import date
 from erse_engine.config import catalogue
 from erse_engine.config.home import Home
 from erse_engine.config.settings import Settings
-from erse_engine.errors import ErseError, SettingsError, describe, unknown_name, without_secrets
-from erse_engine.monitoring.episodes import Episodes, Finding
-from erse_engine.monitoring.mandate_rules import HeldNow
-from erse_engine.monitoring.notices import Notice
-from erse_engine.months import add_months
+from erse_engine.errors import SettingsError, describe, unknown_name, without_secrets
 from erse_engine.parallel import ParallelMap, Progress, no_progress, on_threads
-from erse_engine.pipeline.failures import under_way
-from erse_engine.pipeline.reading import Readings
-from erse_engine.sources.fetch import Source
-from erse_engine.store import database, editions, retirements, runs
+from erse_engine.pipeline.universe_result import UniverseResult
+from erse_engine.sources.library import Download, Source
+from erse_engine.sources.universe_returns import Readings
+from erse_engine.sources.wanted_files import WantedFile
+from erse_engine.store.files import database
 from erse_engine.store.session import Session, kept_open, transaction
+from erse_engine.store.tables import editions, retirements, runs
+from erse_engine.supervision.failures import under_way
+from erse_engine.wording import how_to_resume
 
 log = logging.getLogger(__name__)
-
-# The subjects of the alert `failed_run`, beside each mandate's.
-UPDATE, DAYS, REPORT = "update", "days", "report"
 
 
 @dataclass(frozen=True)
 class Restatement:
-    """`fetch` gets library files anew, not as stored. `force` takes them even if they are older or other.
+    """The options of `erse restate`.
 
-    Mandates keep their months before `since`.
+    `fetch` gets library files anew, rather than as they were stored. `force` takes files even if they are older than
+    the stored ones, or unlike them. Mandates keep their months before `since`.
     """
 
     fetch: bool = False
@@ -41,7 +39,7 @@ class Restatement:
 
 @dataclass(frozen=True)
 class Request:
-    """A `restatement` applies to the `universes`. `mandates` are recomputed on their own."""
+    """What a run is asked to do. A `restatement` recomputes the `universes`, and the `mandates` on their own."""
 
     universes: Sequence[str] = ()
     through: date | None = None
@@ -49,6 +47,7 @@ class Request:
     mandates: Sequence[str] = ()
 
     def chosen(self, session: Session, settings: Settings) -> list[str]:
+        """The universes that the run works on."""
         stored, retired = editions.current(session), retirements.retired(session)
         names = [*self.universes, *self._universes_of_mandates(settings, retired)]
         chosen = catalogue.choose_universes(names, settings, stored, retired)
@@ -62,14 +61,15 @@ class Request:
                 raise unknown_name("mandate", name, settings.mandates)
             universe = settings.mandates[name].universe
             if universe in retired and universe not in self.universes:
-                raise SettingsError(
-                    f"{universe} is retired. `erse run --universe {universe}` takes it up again."
-                )
+                raise SettingsError(f"{universe} is retired. {how_to_resume(universe)}")
             yield universe
 
 
 class Run:
-    """Not a dataclass, nor is `Update`: Prefect would search all that they hold for futures."""
+    """One run or restatement. The flow keeps in `results` and `undelivered` what the steps have returned.
+
+    Neither this nor `Update` is a dataclass, since Prefect would search all that they hold for futures.
+    """
 
     def __init__(
         self,
@@ -79,48 +79,57 @@ class Run:
         progress: Progress,
         opened: ExitStack,
     ) -> None:
-        self.settings, self.request, self.parallel_map, self.progress = (
-            settings,
-            request,
-            parallel_map,
-            progress,
-        )
-        self.home, self.source, self._opened = Home(settings.home), Source.of(settings), opened
+        self.settings = settings
+        self.request = request
+        self.parallel_map = parallel_map
+        self.progress = progress
+        self.home = Home(settings.home)
+        self.source = Source.of(settings)
         self.readings: Readings = {}
-        self.input_hashes: dict[str, str] = {}
+        self.results: dict[str, UniverseResult] = {}
         self.undelivered = 0
+        self._input_hashes: dict[str, str] = {}
+        self._opened = opened
         with transaction(self.home.private) as session:
-            chosen = request.chosen(session, settings)
+            self.universes = request.chosen(session, settings)
             command = "restate" if request.restatement else "run"
-            self.run_id = runs.start(session, command, chosen, self._recorded(), len(settings.notify))
-            self.updates = {name: Update(self, name) for name in chosen}
-            self._see_to_retired(session)
+            self.run_id = runs.start(session, command, self.universes, self._recorded(), len(settings.notify))
+            self.resumed = self._resume_retired(session)
 
     @property
     def failures(self) -> list[str]:
-        return [failure for update in self.updates.values() for failure in update.failures.values()]
+        return [failure for result in self.results.values() for failure in result.failures.values()]
+
+    @contextmanager
+    def updating(self, universe: str) -> Iterator["Update"]:
+        """One transaction. What the steps in the block write is stored as a whole, or not at all."""
+        with transaction(self.home.private) as session:
+            yield Update(self, universe, session)
+
+    def record_inputs(self, files: Sequence[WantedFile], downloads: Sequence[Download]) -> None:
+        """The run's record names each file that was read, also one that is then refused."""
+        for file, download in zip(files, downloads, strict=True):
+            self._input_hashes[file.name] = download.sha256
 
     def finish(self, fatal: Exception | None = None) -> None:
         """Record the run's end, and leave the private file whole and closed."""
-        failed = [name for name, update in self.updates.items() if fatal or update.failures]
-        message = "\n".join([*self.failures, *([describe(fatal)] if fatal else [])]) or None
+        failed = [name for name in self.universes if fatal or self.results[name].failures]
+        messages = [*self.failures, describe(fatal)] if fatal else self.failures
         with self._opened, transaction(self.home.private) as session:
-            runs.finish(session, self.run_id, self.input_hashes, failed, message)
+            runs.finish(session, self.run_id, self._input_hashes, failed, "\n".join(messages) or None)
         database.checkpoint(self.home.private)
 
-    def _see_to_retired(self, session: Session) -> None:
+    def _resume_retired(self, session: Session) -> set[str]:
+        """Take up the retired universes that the run names, and give them."""
+        retired = retirements.retired(session)
         configured = {*self.settings.universes, *(m.universe for m in self.settings.mandates.values())}
-        for name in sorted(retirements.retired(session)):
-            if name in self.updates:
+        for name in sorted(retired):
+            if name in self.universes:
                 log.info("%s was retired, and is taken up again.", name)
                 retirements.resume(session, name, self.run_id)
-                self.updates[name].judge_again = True
             elif name in configured and not self.request.universes:
-                log.warning(
-                    "%s is in the settings, but retired. `erse run --universe %s` takes it up again.",
-                    name,
-                    name,
-                )
+                log.warning("%s is in the settings, but retired. %s", name, how_to_resume(name))
+        return retired & set(self.universes)
 
     def _recorded(self) -> dict[str, object]:
         values = self.settings.as_recorded()
@@ -131,58 +140,13 @@ class Run:
 
 
 class Update:
-    """One universe's part of a run.
+    """One transaction on one universe, with the settings of its `mandates`. No step changes it."""
 
-    `failures` are by their alert's subject, `day_findings` by rule, and the rest by mandate.
-    """
-
-    session: Session
-
-    def __init__(self, run: Run, universe: str) -> None:
-        self.run, self.universe = run, universe
+    def __init__(self, run: Run, universe: str, session: Session) -> None:
+        self.run = run
+        self.universe = universe
+        self.session = session
         self.mandates = {name: m for name, m in run.settings.mandates.items() if m.universe == universe}
-        self.judge_again = False
-        self.new_months = 0
-        self.newest: date | None = None
-        self.news: list[Notice] = []
-        self.failures: dict[str, str] = {}
-        self.stale_holdings: dict[str, Finding] = {}
-        self.day_findings: dict[str, Finding] = {}
-        self.held_now: dict[str, HeldNow] = {}
-
-    @contextmanager
-    def transaction(self) -> Iterator[None]:
-        """What the steps in the block do is stored, and counted, as a whole or not at all."""
-        before = self.new_months, self.newest, list(self.news)
-        try:
-            with transaction(self.run.home.private) as self.session:
-                yield
-        except BaseException:
-            self.new_months, self.newest, self.news = before
-            raise
-
-    def is_stored(self) -> bool:
-        return self.universe in editions.current(self.session)
-
-    def fail(self, subject: str, error: Exception) -> None:
-        what = {
-            UPDATE: self.universe,
-            DAYS: f"Days of {self.universe}",
-            REPORT: f"Report of {self.universe}",
-        }.get(subject)
-        self.failures[subject] = f"{what or subject[0].upper() + subject[1:]}: {describe(error)}"
-        # A traceback is for faults of the engine, not of the input.
-        log.error(
-            "%s", self.failures[subject], exc_info=None if isinstance(error, ErseError | OSError) else error
-        )
-
-    def observe_failure(self, episodes: Episodes, subject: str) -> None:
-        finding = Finding("critical", self.failures[subject]) if subject in self.failures else None
-        episodes.observe("failed_run", self.newest or add_months(date.today(), 0), finding, subject)
-
-
-def mandate_subject(name: str) -> str:
-    return f"mandate {name}"
 
 
 @contextmanager

@@ -1,1 +1,1 @@
-"""A mandate through time, for the stored history, for orders and for a backtest alike."""
+"""A mandate's walk through time, which the stored history, orders and backtests share. It does no I/O."""

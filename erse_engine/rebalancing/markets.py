@@ -1,4 +1,4 @@
-"""What was known in each month: the returns of its vintage, and the estimates from them."""
+"""What a mandate is solved from in each month: the returns that were known, and the estimates from them."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -6,11 +6,11 @@ from functools import lru_cache
 
 from erse_engine.arrays import Indices
 from erse_engine.estimators.erse import WEAK_FLOOR, floor_of
-from erse_engine.estimators.form import LowRank
+from erse_engine.estimators.low_rank import LowRank
 from erse_engine.evaluation.walk_forward import Month, Recipe, walk_forward
 from erse_engine.monitoring.correlations import diagnose
-from erse_engine.portfolio.month import Market
-from erse_engine.rebalancing.known import Known
+from erse_engine.optimizer.constraints import Market
+from erse_engine.rebalancing.known_returns import KnownReturns
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +25,7 @@ class Estimated:
 class Markets:
     """It computes the recipe's estimates, and keeps those of one row, so mandates should go through rows together."""
 
-    def __init__(self, known: Callable[[int], Known], recipe: Recipe) -> None:
+    def __init__(self, known: Callable[[int], KnownReturns], recipe: Recipe) -> None:
         self._known, self._recipe = known, recipe
         self._month = lru_cache(1)(self._compute)
 

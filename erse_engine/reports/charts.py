@@ -11,7 +11,7 @@ from erse_engine.config.settings import Thresholds
 from erse_engine.errors import EstimatorUnavailable
 from erse_engine.estimators.erse import deviation_degrees, shrink_eigenvalues
 from erse_engine.estimators.window import Window
-from erse_engine.evaluation.forecast import BIAS_BAND, BIAS_MONTHS
+from erse_engine.evaluation.calibration import BIAS_BAND, BIAS_MONTHS
 from erse_engine.evaluation.ledger import TRAILING_MONTHS
 from erse_engine.evaluation.wealth import drawdowns, wealth
 from erse_engine.months import add_months

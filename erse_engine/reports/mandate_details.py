@@ -3,18 +3,17 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from erse_engine.arrays import Vector
+from erse_engine.arrays import Vector, as_vector
+from erse_engine.book.mandate_walk import stored_constraints
 from erse_engine.forecasting.tails import kupiec
-from erse_engine.portfolio.breaches import subject_of
-from erse_engine.portfolio.drift import as_vector
-from erse_engine.portfolio.month import SLACK, MonthTerms
-from erse_engine.rebalancing.causes import causes
+from erse_engine.optimizer.breaches import subject_of
+from erse_engine.optimizer.constraints import SLACK, Constraints
+from erse_engine.rebalancing.trade_causes import causes
 from erse_engine.records import MandateMonth, MandateRisk, MandateWeight, Performance
-from erse_engine.store import mandates
-from erse_engine.store.mandates import MandateEdition
-from erse_engine.store.markets import month_terms
 from erse_engine.store.session import Session
-from erse_engine.store.vintages import Timeline
+from erse_engine.store.tables import mandates
+from erse_engine.store.tables.mandates import MandateEdition
+from erse_engine.store.tables.vintages import Timeline
 
 
 @dataclass(frozen=True)
@@ -36,25 +35,25 @@ class TailTest:
     p_value: float
 
 
-def limits(month: MonthTerms, decided: MandateMonth, weights: Vector) -> list[Limit]:
+def limits(month: Constraints, decided: MandateMonth, weights: Vector) -> list[Limit]:
     """Each at the asset that comes closest to it."""
     broken, found = {(breach["key"], breach["subject"]) for breach in decided.breaches}, []
     for near in month.closest(weights):
         key, binds = near["key"], abs(near["value"] - near["bound"]) <= SLACK
-        state = "broken" if (key, near["subject"]) in broken else "binding" if binds and key != "cash" else ""
+        state = _state(is_broken=(key, near["subject"]) in broken, binds=binds and key != "cash")
         if state or key != "cash" or near["bound"]:
             subject = "" if (key, state) == ("long_only", "binding") else subject_of(near)
             found.append(Limit(key, subject, near["value"], near["bound"], state))
     if (cap := month.limits.max_turnover) is not None and decided.turnover is not None:
-        state = (
-            "broken"
-            if decided.turnover > cap + 10 * SLACK
-            else "binding"
-            if decided.turnover >= cap - SLACK
-            else ""
-        )
+        state = _state(is_broken=decided.turnover > cap + 10 * SLACK, binds=decided.turnover >= cap - SLACK)
         found.append(Limit("max_turnover", "", decided.turnover, cap, state))
     return found
+
+
+def _state(*, is_broken: bool, binds: bool) -> str:
+    if is_broken:
+        return "broken"
+    return "binding" if binds else ""
 
 
 def causes_of_trades(
@@ -62,7 +61,7 @@ def causes_of_trades(
     timeline: Timeline,
     mandate: MandateEdition,
     decided: Sequence[MandateMonth],
-    now: MonthTerms,
+    now: Constraints,
 ) -> dict[str, float] | None:
     """Of the last of the `decided` months, if it and the one before have targets."""
     if len(decided) < 2 or decided[-2].reason or not decided[-1].turnover:
@@ -72,7 +71,7 @@ def causes_of_trades(
     targets = weights_of(rows, n_assets)
     holdings = targets - as_vector({row.asset_id: row.trade or 0.0 for row in rows}, n_assets)
     return causes(
-        month_terms(session, timeline, mandate, decided[-2]),
+        stored_constraints(session, timeline, mandate, decided[-2]),
         now,
         weights_of(last, n_assets),
         holdings,

@@ -8,23 +8,24 @@ from typing import Self
 
 import numpy as np
 
+from erse_engine.arrays import as_vector
+from erse_engine.book.mandate_walk import stored_constraints
 from erse_engine.evaluation.track import resume
 from erse_engine.evaluation.wealth import annual_return, wealth
 from erse_engine.forecasting.portfolio_risk import PortfolioRisk
 from erse_engine.forecasting.stress import scenarios
 from erse_engine.months import add_months
-from erse_engine.portfolio.drift import as_vector
 from erse_engine.records import EstimatorMonth, MandateMonth, MandateRisk, Performance, Rebalance
 from erse_engine.reports import mandate_details, targets
 from erse_engine.reports.mandate_details import Limit, TailTest
-from erse_engine.reports.risk import Part, RiskSheet
+from erse_engine.reports.risk_sheet import Part, RiskSheet
 from erse_engine.reports.targets import Portfolio
-from erse_engine.store import mandate_risk, mandates, rebalances, returns, tracks
-from erse_engine.store.gauge import Gauge
-from erse_engine.store.mandates import MandateEdition
-from erse_engine.store.markets import month_terms
+from erse_engine.store import tracks
 from erse_engine.store.session import Session
-from erse_engine.store.vintages import Timeline
+from erse_engine.store.tables import mandate_risk, mandates, rebalances, returns
+from erse_engine.store.tables.mandates import MandateEdition
+from erse_engine.store.tables.vintages import Timeline
+from erse_engine.universes.risk_model import RiskModel
 
 LARGEST = 8
 # Smaller ones would be shown as 0.00%.
@@ -32,7 +33,7 @@ VISIBLE = 5e-5
 
 
 @dataclass(frozen=True)
-class Record:
+class TrackRecord:
     """Returns are compounded, and after costs. Under a year they are the whole span's, and otherwise a year's."""
 
     live: bool
@@ -109,10 +110,10 @@ class Positions:
         return self.realized[-1] if is_known else None
 
     @property
-    def records(self) -> list[Record]:
+    def records(self) -> list[TrackRecord]:
         """A mandate's live months, and apart from them its simulated ones."""
         spans = ([row for row in self.realized if row.live == live] for live in (True, False))
-        return [Record.of(rows) for rows in spans if rows]
+        return [TrackRecord.of(rows) for rows in spans if rows]
 
     @property
     def tail_tests(self) -> list[TailTest]:
@@ -132,22 +133,19 @@ def of_mandate(
     )
     if month.reason:
         return found
-    portfolio, rows = (
-        targets.of_month(session, mandate, month),
-        mandates.targets(session, mandate, as_of, as_of),
-    )
-    terms = month_terms(session, timeline, mandate, month)
-    weights = mandate_details.weights_of(rows, len(terms.market.names))
-    risk = Gauge(session, timeline, as_of).for_mandate(mandate)(weights)
+    portfolio = targets.of_month(session, timeline, mandate, month)
+    rows = mandates.targets(session, mandate, as_of, as_of)
+    constraints = stored_constraints(session, timeline, mandate, month)
+    weights = mandate_details.weights_of(rows, timeline.n_assets)
+    risk = RiskModel(session, timeline, as_of).for_mandate(mandate)(weights)
+    groups = {name: group.assets for name, group in constraints.terms.groups.items()}
     return replace(
         found,
         portfolio=portfolio,
-        sheet=_sheet(
-            timeline, portfolio, risk, {name: group.assets for name, group in terms.terms.groups.items()}
-        ),
+        sheet=_sheet(timeline, portfolio, risk, groups),
         trades={row.asset: row.trade for row in rows},
-        limits=mandate_details.limits(terms, month, weights),
-        causes=mandate_details.causes_of_trades(session, timeline, mandate, decided, terms),
+        limits=mandate_details.limits(constraints, month, weights),
+        causes=mandate_details.causes_of_trades(session, timeline, mandate, decided, constraints),
         rebalance=rebalances.latest(session, mandate, as_of),
     )
 
@@ -158,10 +156,12 @@ def unconstrained(
     month, lead = decided[-1], timeline.edition.definition.lead
     portfolio = sheet = None
     if not month.reason:
-        portfolio = targets.unconstrained(session, timeline.edition, lead, month.as_of)
+        portfolio = targets.unconstrained(session, timeline, lead, month.as_of)
         weights = {portfolio.assets[name]: weight for name, weight in portfolio.weights.items()}
-        vector = as_vector(weights, len(timeline.latest.roster.names))
-        sheet = _sheet(timeline, portfolio, Gauge(session, timeline, month.as_of).for_universe(vector), {})
+        vector = as_vector(weights, timeline.n_assets)
+        sheet = _sheet(
+            timeline, portfolio, RiskModel(session, timeline, month.as_of).for_universe(vector), {}
+        )
     trades = _trades(session, timeline, month.as_of)
     return Positions(
         f"Unconstrained {lead} weights", portfolio, month.reason, sheet, trades, decided, realized

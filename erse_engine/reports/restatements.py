@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from datetime import date
 
-from erse_engine.store import editions, mandates, runs
-from erse_engine.store.editions import Edition
-from erse_engine.store.mandates import MandateEdition
 from erse_engine.store.session import Session
+from erse_engine.store.tables import editions, mandates, runs
+from erse_engine.store.tables.editions import Edition
+from erse_engine.store.tables.mandates import MandateEdition
 
 
 def first_published(session: Session, edition: Edition, as_of: date) -> list[MandateEdition]:

@@ -3,19 +3,18 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
-from math import sqrt
 
+from erse_engine.arrays import as_vector
+from erse_engine.book import risk_figures
 from erse_engine.errors import ErseError, SettingsError
-from erse_engine.months import add_months
-from erse_engine.portfolio.breaches import as_documents
-from erse_engine.portfolio.drift import as_vector
+from erse_engine.months import add_months, annualized
+from erse_engine.optimizer.breaches import as_documents
 from erse_engine.records import Breach, MandateMonth
-from erse_engine.store import history, mandate_risk, mandates
-from erse_engine.store.editions import Edition
-from erse_engine.store.gauge import Gauge
-from erse_engine.store.mandates import MandateEdition
 from erse_engine.store.session import Session
-from erse_engine.store.vintages import Timeline
+from erse_engine.store.tables import history, mandates
+from erse_engine.store.tables.mandates import MandateEdition
+from erse_engine.store.tables.vintages import Timeline
+from erse_engine.universes.risk_model import RiskModel
 
 
 @dataclass(frozen=True)
@@ -79,7 +78,11 @@ class Portfolio:
         return {"mandate": mandate, **fields, "breaches": as_documents(self.breaches)}
 
 
-def unconstrained(session: Session, edition: Edition, estimator: str | None, month: date | None) -> Portfolio:
+def unconstrained(
+    session: Session, timeline: Timeline, estimator: str | None, month: date | None
+) -> Portfolio:
+    """By default the lead estimator's weights, in the newest month."""
+    edition = timeline.edition
     as_of, estimator = edition.stored_month(month), edition.stored_estimator(estimator)
     row = history.estimates_of_month(session, edition, as_of)[estimator]
     if row.status != "ok":
@@ -87,31 +90,35 @@ def unconstrained(session: Session, edition: Edition, estimator: str | None, mon
     weights = history.weights(session, edition, as_of, as_of, [estimator])[estimator][as_of]
     # Σw is constant across assets at the minimum, so each one's share of the variance is its weight.
     shares: dict[str, float | None] = dict(weights) if row.predicted_variance else dict.fromkeys(weights)
-    held_month = add_months(as_of, 1 + edition.definition.lag)
-    timeline = Timeline(session, edition)
     ids = timeline.of(as_of).roster.ids
-    vector = as_vector(
-        {ids[name]: weight for name, weight in weights.items()}, len(timeline.latest.roster.names)
-    )
-    forecasts = row.predicted_variance, row.calibrated_variance
+    vector = as_vector({ids[name]: weight for name, weight in weights.items()}, timeline.n_assets)
     return Portfolio(
-        edition.universe,
-        None,
-        estimator,
-        as_of,
-        held_month,
-        *forecasts,
-        row.turnover,
-        None,
-        None,
-        weights,
-        shares,
-        ids,
-        sqrt(12) * Gauge(session, timeline, as_of).for_universe(vector).volatility,
+        universe=edition.universe,
+        mandate=None,
+        estimator=estimator,
+        as_of=as_of,
+        held_month=add_months(as_of, 1 + edition.definition.lag),
+        predicted_variance=row.predicted_variance,
+        calibrated_variance=row.calibrated_variance,
+        turnover=row.turnover,
+        fallback_reason=None,
+        note=None,
+        weights=weights,
+        risk_contributions=shares,
+        assets=ids,
+        volatility=annualized(RiskModel(session, timeline, as_of).for_universe(vector).volatility),
     )
 
 
-def of_mandate(session: Session, mandate: MandateEdition, month: date | None) -> Portfolio:
+def of_mandate(
+    session: Session, timeline: Timeline, mandate: MandateEdition, month: date | None
+) -> Portfolio:
+    """By default the newest month's targets."""
+    return of_month(session, timeline, mandate, month_with_targets(session, mandate, month))
+
+
+def month_with_targets(session: Session, mandate: MandateEdition, month: date | None) -> MandateMonth:
+    """That month of the mandate, or by default its newest. The error says why a month has no targets."""
     months = {row.as_of: row for row in mandates.months(session, mandate)}
     as_of = month or max(months)
     if as_of not in months:
@@ -121,27 +128,27 @@ def of_mandate(session: Session, mandate: MandateEdition, month: date | None) ->
         raise ErseError(
             f"Mandate {mandate.mandate} has no targets for {as_of:%Y-%m}: {months[as_of].reason}."
         )
-    return of_month(session, mandate, months[as_of])
+    return months[as_of]
 
 
-def of_month(session: Session, mandate: MandateEdition, month: MandateMonth) -> Portfolio:
+def of_month(session: Session, timeline: Timeline, mandate: MandateEdition, month: MandateMonth) -> Portfolio:
     rows = mandates.targets(session, mandate, month.as_of, month.as_of)
     return Portfolio(
-        mandate.settings.universe,
-        mandate,
-        month.estimator,
-        month.as_of,
-        month.held_month,
-        month.predicted_variance,
-        month.calibrated_variance,
-        month.turnover,
-        month.fallback_reason,
-        month.note,
-        {row.asset: row.weight for row in rows},
-        {row.asset: row.risk_contribution for row in rows},
-        {row.asset: row.asset_id for row in rows},
-        mandate_risk.of_month(session, mandate, month.as_of).volatility,
-        month.live,
-        month.tracking_error,
-        month.breaches,
+        universe=mandate.settings.universe,
+        mandate=mandate,
+        estimator=month.estimator,
+        as_of=month.as_of,
+        held_month=month.held_month,
+        predicted_variance=month.predicted_variance,
+        calibrated_variance=month.calibrated_variance,
+        turnover=month.turnover,
+        fallback_reason=month.fallback_reason,
+        note=month.note,
+        weights={row.asset: row.weight for row in rows},
+        risk_contributions={row.asset: row.risk_contribution for row in rows},
+        assets={row.asset: row.asset_id for row in rows},
+        volatility=risk_figures.of_month(session, timeline, mandate, month.as_of).volatility,
+        live=month.live,
+        tracking_error=month.tracking_error,
+        breaches=month.breaches,
     )

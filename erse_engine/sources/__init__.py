@@ -1,1 +1,1 @@
-"""Where returns come from: the library, mirrors, folders and users' files."""
+"""Where inputs come from: the Ken French library, and users' own files and databases."""

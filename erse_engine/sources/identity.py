@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from erse_engine.arrays import Matrix
-from erse_engine.monitoring import series
-from erse_engine.monitoring.series import SAME_SERIES
+from erse_engine.monitoring import same_series
+from erse_engine.monitoring.same_series import SAME_SERIES
 from erse_engine.panel import Panel
 from erse_engine.roster import Roster
 
@@ -54,8 +54,8 @@ def _under_their_names(before: Matrix, after: Matrix, roster: Roster, files: Pan
     columns = [column for column, name in enumerate(files.assets) if name in roster.ids]
     assets = [roster.ids[files.assets[column]] for column in columns]
     old, new = before[:, assets], after[:, columns]
-    distances = series.distances(old, new)
-    costs = np.where(series.mostly_equal(old, new), 0.0, distances / NAME_ADVANTAGE)
+    distances = same_series.distances(old, new)
+    costs = np.where(same_series.mostly_equal(old, new), 0.0, distances / NAME_ADVANTAGE)
     # Returns in other months only, and none of the stored ones: a new listing has taken the name.
     newcomers = (
         np.isinf(distances) & ~np.isnan(old).all(axis=0) & ~np.isnan(files.returns[:, columns]).all(axis=0)
@@ -78,7 +78,7 @@ def _left_by(matches: list[_Match], before: Matrix, after: Matrix) -> tuple[list
 def _close_matches(before: Matrix, after: Matrix, assets: list[int], columns: list[int]) -> Iterator[_Match]:
     for start in range(0, len(assets), ASSETS_AT_ONCE):
         some = assets[start : start + ASSETS_AT_ONCE]
-        distances = series.all_distances(before[:, some], after[:, columns])
+        distances = same_series.all_distances(before[:, some], after[:, columns])
         for i, j in np.argwhere(distances < SAME_SERIES).tolist():
             yield _Match(distances[i, j], distances[i, j], True, columns[j], some[i])
 
@@ -88,6 +88,6 @@ def _corrected_matches(
 ) -> Iterator[_Match]:
     candidates = after[:, columns]
     for asset in assets if columns else ():
-        for index in np.flatnonzero(series.mostly_equal(before[:, [asset]], candidates)).tolist():
-            (distance,) = series.distances(before[:, [asset]], candidates[:, [index]])
+        for index in np.flatnonzero(same_series.mostly_equal(before[:, [asset]], candidates)).tolist():
+            (distance,) = same_series.distances(before[:, [asset]], candidates[:, [index]])
             yield _Match(0.0, distance, True, columns[index], asset)

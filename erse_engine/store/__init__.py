@@ -1,1 +1,1 @@
-"""The DuckDB database."""
+"""The DuckDB database. The store loads and saves, and computes nothing."""

@@ -3,15 +3,15 @@
 from dataclasses import dataclass
 
 from erse_engine.records import Diagnostics
-from erse_engine.store import alerts, editions, history, retirements, runs
-from erse_engine.store.alerts import Alert
-from erse_engine.store.editions import Edition
-from erse_engine.store.runs import LastRun
 from erse_engine.store.session import Session
+from erse_engine.store.tables import alerts, editions, history, retirements, runs
+from erse_engine.store.tables.alerts import Alert
+from erse_engine.store.tables.editions import Edition
+from erse_engine.store.tables.runs import LastRun
 
 
 @dataclass(frozen=True)
-class Standing:
+class UniverseStatus:
     """`edition` and its `newest` month are None for a universe that no run has been able to store."""
 
     universe: str
@@ -27,7 +27,7 @@ class Standing:
         return next((alert.current_severity for alert in self.open_alerts if not alert.acknowledged_at), None)
 
 
-def standings(session: Session) -> list[Standing]:
+def standings(session: Session) -> list[UniverseStatus]:
     """Of each universe that is stored, has an open alert or is retired."""
     stored, retired = editions.current(session), retirements.retired(session)
     open_alerts, last_runs = alerts.current(session, only_open=True), runs.last_of_each_universe(session)
@@ -36,5 +36,5 @@ def standings(session: Session) -> list[Standing]:
         edition = stored.get(name)
         newest = history.diagnostics(session, edition, edition.stored_month(None))[0] if edition else None
         own_alerts = [alert for alert in open_alerts if alert.universe == name]
-        found.append(Standing(name, edition, newest, last_runs.get(name), own_alerts, name in retired))
+        found.append(UniverseStatus(name, edition, newest, last_runs.get(name), own_alerts, name in retired))
     return found

@@ -99,6 +99,15 @@ def in_months(
     return query.where(matching(table, key), table.c.as_of.between(first, last))
 
 
+def nonzero_by_month(
+    table: sa.Table, key: Mapping[str, object], asset: str, weight: str, first: date, last: date
+) -> sa.Select[Any]:
+    """The query for a row a month: `as_of`, the list of the column `asset`, and the list of the column `weight`."""
+    row = table.c
+    query = sa.select(row.as_of, sa.func.list(row[asset]), sa.func.list(row[weight])).group_by(row.as_of)
+    return query.where(matching(table, key), row.as_of.between(first, last), row[weight] != 0)
+
+
 def values_of(record: NamedTuple, table: sa.Table) -> dict[str, Any]:
     values = record._asdict()
     for name in record._field_defaults:

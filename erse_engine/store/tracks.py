@@ -5,10 +5,10 @@ from datetime import date
 
 from erse_engine.evaluation.track import Track
 from erse_engine.months import add_months
-from erse_engine.store import history, mandates, rebalances
-from erse_engine.store.mandates import MandateEdition
 from erse_engine.store.session import Session
-from erse_engine.store.vintages import Timeline
+from erse_engine.store.tables import history, mandates, rebalances
+from erse_engine.store.tables.mandates import MandateEdition
+from erse_engine.store.tables.vintages import Timeline
 
 
 def of_estimators(

@@ -11,7 +11,7 @@ from erse_engine.arrays import Matrix
 from erse_engine.config.parameters import DEFAULTS
 from erse_engine.days import Spells
 from erse_engine.errors import DataError
-from erse_engine.evaluation.backtest import StrategyResults, backtest
+from erse_engine.evaluation.out_of_sample import StrategyResults, backtest
 from erse_engine.evaluation.walk_forward import Recipe, Strategy
 from erse_engine.panel import Panel
 from erse_engine.parallel import ParallelMap, Progress

@@ -5,15 +5,15 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
+from erse_engine.config.built_in_universes import BUILT_IN, START
 from erse_engine.config.parameters import DEFAULTS
 from erse_engine.config.read_options import ReadOptions
-from erse_engine.config.universes import BUILT_IN, START
 from erse_engine.errors import DataError
 from erse_engine.months import month_end
 from erse_engine.panel import Panel
 from erse_engine.sources.combine import combine
-from erse_engine.sources.fetch import Download
-from erse_engine.sources.reader import read_bytes
+from erse_engine.sources.library import Download
+from erse_engine.sources.reader.returns_reader import read_bytes
 
 PAPER_END = month_end(2024, 6)
 FACTOR_FILE = "F-F_Research_Data_Factors"

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from erse_engine.files import write_atomically
+from erse_engine.atomic_files import write_atomically
 from erse_engine.reports.drawing import Chart
 from erse_engine.reports.rendering import render
 from erse_engine.reports.tabular import csv_bytes

@@ -68,7 +68,7 @@ def settings_for(home: Path | None, source: str | None = None, **flags: object) 
 
 @contextmanager
 def database(settings: "Settings") -> Iterator["Session"]:
-    from erse_engine.store.database import reading
+    from erse_engine.store.files.database import reading
 
     with reading(Home(settings.home)) as session:
         yield session

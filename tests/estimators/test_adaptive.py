@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from erse_engine import estimate, read_returns
-from erse_engine.evaluation.backtest import backtest
+from erse_engine.evaluation.out_of_sample import backtest
 from erse_engine.evaluation.walk_forward import Recipe, Strategy
 
 METHOD = "erse-adaptive"

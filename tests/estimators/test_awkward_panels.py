@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from erse_engine.estimators.registry import MONTHLY_ESTIMATORS
-from erse_engine.evaluation.backtest import backtest
+from erse_engine.evaluation.out_of_sample import backtest
 from erse_engine.evaluation.walk_forward import Recipe, Strategy, walk_forward
 from support import dense
 from support.synthetic import market

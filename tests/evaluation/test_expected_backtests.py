@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from erse_engine.config.universes import BUILT_IN
-from erse_engine.evaluation.backtest import backtest
+from erse_engine.config.built_in_universes import BUILT_IN
+from erse_engine.evaluation.out_of_sample import backtest
 from erse_engine.evaluation.walk_forward import Recipe, Strategy
 
 SMALL = ("30IN", "49IN", "100SB", "100SI", "100SO")

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from erse_engine.config.universes import BUILT_IN
+from erse_engine.config.built_in_universes import BUILT_IN
 from erse_engine.evaluation.ledger import Choice, Ledger
 from erse_engine.evaluation.walk_forward import Recipe, Strategy, walk_forward
 from support.synthetic import market

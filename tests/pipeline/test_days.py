@@ -6,11 +6,12 @@ import numpy as np
 import pytest
 
 from erse_engine import estimate, risk
+from erse_engine.analysis.verify import verify
 from erse_engine.config.home import Home
 from erse_engine.pipeline.run import Restatement
-from erse_engine.pipeline.verify import verify
-from erse_engine.sources.twins import twin_of
-from erse_engine.store import database, editions
+from erse_engine.sources.daily_twins import twin_of
+from erse_engine.store.files import database
+from erse_engine.store.tables.vintages import load_timeline
 from support.project import RESULT_VIEWS, Project, assert_same_results
 from support.synthetic import days_frame, months_of
 
@@ -40,9 +41,9 @@ def weights(project, month, estimator="erse-daily"):
 
 def assert_verifies(project, *months):
     with database.reading(Home(project.home)) as session:
-        edition = editions.named(session, "u")
+        timeline = load_timeline(session, "u")
         for month in months:
-            checks = verify(session, edition, MONTHS[:month].index[-1].date(), project.home / "targets")
+            checks = verify(session, timeline, MONTHS[:month].index[-1].date(), project.home / "targets")
             assert checks
             assert [check for check in checks if not check.agrees] == []
 

@@ -76,7 +76,7 @@ def test_runs_month_by_month_give_the_rows_of_one_long_run(tmp_path, parameters)
         project.release(eventful())
     long.run()
     counts = [
-        stepwise.run(through=month).updates["u"].new_months
+        stepwise.run(through=month).results["u"].new_months
         for month in ("2001-12", "2002-01", "2004-07", "2004-08", None)
     ]
     assert counts == [1, 1, 30, 1, 24]
@@ -95,7 +95,7 @@ def test_a_repeat_changes_nothing_but_runs(project):
         for path in (project.home / folder).iterdir()
     }
     run = project.run(pages=True)
-    assert (run.updates["u"].new_months, run.updates["u"].news) == (0, [])
+    assert (run.results["u"].new_months, run.results["u"].news) == (0, [])
     assert_same_results(project.results(views, without=()), before)
     assert {path: path.stat().st_mtime_ns for path in files} == files
     assert project.rows("SELECT run_id, status FROM runs") == [(1, "ok"), (2, "ok")]

@@ -91,7 +91,7 @@ def test_a_revised_last_month_leaves_each_trade_one_turnover(project):
 
 def test_a_new_funds_column_raises_no_alert_and_one_that_enters_at_once_does(project):
     young = frame(48, 8, seed=3)["A7"].where(FULL.index > "2003-01")
-    assert live_through(project, FULL[:40], FULL[:41].assign(New=young)).updates["u"].news == []
+    assert live_through(project, FULL[:40], FULL[:41].assign(New=young)).results["u"].news == []
     assert project.rows("SELECT change, asset FROM column_changes") == [("added", "New")]
     live_through(
         project, FULL[:42].assign(New=young, Old=FULL.mean(axis=1) + young.fillna(0) / 2 + FULL["A0"] ** 2)
@@ -164,7 +164,7 @@ def test_a_month_without_targets_within_a_catch_up_is_told(project):
     returns = frame(30, 3)
     returns.iloc[26, 0] = np.nan
     run = live_through(project, returns[:25], returns, settings=MANDATE + "max_weight = 0.4")
-    (notice,) = [notice for notice in run.updates["u"].news if notice.episode.rule == "failed_run"]
+    (notice,) = [notice for notice in run.results["u"].news if notice.episode.rule == "failed_run"]
     assert "no targets for 2002-03" in notice.episode.message
     assert "no targets for 2002-03" in project.value("SELECT body FROM notifications")
 
@@ -233,4 +233,4 @@ def test_a_projects_own_file_moves_with_it(project, tmp_path_factory):
     project.run("own", estimators="ew", universes={"own": {"returns": str(project.folder / "own.csv")}})
     project.folder = shutil.copytree(project.folder, tmp_path_factory.mktemp("elsewhere") / "moved")
     FULL.to_csv(project.folder / "own.csv")
-    assert project.run("own").updates["own"].new_months == 8
+    assert project.run("own").results["own"].new_months == 8

@@ -25,7 +25,7 @@ def stored(project):
 
 
 def news(run, rule):
-    return [notice.event for notice in run.updates["u"].news if notice.episode.rule == rule]
+    return [notice.event for notice in run.results["u"].news if notice.episode.rule == rule]
 
 
 @pytest.mark.long

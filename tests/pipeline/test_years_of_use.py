@@ -17,10 +17,11 @@ from hypothesis.stateful import (
     run_state_machine_as_test,
 )
 
+from erse_engine.analysis.verify import verify
 from erse_engine.config.home import Home
 from erse_engine.pipeline.run import Restatement
-from erse_engine.pipeline.verify import verify
-from erse_engine.store import database, editions
+from erse_engine.store.files import database
+from erse_engine.store.tables.vintages import load_timeline
 from support.project import Project
 from support.synthetic import frame
 
@@ -200,7 +201,7 @@ class Years(RuleBasedStateMachine):
         home = Home(self.project.home)
         with database.reading(home) as session:
             for month in months:
-                checks = verify(session, editions.named(session, "u"), month, home.targets)
+                checks = verify(session, load_timeline(session, "u"), month, home.targets)
                 assert [check for check in checks if not check.agrees] == []
                 assert len(checks) == 2 + len(self.mandates)
 

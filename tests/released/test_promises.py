@@ -11,7 +11,7 @@ import pytest
 from released_homes import HERE, RELEASED_FORMATS, bring_next_month, unpacked
 
 from erse_engine.config.home import Home
-from erse_engine.store import database
+from erse_engine.store.files import database
 from support.servers import webhook
 
 NEWEST_FORMAT = database.FORMATS[-1]
@@ -202,7 +202,7 @@ def test_the_next_month_runs_and_nothing_old_is_announced_again(released, releas
     bring_next_month(released)
     with webhook() as hook:
         run = released.run(notify=[hook.url], pages=pages)
-    assert [update.new_months for update in run.updates.values()] == [1, 1]
+    assert [update.new_months for update in run.results.values()] == [1, 1]
     assert hook.titles() == NEWS_OF_THE_NEXT_MONTH[released_format]
     assert_rows_were_kept(before, views_of(released, released_format))
     targets = target_file(released, "core")

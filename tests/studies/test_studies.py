@@ -4,13 +4,13 @@ import pytest
 from scipy.stats import ttest_rel
 
 from erse_engine import SettingsError, estimate
+from erse_engine.analysis.study_setup import StudyRequest, set_up
 from erse_engine.config.loading import load_settings
 from erse_engine.estimators import window
 from erse_engine.parallel import no_progress, on_threads
 from erse_engine.pipeline.fetch import fetch
-from erse_engine.pipeline.study import StudyRequest, set_up
 from erse_engine.studies.paper import printed_figures
-from erse_engine.studies.registry import STUDIES
+from erse_engine.studies.study_list import STUDIES
 from support.synthetic import frame
 
 

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from erse_engine import backtest, read_returns
+from erse_engine.config.built_in_universes import BUILT_IN
 from erse_engine.config.read_options import ReadOptions
-from erse_engine.config.universes import BUILT_IN
 from erse_engine.days import Days
 from erse_engine.forecasting.optimism import optimized
 from erse_engine.forecasting.portfolio_risk import PortfolioRisk
 from erse_engine.forecasting.variance import History
-from erse_engine.sources.reader import read_file
-from erse_engine.sources.twins import twin_of
+from erse_engine.sources.daily_twins import twin_of
+from erse_engine.sources.reader.returns_reader import read_file
 
 OWN_FILES = {
     "hedge funds": ("edhec-hedgefundindices.csv", {}),

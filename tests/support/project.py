@@ -16,7 +16,7 @@ from erse_engine.config.home import Home
 from erse_engine.config.loading import load_settings
 from erse_engine.months import parse_month
 from erse_engine.pipeline.run import Request, open_run
-from erse_engine.store import database
+from erse_engine.store.files import database
 from support.steps import carry_out_plainly
 from support.synthetic import library_zip
 
@@ -81,7 +81,7 @@ class Project:
             self.private.write_bytes(_empty_database())
         request = Request(universes, through and parse_month(through), restatement, mandates)
         drawing = nullcontext() if pages else mock.patch("erse_engine.reports.pages.refresh_page")
-        unwatched = mock.patch("erse_engine.pipeline.watchdog.watched", return_value=nullcontext())
+        unwatched = mock.patch("erse_engine.supervision.watchdog.watched", return_value=nullcontext())
         with drawing, unwatched, open_run(load_settings(flags), request) as run:
             carry_out_plainly(run)
         assert bool(run.failures) == fails, run.failures

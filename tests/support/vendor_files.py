@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from erse_engine.config.read_options import ReadOptions
-from erse_engine.sources.reader import read_bytes
+from erse_engine.sources.reader.returns_reader import read_bytes
 from support.synthetic import frame
 
 PRICES = (100 * (1 + frame(20, 2, start="2021-12")).cumprod()).round(2).set_axis(["AB", "CD.L"], axis=1)

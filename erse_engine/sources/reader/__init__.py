@@ -1,11 +1,6 @@
-"""Files of returns and holdings, as people really save them.
+"""Reading files of returns and holdings, as people really save them.
 
-bytes → sheets of text cells (`formats`) → one block of dated rows (`reshaping`, `blocks`, `selection`) → dated
-numbers (`layouts`) → decimals (`suspects`, `units`) → consecutive months (`frequency`).
+`returns_reader` takes a file through three stages: `formats` (bytes to sheets of text cells), `tables` (sheets to
+dated numbers) and `values` (dated numbers to monthly returns in decimals). `holdings` shares the first stage.
+vocabulary.toml lists the headings and codes that the reader knows.
 """
-
-from erse_engine.sources.reader.formats import load_bytes
-from erse_engine.sources.reader.holdings import Holdings, read_holdings
-from erse_engine.sources.reader.returns import Reading, read_bytes, read_file, read_returns
-
-__all__ = ["Holdings", "Reading", "load_bytes", "read_bytes", "read_file", "read_holdings", "read_returns"]

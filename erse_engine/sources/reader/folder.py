@@ -12,13 +12,14 @@ from pathlib import Path, PurePosixPath
 import numpy as np
 
 from erse_engine.config.read_options import ReadOptions
-from erse_engine.errors import DataError, some
-from erse_engine.sources.reader.dated_values import DatedValues
-from erse_engine.sources.reader.formats import check_file_size, load_bytes
-from erse_engine.sources.reader.frequency import ends_in_part_month
-from erse_engine.sources.reader.reshaping import UNNAMED
-from erse_engine.sources.reader.rows import chosen_assets, when
-from erse_engine.sources.reader.sheet import asset_name, check_size, check_unzipped_size, quoted
+from erse_engine.errors import DataError
+from erse_engine.sources.reader.cells.sheet import asset_name, check_size, check_unzipped_size, quoted
+from erse_engine.sources.reader.formats.opening import check_file_size, load_bytes
+from erse_engine.sources.reader.tables.reshaping import UNNAMED
+from erse_engine.sources.reader.tables.rows import chosen_assets, when
+from erse_engine.sources.reader.values.dated_values import DatedValues
+from erse_engine.sources.reader.values.frequency import ends_in_part_month
+from erse_engine.wording import first_few
 
 _MARK = b"erse-engine: a file for each asset"
 _ENDINGS = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods", ".parquet", ".zip")
@@ -77,7 +78,8 @@ def read_packed(data: bytes, read: Read, options: ReadOptions, notes: list[str])
                 remarks.setdefault(note, []).append(name)
     notes.append(f"Read {len(tables):,} of {len(assets):,} file(s).")
     notes += [
-        f"{note} ({some(names, 2)})" if len(names) < len(tables) else note for note, names in remarks.items()
+        f"{note} ({first_few(names, 2)})" if len(names) < len(tables) else note
+        for note, names in remarks.items()
     ]
     return _merged(tables, options.model_copy(update={"drop": tuple(drop - set(assets.values()))}), notes)
 

@@ -1,0 +1,202 @@
+"""`erse trades`: the trades from any holdings to stored targets. It solves nothing, and stores nothing."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from erse_engine.book.holdings_file import HoldingsFile
+from erse_engine.book.mandate_walk import stored_constraints
+from erse_engine.config.limits import ROUNDING, MandateRules
+from erse_engine.drift import trading_cost
+from erse_engine.errors import DataError, did_you_mean
+from erse_engine.estimators.low_rank import LowRank
+from erse_engine.months import annualized
+from erse_engine.optimizer.breaches import listed
+from erse_engine.records import NO_TRADE
+from erse_engine.reports.targets import Portfolio
+from erse_engine.store.session import Session
+from erse_engine.store.tables import covariances, history, mandates
+from erse_engine.store.tables.vintages import Timeline
+from erse_engine.universes.risk_model import RiskModel
+
+# Shares of the portfolio's value, by the assets' names of today.
+Weights = Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class Trade:
+    asset: str
+    current: float
+    target: float
+
+    @property
+    def change(self) -> float:
+        return self.target - self.current
+
+
+@dataclass(frozen=True)
+class TradeList:
+    """`turnover` and `cost` are shares of the portfolio. `value` is known if the holdings were amounts.
+
+    The volatilities are a year's, as `erse risk` gives them. The variances are a month's, from the estimator's matrix.
+    """
+
+    trades: list[Trade]
+    value: float | None
+    turnover: float
+    cost: float
+    variance_before: float | None
+    variance_after: float | None
+    calibrated_variance_after: float | None
+    volatility_before: float
+    volatility_after: float
+    warnings: list[str]
+
+
+def list_trades(
+    session: Session,
+    timeline: Timeline,
+    portfolio: Portfolio,
+    holdings: HoldingsFile,
+    cost_bps: float | None,
+    *,
+    sell_unknown: bool,
+) -> TradeList:
+    """Cash is what the other positions leave over. It adds to the value, and is not traded."""
+    names = timeline.latest.roster.names
+    targets = {names[portfolio.assets[name]]: weight for name, weight in portfolio.weights.items()}
+    current = holdings.by_name
+    trades = _trades(current, targets)
+    turnover = sum(abs(trade.change) for trade in trades)
+    warnings = [
+        _check_unknown(session, timeline, portfolio, current, targets, sell_unknown=sell_unknown),
+        _cash_warning(current, targets),
+    ]
+    rules = None
+    if portfolio.mandate:
+        (month,) = mandates.months(session, portfolio.mandate, portfolio.as_of, portfolio.as_of)
+        constraints = stored_constraints(session, timeline, portfolio.mandate, month)
+        rules = constraints.limits
+        if broken := [breach for breach in constraints.breaches(holdings.weights) if breach["key"] != "cash"]:
+            warnings.append(f"The holdings break the mandate's limits: {listed(broken)}.")
+        warnings.append(_turnover_warning(turnover, rules, portfolio, timeline.edition.definition.lag))
+    if cost_bps is None:
+        cost_bps = rules.cost_bps if rules else 0.0
+
+    variance_before, variance_after = _variances(session, timeline, portfolio, rules, current, targets)
+    volatility_before, volatility_after = _volatilities(session, timeline, portfolio, current, targets)
+    return TradeList(
+        trades=trades,
+        value=holdings.value,
+        turnover=turnover,
+        cost=trading_cost(turnover, cost_bps),
+        variance_before=variance_before,
+        variance_after=variance_after,
+        calibrated_variance_after=portfolio.calibrated_variance,
+        volatility_before=volatility_before,
+        volatility_after=volatility_after,
+        warnings=[warning for warning in warnings if warning],
+    )
+
+
+def _trades(current: Weights, targets: Weights) -> list[Trade]:
+    """Largest first."""
+    trades = [
+        Trade(asset, current.get(asset, 0.0), targets.get(asset, 0.0)) for asset in {**targets, **current}
+    ]
+    return sorted((t for t in trades if abs(t.change) > NO_TRADE), key=lambda trade: -abs(trade.change))
+
+
+def _check_unknown(
+    session: Session,
+    timeline: Timeline,
+    portfolio: Portfolio,
+    current: Weights,
+    targets: Weights,
+    *,
+    sell_unknown: bool,
+) -> str | None:
+    """Refuses assets that the universe did not have in the targets' month, or warns that they are sold."""
+    as_of, names = portfolio.as_of, timeline.latest.roster.names
+    ids_then = timeline.of(as_of).roster.ids
+    excluded = history.exclusions(session, timeline.edition, as_of, as_of)
+    known = {*targets, *(names[ids_then[row.asset]] for row in excluded)}
+    unknown = [asset for asset in current if asset not in known]
+    if not unknown:
+        return None
+    which = f"not in {portfolio.universe}: {', '.join(unknown)}."
+    if sell_unknown:
+        return f"Closing positions that are {which} In the volatility before, they count as typical assets."
+    raise DataError(
+        f"The holdings have assets that are {which}{did_you_mean('asset', unknown[0], known)} Correct "
+        "the names, name any cash 'cash', or sell these with --sell-unknown."
+    )
+
+
+def _cash_warning(current: Weights, targets: Weights) -> str | None:
+    invested, target_cash = sum(current.values()), 1 - sum(targets.values())
+    if abs(1 - invested - target_cash) <= ROUNDING:
+        return None
+    fate = f"bring to {target_cash:.2%}" if abs(target_cash) > 1e-9 else "use up"
+    return f"{invested:.2%} is invested. The other {1 - invested:.2%} is cash, which the trades {fate}."
+
+
+def _turnover_warning(turnover: float, rules: MandateRules, portfolio: Portfolio, lag: int) -> str | None:
+    if rules.max_turnover is None or turnover <= rules.max_turnover + 1e-6:
+        return None
+    return (
+        f"Turnover is {turnover:.2%}, above the mandate's {rules.max_turnover:.2%}. "
+        f"{_solved_from(portfolio, lag)} `erse rebalance` keeps to the cap from these holdings."
+    )
+
+
+def _solved_from(portfolio: Portfolio, lag: int) -> str:
+    if portfolio.live:
+        return "The targets were solved from the holdings that were read at the time."
+    if lag:
+        return "The targets were solved from last month's as they were set, since under a lag their drift was unknown."
+    return "The targets were solved from last month's after drift."
+
+
+def _variances(
+    session: Session,
+    timeline: Timeline,
+    portfolio: Portfolio,
+    rules: MandateRules | None,
+    current: Weights,
+    targets: Weights,
+) -> tuple[float | None, float | None]:
+    """Before and after. 1/n has no covariance of its own, so there the mandate's other estimator measures."""
+    as_of, names = portfolio.as_of, timeline.latest.roster.names
+    ids_then = timeline.of(as_of).roster.ids
+    for estimator in [portfolio.estimator, *(rules.estimators if rules else ())]:
+        stored = covariances.load(session, timeline.edition, estimator, as_of, as_of)[as_of]
+        if covariance := stored.covariance:
+            assets = [names[ids_then[name]] for name in stored.assets]
+            return _variance_of(current, assets, covariance), _variance_of(targets, assets, covariance)
+    return None, None
+
+
+def _variance_of(weights: Weights, assets: Sequence[str], covariance: LowRank) -> float | None:
+    """None if some of the weight is in assets that the covariance does not cover."""
+    covered = set(assets)
+    if any(weight and asset not in covered for asset, weight in weights.items()):
+        return None
+    return covariance.variance_of(np.array([weights.get(asset, 0.0) for asset in assets]))
+
+
+def _volatilities(
+    session: Session, timeline: Timeline, portfolio: Portfolio, current: Weights, targets: Weights
+) -> tuple[float, float]:
+    """Before and after, for a year."""
+    today = timeline.latest.roster
+    unknown = [name for name in current if name not in today.ids]
+    model = RiskModel(session, timeline, portfolio.as_of, len(unknown))
+    risk_of = model.for_mandate(portfolio.mandate) if portfolio.mandate else model.for_universe
+
+    def volatility(weights: Weights) -> float:
+        vector = np.array([weights.get(name, 0.0) for name in (*today.names, *unknown)])
+        return annualized(risk_of(vector).volatility)
+
+    return volatility(current), volatility(targets)

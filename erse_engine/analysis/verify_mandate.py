@@ -1,0 +1,78 @@
+"""The part of `erse verify` that solves a mandate's stored month again, and compares."""
+
+from datetime import date
+from pathlib import Path
+
+from erse_engine.analysis.differences import (
+    Differences,
+    field_differences,
+    held_months,
+    largest_gap,
+    performance_differences,
+    unequal,
+)
+from erse_engine.book import risk_figures
+from erse_engine.book.mandate_walk import MandateWalk, SolvedMonth
+from erse_engine.estimators.daily import WAITING
+from erse_engine.records import MandateMonth
+from erse_engine.reports import targets_folder
+from erse_engine.store import tracks
+from erse_engine.store.session import Session
+from erse_engine.store.tables import mandate_risk, mandate_terms, mandates, rebalances
+from erse_engine.store.tables.mandate_terms import in_force
+from erse_engine.store.tables.mandates import MandateEdition
+from erse_engine.store.tables.vintages import Timeline
+
+
+def mandate_differences(
+    session: Session, timeline: Timeline, mandate: MandateEdition, as_of: date, folder: Path
+) -> Differences:
+    (decided,) = mandates.months(session, mandate, as_of, as_of)
+    schedule = mandate_terms.schedule(session, mandate)
+    track = tracks.of_mandate(session, timeline, mandate, as_of, held_months(timeline, as_of)[-1])
+    # Release 0.1.0 recorded no binding limits, and gave up on months that now have targets.
+    if decided.binding is not None or decided.status != "infeasible":
+        made = rebalances.of_mandate(session, mandate.mandate, mandate.settings.universe)
+        waited = any(WAITING in (reason or "") for reason in (decided.reason, decided.fallback_reason))
+        walk = MandateWalk(session, timeline, schedule, track, as_of, as_of, before_days=waited)
+        (solved,) = walk.carry(0)
+        yield from _month_differences(session, timeline, mandate, decided, solved)
+        for own in (r for r in made if (r.rebalance_id, r.run_id) == (decided.rebalance_id, decided.run_id)):
+            ordered = {order.asset_id: order.target_weight for order in rebalances.orders(session, own)}
+            yield "orders", largest_gap(ordered, _by_asset(solved, "weight"))
+    yield from performance_differences(
+        session, timeline, track, as_of, lambda month: in_force(schedule, month).limits.cost_bps
+    )
+    for stored in mandate_risk.stored(session, mandate, as_of, as_of):
+        (computed,) = risk_figures.measure(
+            session, timeline, mandate, as_of, as_of, with_days=stored.from_days
+        )
+        yield from field_differences(stored, computed)
+    if as_of == timeline.latest.through:
+        yield "target_files", unequal(targets_folder.agrees(session, timeline, mandate, folder), True)
+
+
+def _month_differences(
+    session: Session, timeline: Timeline, mandate: MandateEdition, decided: MandateMonth, solved: SolvedMonth
+) -> Differences:
+    yield "status", unequal(decided.status, solved.decided.status)
+    stored = mandates.targets(session, mandate, decided.as_of, decided.as_of)
+    rosters = timeline.rosters
+    misnamed = [t for t in stored if all(roster.ids.get(t.asset) != t.asset_id for roster in rosters)]
+    yield "assets", unequal((misnamed, len({t.asset for t in stored})), ([], len(stored)))
+    for quantity in ("weight", "trade", "risk_contribution", "benchmark_weight"):
+        then = {t.asset_id: getattr(t, quantity) or 0.0 for t in stored}
+        yield f"{quantity}s", largest_gap(then, _by_asset(solved, quantity))
+    # Release 0.1.0 had no such factor.
+    yield from field_differences(
+        decided, solved.decided._replace(active_factor=decided.active_factor and solved.decided.active_factor)
+    )
+    if decided.binding is not None:
+        beyond = (
+            [abs(b["value"] - b["bound"]) for b in month.breaches] for month in (decided, solved.decided)
+        )
+        yield "breaches", largest_gap(*(dict(enumerate(sizes)) for sizes in beyond))
+
+
+def _by_asset(solved: SolvedMonth, quantity: str) -> dict[int, float]:
+    return {row["asset_id"]: row[quantity] or 0.0 for row in solved.targets.to_pylist()}

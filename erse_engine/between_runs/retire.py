@@ -1,0 +1,39 @@
+"""`erse retire`: ending a universe's updates and alerts."""
+
+from datetime import date
+
+from erse_engine.between_runs.home_change import changing_home
+from erse_engine.config.settings import Settings
+from erse_engine.errors import unknown_name
+from erse_engine.monitoring.episodes import Episodes
+from erse_engine.months import add_months
+from erse_engine.store import overview
+from erse_engine.store.overview import UniverseStatus
+from erse_engine.store.session import Session
+from erse_engine.store.tables import alerts, outbox, retirements, runs
+
+
+def retire(settings: Settings, universe: str) -> UniverseStatus:
+    """Gives where the universe stood before."""
+    with changing_home(settings) as session:
+        standings = {standing.universe: standing for standing in overview.standings(session)}
+        if universe not in standings:
+            raise unknown_name("stored universe", universe, standings)
+        if not standings[universe].retired:
+            _record(session, standings[universe])
+    return standings[universe]
+
+
+def _record(session: Session, standing: UniverseStatus) -> None:
+    universe, number = standing.universe, standing.edition.number if standing.edition else 0
+    run_id = runs.start(session, "retire", [universe], {}, 0)
+    retirements.retire(session, universe, run_id)
+    as_of = standing.newest.as_of if standing.newest else add_months(date.today(), 0)
+    episodes = Episodes(alerts.open_episodes(session, universe, number))
+    for episode in episodes.all():
+        episodes.observe(episode.rule, as_of, None, episode.subject)
+    alerts.replace_open(session, universe, number, episodes.all())
+    for pending in outbox.pending(session):
+        if pending.universe == universe:
+            outbox.close(session, pending.message_id)
+    runs.finish(session, run_id, {}, [], None)

@@ -1,0 +1,171 @@
+"""Which of a mandate's months are to be solved, under which terms, and in which edition."""
+
+from dataclasses import dataclass
+from datetime import date
+from functools import partial
+
+from erse_engine.book.named_assets import assets_meant
+from erse_engine.config.settings import MandateSettings
+from erse_engine.errors import SettingsError
+from erse_engine.months import add_months
+from erse_engine.optimizer.terms import Terms
+from erse_engine.roster import asset_named
+from erse_engine.sources.limit_files import read_terms
+from erse_engine.store.session import Session
+from erse_engine.store.tables import mandate_terms, mandates
+from erse_engine.store.tables.editions import Edition
+from erse_engine.store.tables.mandate_terms import DatedTerms
+from erse_engine.store.tables.mandates import MandateEdition
+from erse_engine.store.tables.vintages import Timeline
+
+
+@dataclass(frozen=True)
+class _Plan:
+    """The months of the `mandate` from `first` on are to be solved, under the terms of the `schedule`."""
+
+    mandate: MandateEdition
+    first: date
+    schedule: list[DatedTerms]
+
+
+@dataclass(frozen=True)
+class Continuation(_Plan):
+    """The stored edition goes on.
+
+    It has `changed_terms` if the files of its groups or its benchmark have changed. Those terms join the schedule
+    with the next month that is solved.
+    """
+
+    changed_terms: DatedTerms | None
+
+
+@dataclass(frozen=True)
+class NewHistory(_Plan):
+    """A new edition solves all months: on a first run, or after a restatement of the mandate or of its universe."""
+
+
+@dataclass(frozen=True)
+class RestatementFrom(_Plan):
+    """A new edition copies the months before `first` from the `source` edition, as for `erse restate --from`."""
+
+    source: MandateEdition
+
+
+MandatePlan = Continuation | NewHistory | RestatementFrom
+
+
+def plan_run(
+    session: Session, timeline: Timeline, name: str, settings: MandateSettings, run_id: int
+) -> MandatePlan:
+    """The plan for a run, for `erse rebalance`, and for a restatement that does not name the mandate."""
+    last = mandates.newest_edition(session, name)
+    if last is None or settings.changed_from(last.settings):
+        if last and not last.superseded_run_id:
+            _refuse_change(session, last, settings)
+        return plan_restatement(session, timeline, name, settings, None, run_id)
+    if last.superseded_run_id:
+        return _on_restated_universe(session, timeline, last, settings, run_id)
+    schedule = mandate_terms.schedule(session, last)
+    first = add_months(timeline.edition.oldest, len(mandates.months(session, last)))
+    changed = _changed_terms(timeline, settings, last.assets, schedule[-1], run_id)
+    return Continuation(last, first, schedule, changed)
+
+
+def plan_restatement(
+    session: Session,
+    timeline: Timeline,
+    name: str,
+    settings: MandateSettings,
+    since: date | None,
+    run_id: int,
+) -> NewHistory | RestatementFrom:
+    """A new edition under the present settings, from the month `since` or, without one, for all months."""
+    mandate = _next_edition(timeline, name, settings, mandates.newest_edition(session, name), run_id)
+    source = require_months_before(session, timeline.edition, name, since) if since else None
+    first = since or timeline.edition.oldest
+    schedule = [DatedTerms(first, present_terms(timeline, settings, mandate.assets), run_id)]
+    if source:
+        kept = [dated for dated in mandate_terms.schedule(session, source) if dated.since < first]
+        schedule = [*kept, *schedule]
+    _require_estimators(timeline.edition, schedule)
+    return (
+        RestatementFrom(mandate, first, schedule, source) if source else NewHistory(mandate, first, schedule)
+    )
+
+
+def present_terms(timeline: Timeline, settings: MandateSettings, assets: dict[str, int]) -> Terms:
+    """Names in the settings keep their `assets`. Names in files are today's, like the files themselves."""
+    return read_terms(settings, assets.__getitem__, partial(asset_named, rosters=timeline.rosters))
+
+
+def require_months_before(session: Session, edition: Edition, name: str, since: date) -> MandateEdition:
+    """The edition whose months a restatement from `since` keeps."""
+    last = mandates.current(session).get(name)
+    if last is None or not last.rests_on(edition):
+        raise SettingsError(f"No months of {name} on {edition.universe} are stored, so leave out --from.")
+    months = mandates.months(session, last)
+    first, following = months[0].as_of, add_months(months[-1].as_of, 1)
+    if not first <= since <= following:
+        raise SettingsError(
+            f"--from must be a month from {first:%Y-%m} to {following:%Y-%m}, not {since:%Y-%m}."
+        )
+    return last
+
+
+def how_to_change(session: Session, mandate: MandateEdition) -> str:
+    """The advice to a user whose settings differ from the stored mandate."""
+    newest = mandates.months(session, mandate)[-1].as_of
+    return (
+        f"`erse restate --mandate {mandate.mandate}` recomputes its whole history, and with `--from {newest:%Y-%m}` "
+        "only its newest month. Or give the new mandate another name."
+    )
+
+
+def _on_restated_universe(
+    session: Session, timeline: Timeline, last: MandateEdition, settings: MandateSettings, run_id: int
+) -> NewHistory:
+    """Each month keeps the terms that it had. Changed files apply only if the newest month is a new one."""
+    mandate = _next_edition(timeline, last.mandate, settings, last, run_id)
+    schedule = mandate_terms.schedule(session, last)
+    has_newest_month = mandates.months(session, last, timeline.latest.through)
+    if not has_newest_month and (
+        changed := _changed_terms(timeline, settings, mandate.assets, schedule[-1], run_id)
+    ):
+        schedule.append(changed)
+    _require_estimators(timeline.edition, schedule)
+    return NewHistory(mandate, timeline.edition.oldest, schedule)
+
+
+def _next_edition(
+    timeline: Timeline, name: str, settings: MandateSettings, last: MandateEdition | None, run_id: int
+) -> MandateEdition:
+    number = last.number + 1 if last else 1
+    assets = assets_meant(settings, last, timeline.rosters)
+    return MandateEdition(name, number, settings, assets, timeline.edition.number, run_id)
+
+
+def _changed_terms(
+    timeline: Timeline, settings: MandateSettings, assets: dict[str, int], stored: DatedTerms, run_id: int
+) -> DatedTerms | None:
+    """What the files hold now was not known in months that a run has missed, so it applies from the newest month."""
+    now = present_terms(timeline, settings, assets)
+    if (now.groups, now.benchmark) == (stored.terms.groups, stored.terms.benchmark):
+        return None
+    return DatedTerms(max(timeline.latest.through, stored.since), now, run_id)
+
+
+def _refuse_change(session: Session, last: MandateEdition, settings: MandateSettings) -> None:
+    """A mandate that has never had targets has nothing to lose, so that one may change without a restatement."""
+    if any(month.status == "ok" for month in mandates.months(session, last)):
+        changed = ", ".join(settings.changed_from(last.settings))
+        raise SettingsError(f"it is stored with another {changed}. {how_to_change(session, last)}")
+
+
+def _require_estimators(edition: Edition, schedule: list[DatedTerms]) -> None:
+    stored = edition.definition.estimators
+    for estimator in (name for dated in schedule for name in dated.terms.limits.estimators):
+        if estimator not in stored:
+            raise SettingsError(
+                f"{edition.universe} is stored without {estimator}. Choose one of {', '.join(stored)}, or "
+                "add it to the universe's estimators."
+            )

@@ -1,0 +1,61 @@
+"""Which of a mandate's limits contradict each other."""
+
+from collections.abc import Callable
+
+from erse_engine.config.limits import Limits
+from erse_engine.optimizer.constraints import Constraints, Market, NoSolution
+from erse_engine.optimizer.objective import Objective
+from erse_engine.optimizer.terms import Terms
+from erse_engine.wording import first_few
+
+_KEYS = ("max_tracking_error", "long_only", "min_weight", "max_weight", "max_active", "max_gross", "cash")
+# Beyond this many, the bounds of single assets are not told apart.
+MOST_BOUNDS_TRIED = 30
+
+
+def can_be_met(terms: Terms, market: Market) -> bool:
+    """Whatever the turnover."""
+    month = Constraints(terms, market)
+    region, objective = month.region(), Objective(month)
+    start = objective.start(region, None)
+    return start is not None and objective.can_track(region, start)
+
+
+def conflict(terms: Terms, market: Market) -> NoSolution:
+    """Names limits that cannot hold together, of which none can be left out."""
+    for lift in _lifts(terms):
+        if not can_be_met(without := lift(terms), market):
+            terms = without
+    limits = terms.limits
+    parts = [key if key == "long_only" else f"{key} = {getattr(limits, key):g}" for key in _in_force(limits)]
+    if names := [market.names[asset] for asset in terms.bounds]:
+        parts.append(f"the bounds of {first_few(names)}")
+    parts += [f"group {name}" for name in terms.groups]
+    total = "sum to 1" if not limits.cash else "sum to 1 with the cash"
+    return NoSolution(
+        f"no weights of the {len(market.included)} assets {total} and meet {' and '.join(parts)}"
+    )
+
+
+def _in_force(limits: Limits) -> list[str]:
+    return [key for key in _KEYS if getattr(limits, key) != Limits.model_fields[key].default]
+
+
+def _lifts(terms: Terms) -> list[Callable[[Terms], Terms]]:
+    def key(name: str) -> Callable[[Terms], Terms]:
+        return lambda terms: terms.with_limits(**{name: Limits.model_fields[name].default})
+
+    def entries(field: str, names: list[object]) -> Callable[[Terms], Terms]:
+        return lambda terms: terms.model_copy(
+            update={
+                field: {name: entry for name, entry in getattr(terms, field).items() if name not in names}
+            }
+        )
+
+    single = terms.bounds if len(terms.bounds) <= MOST_BOUNDS_TRIED else ()
+    return [
+        *map(key, _in_force(terms.limits)),
+        entries("bounds", list(terms.bounds)),
+        *(entries("bounds", [asset]) for asset in single),
+        *(entries("groups", [name]) for name in terms.groups),
+    ]

@@ -1,0 +1,130 @@
+"""One month of a mandate: from an estimate and the holdings to the targets."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from erse_engine.arrays import Vector
+from erse_engine.estimators.low_rank import LowRank
+from erse_engine.optimizer.conflicts import can_be_met, conflict
+from erse_engine.optimizer.constraints import SLACK, Constraints
+from erse_engine.optimizer.linear_program import nearest_within_reach
+from erse_engine.optimizer.objective import Objective
+from erse_engine.optimizer.quadratic_program import MOST_MOVING, TooLarge
+from erse_engine.optimizer.region import Distance, Region
+from erse_engine.optimizer.small_trades import too_small, without_small_trades
+from erse_engine.records import NO_TRADE, Breach
+from erse_engine.wording import first_few
+
+
+@dataclass(frozen=True, eq=False)
+class Targets:
+    """`weights` are over all assets. `breaches` are the limits that they still break, and `note` says what else."""
+
+    weights: Vector
+    breaches: list[Breach]
+    binding: list[str]
+    note: str | None
+
+
+def solve_month(month: Constraints, holdings: Vector | None) -> Targets:
+    """Raises `NoSolution` if the limits contradict each other, whatever is held."""
+    _refuse_too_large(month)
+    limits, included, notes = month.limits, month.market.included, month.notes()
+    holdings = None if holdings is None else _without_dust(month, holdings)
+    kept = None if holdings is None else holdings[included]
+    turnover = None if holdings is None else _turnover(month, holdings, notes)
+    objective = Objective(month)
+    region, weights = _optimum(month, objective, month.region(turnover), kept)
+    binding = []
+    if turnover and turnover.of(weights) >= turnover.limit - SLACK:
+        binding.append("max_turnover")
+    if kept is not None and len(too_small(weights, kept, limits.min_trade)):
+        binding.append("min_trade")
+        weights = _of_minimum_size(month, objective, region, weights, kept, notes)
+    targets = month.spread(weights)
+    breaches, cap = month.breaches(targets), limits.max_turnover
+    if (
+        holdings is not None
+        and cap is not None
+        and (traded := float(np.abs(targets - holdings).sum())) > cap + SLACK
+    ):
+        breaches.insert(0, Breach(key="max_turnover", subject="", value=traded, bound=cap))
+    return Targets(targets, breaches, [*month.binding(targets), *binding], " ".join(notes) or None)
+
+
+def _without_dust(month: Constraints, holdings: Vector) -> Vector:
+    """A holding that only rounding keeps from 0 or a bound would leave the solver a step too small to take."""
+    for corner in (np.zeros(len(holdings)), *month.bounds):
+        holdings = np.where(np.abs(holdings - corner) < NO_TRADE / 2, corner, holdings)
+    return holdings
+
+
+def _refuse_too_large(month: Constraints) -> None:
+    limits, n_assets = month.limits, len(month.market.included)
+    has_floor = limits.long_only or (limits.min_weight is not None and limits.min_weight >= 0)
+    holds_few = has_floor or limits.max_gross is not None
+    if n_assets > MOST_MOVING and (
+        limits.tracks_benchmark or month.market.covariance is None or not holds_few
+    ):
+        raise TooLarge(n_assets)
+
+
+def _turnover(month: Constraints, holdings: Vector, notes: list[str]) -> Distance | None:
+    """What the included assets may trade, and at what price in units of variance."""
+    limits, included = month.limits, month.market.included
+    price = limits.cost_bps / 10_000 / limits.risk_aversion if limits.risk_aversion else 0.0
+    if limits.max_turnover is None:
+        return Distance(holdings[included], np.inf, price) if price or limits.min_trade else None
+    departed = np.delete(holdings, included)
+    closed, reinvested = float(np.abs(departed).sum()), abs(float(departed.sum()))
+    if closed + reinvested <= limits.max_turnover:
+        return Distance(holdings[included], limits.max_turnover - closed, price)
+    names = first_few(
+        [month.market.names[asset] for asset in np.setdiff1d(np.flatnonzero(holdings), included).tolist()]
+    )
+    notes.append(
+        f"Closing {closed:.2%} in assets that are left out of this month ({names}), and reinvesting it, comes on top "
+        "of max_turnover."
+    )
+    return Distance(holdings[included], limits.max_turnover + reinvested, price)
+
+
+def _optimum(
+    month: Constraints, objective: Objective, region: Region, kept: Vector | None
+) -> tuple[Region, Vector]:
+    """The region is widened if the cap on turnover puts it out of reach."""
+    start = objective.start(region, kept)
+    if start is not None and objective.tracks(weights := objective.minimum(region, start)):
+        return region, weights
+    if kept is None or month.limits.max_turnover is None or not can_be_met(month.terms, month.market):
+        raise conflict(month.terms, month.market)
+    if start is not None:
+        return region, weights
+    region, start = nearest_within_reach(region, kept)
+    return region, objective.minimum(region, start)
+
+
+def _of_minimum_size(
+    month: Constraints, objective: Objective, region: Region, weights: Vector, kept: Vector, notes: list[str]
+) -> Vector:
+    must_track, least = objective.tracks(weights), month.limits.min_trade
+
+    def solve(narrower: Region, near: Vector) -> Vector | None:
+        start = objective.start(narrower, near)
+        if start is None or (must_track and not objective.can_track(narrower, start)):
+            return None
+        return objective.minimum(narrower, start)
+
+    weights = without_small_trades(region, weights, kept, least, solve)
+    if len(small := month.market.included[too_small(weights, kept, least)]):
+        names = first_few([month.market.names[asset] for asset in small])
+        notes.append(f"The other limits need a trade below min_trade in {names}.")
+    return weights
+
+
+def risk_contributions(covariance: LowRank, weights: Vector) -> Vector:
+    """Each asset's share wᵢ(Σw)ᵢ / wᵀΣw of the variance."""
+    contributions = weights * covariance.times(weights)
+    shares: Vector = contributions / (contributions.sum() or 1)
+    return shares

@@ -1,1 +1,0 @@
-"""From a covariance estimate to holdings and trades."""

@@ -1,0 +1,1 @@
+"""The database as files: the lock, disk space, damage, upgrades and publishing."""

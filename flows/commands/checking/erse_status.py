@@ -1,0 +1,156 @@
+"""`erse status`: each universe's state, and an exit code for a monitoring system."""
+
+import logging
+import textwrap
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import typer
+
+from erse_engine.config.home import Home
+from erse_engine.errors import ErseError, describe, unknown_name
+from erse_engine.wording import alert_name
+
+from ... import terminal
+from .. import flags
+
+if TYPE_CHECKING:
+    from erse_engine.config.settings import Settings
+    from erse_engine.store.overview import UniverseStatus
+    from erse_engine.store.session import Session
+    from erse_engine.store.tables.alerts import Alert
+    from erse_engine.supervision.health import Problem
+
+log = logging.getLogger("erse_engine")
+
+_EXIT_CODES = {"ok": 0, "retired": 0, "warning": 1, "critical": 2}
+_EXIT_UNKNOWN = 3
+_COLUMNS = (
+    "universe",
+    "state",
+    "newest_month",
+    "age_months",
+    "assets",
+    "last_run_utc",
+    "run_status",
+    "open_alerts",
+)
+
+
+def status(
+    universes: flags.UniversesFlag = None, form: flags.FormatFlag = "table", home: flags.HomeFlag = None
+) -> None:
+    """Show each universe's newest month, last run and open alerts.
+
+    Exit code: 0 all is well, 1 a warning, 2 a critical alert or a failed or missed run, 3 the state cannot be read.
+    """
+    from erse_engine.config.loading import salvage_settings
+    from erse_engine.supervision import health
+
+    try:
+        settings = flags.settings_for(home)
+        with flags.database(settings) as session:
+            code = show_status(session, settings, without_all(universes), form)
+    except BrokenPipeError:
+        raise
+    except (ErseError, OSError) as error:
+        log.error("%s", describe(error))
+        failure = health.failure(Home(salvage_settings().home))
+        _show_troubles([failure] if failure else [], form)
+        code = _EXIT_CODES["critical"] if failure else _EXIT_UNKNOWN
+    raise typer.Exit(code)
+
+
+def show_status(
+    session: "Session", settings: "Settings", universes: Sequence[str], form: terminal.Format = "table"
+) -> int:
+    from erse_engine.store.tables import alerts
+    from erse_engine.supervision import health
+
+    standings = standings_of(session, universes)
+    shown = [standing for standing in standings if universes or not standing.retired]
+    troubles = list(
+        filter(None, [health.failure(Home(settings.home)), health.stopped_scheduler(session, settings)])
+    )
+    rows = [_row(standing, troubles, settings, form) for standing in shown]
+    terminal.show(_COLUMNS, rows, form)
+    troubles += health.undelivered(session)
+    _show_troubles(troubles, form)
+    if form == "table":
+        show_open_alerts(alerts.current(session, universes, only_open=True), settings)
+        for name in (standing.universe for standing in shown if not (standing.edition or standing.retired)):
+            terminal.say(f"\nNothing is stored for {name}. If it is no longer wanted: `erse retire {name}`.")
+        if retired := [standing.universe for standing in standings if standing not in shown]:
+            terminal.say(f"\nRetired: {', '.join(retired)}.")
+    codes = [_EXIT_CODES[state] for state in (*(row[1] for row in rows), *(t.severity for t in troubles))]
+    return max(codes, default=0) or (0 if standings else _EXIT_UNKNOWN)
+
+
+def _row(
+    standing: "UniverseStatus", troubles: Sequence["Problem"], settings: "Settings", form: terminal.Format
+) -> tuple[Any, ...]:
+    from erse_engine.monitoring.staleness import age_in_months
+
+    as_of, n_assets = (standing.newest.as_of, standing.newest.n_assets) if standing.newest else (None, None)
+    last_run, run_status = standing.last_run or (None, None)
+    run_status = next((trouble.run_status for trouble in troubles if trouble.run_status), run_status)
+    age = age_in_months(as_of) if as_of else None
+    states = [standing.severity or "ok", *(trouble.severity for trouble in troubles)]
+    known_stale = any(alert.rule == "stale_data" and alert.acknowledged_at for alert in standing.open_alerts)
+    if age is None or (age > settings.alerts.stale_months and not known_stale) or run_status == "interrupted":
+        states.append("warning")
+    if run_status == "failed":
+        states.append("critical")
+    state = "retired" if standing.retired else max(states, key=_EXIT_CODES.__getitem__)
+    newest = terminal.month(as_of) if form == "table" else as_of
+    return standing.universe, state, newest, age, n_assets, last_run, run_status, len(standing.open_alerts)
+
+
+def _show_troubles(troubles: Sequence["Problem"], form: terminal.Format) -> None:
+    for trouble in troubles:
+        if form == "table":
+            terminal.say(
+                f"\n{'Note:' if trouble.severity == 'ok' else trouble.severity.upper()} {trouble.message}"
+            )
+        else:
+            log.log(
+                logging.ERROR if trouble.severity == "critical" else logging.WARNING, "%s", trouble.message
+            )
+
+
+def show_open_alerts(episodes: Sequence["Alert"], settings: "Settings") -> None:
+    """The most urgent first, and the acknowledged ones last, without their message."""
+    from erse_engine.monitoring.notices import urgency
+
+    with_mandates = {mandate.universe for mandate in settings.mandates.values()}
+    heard = [episode for episode in episodes if not episode.acknowledged_at]
+    heard.sort(
+        key=lambda e: urgency(e.rule, str(e.current_severity), has_mandates=e.universe in with_mandates)
+    )
+    wrapper = textwrap.TextWrapper(
+        100, initial_indent="    ", subsequent_indent="    ", break_on_hyphens=False
+    )
+    terminal.say("\nOpen alerts:" if episodes else "\nNo open alerts.")
+    for episode in heard:
+        name = alert_name(episode.universe, episode.rule, episode.subject)
+        severity = str(episode.current_severity).upper()
+        terminal.say(f"  {severity} {name}, since {terminal.month(episode.opened_as_of)}")
+        terminal.say(wrapper.fill(episode.message))
+    for episode in episodes:
+        if time := episode.acknowledged_at:
+            name = alert_name(episode.universe, episode.rule, episode.subject)
+            terminal.say(f"  Acknowledged on {time:%Y-%m-%d}: {name}")
+
+
+def standings_of(session: "Session", universes: Sequence[str]) -> list["UniverseStatus"]:
+    from erse_engine.store import overview
+
+    by_name = {standing.universe: standing for standing in overview.standings(session)}
+    for name in universes:
+        if name not in by_name:
+            raise unknown_name("stored universe", name, by_name)
+    return [by_name[name] for name in universes or by_name]
+
+
+def without_all(universes: list[str] | None) -> list[str]:
+    return [] if not universes or "all" in universes else universes

@@ -1,0 +1,84 @@
+"""`erse inspect`: how a file of returns is understood."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from erse_engine.config.read_options import ReadOptions
+from erse_engine.wording import first_few
+
+from .. import flags
+from ..setting_flags import with_flags
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from erse_engine.sources.reader.returns_reader import Reading
+
+_ASSETS_SHOWN = 6
+_MONTHS_AT_EACH_END = 3
+
+
+@with_flags(*ReadOptions.model_fields)
+def inspect(
+    given: dict[str, Any],
+    file: Annotated[Path, typer.Argument(help="A file, folder or pattern, or a universe of erse.toml.")],
+) -> None:
+    """Show how a file of returns is understood. Nothing is stored."""
+    from erse_engine.sources.reader.returns_reader import checked_options, read_file
+
+    options = checked_options(given)
+    found = None if file.exists() else _of_universe(str(file), given)
+    name, reading = found or (str(file), read_file(file, options))
+    returns = reading.returns
+    facts = {
+        "File": name,
+        "Release": reading.release,
+        "Units": reading.units,
+        "Months": f"{len(returns):,}, {returns.index[0]:%Y-%m} to {returns.index[-1]:%Y-%m}",
+        "Assets": f"{returns.shape[1]:,}: {first_few(list(returns.columns), _ASSETS_SHOWN)}",
+        "Missing": _missing(returns),
+        "Volatility": _volatility(returns),
+    }
+    lines = [f"{label:<12}{fact}" for label, fact in facts.items() if fact]
+    lines += ["", "How it was read:", *(f"- {note}" for note in reading.notes)]
+    lines += ["", "Monthly returns:", _first_and_last(returns)]
+    typer.echo("\n".join(lines))
+
+
+def _of_universe(universe: str, given: dict[str, Any]) -> tuple[str, "Reading"] | None:
+    from erse_engine.config import catalogue
+    from erse_engine.pipeline.fetch import fetch
+    from erse_engine.sources.library import Source
+    from erse_engine.sources.reader.returns_reader import read_bytes
+    from erse_engine.sources.wanted_files import files_of
+
+    table = flags.settings_for(None).universes.get(universe)
+    if table is None or not table.has_own_returns:
+        return None
+    settings = flags.settings_for(None, universes={universe: given})
+    (file,) = files_of(universe, catalogue.define(universe, settings), settings.universes[universe])
+    return file.name, read_bytes(fetch(Source.of(settings), file).data, file.name, file.options)
+
+
+def _missing(returns: "pd.DataFrame") -> str:
+    counts = returns.isna().sum().sort_values(ascending=False, kind="stable")
+    if not counts.any():
+        return "none"
+    gaps = (returns.isna() & returns.ffill().notna() & returns.bfill().notna()).to_numpy().sum()
+    assets = [f"{asset} ({count})" for asset, count in counts.items() if count]
+    return f"{counts.sum():,} ({gaps:,} between an asset's first and last month): {first_few(assets, _ASSETS_SHOWN)}"
+
+
+def _volatility(returns: "pd.DataFrame") -> str | None:
+    annual = (returns.std() * 12**0.5).dropna()
+    if annual.empty:
+        return None
+    return f"{annual.min():.1%} ({annual.idxmin()}) to {annual.max():.1%} ({annual.idxmax()}) a year"
+
+
+def _first_and_last(returns: "pd.DataFrame") -> str:
+    shown = returns.iloc[:, :_ASSETS_SHOWN]
+    shown = shown.set_axis([f"{month:%Y-%m}" for month in shown.index])
+    return shown.to_string(max_rows=2 * _MONTHS_AT_EACH_END, float_format="{:.2%}".format, na_rep="missing")

@@ -1,0 +1,1 @@
+"""The commands on a portfolio: its targets, orders, risk and backtest."""

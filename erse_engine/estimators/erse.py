@@ -20,7 +20,7 @@ WEAK_FLOOR = 0.1
 
 def erse(window: Window, delta: float) -> Estimate:
     """Σ = D Q diag(λ̂) Qᵀ D, with the sample's volatilities D and correlation eigenvectors Q."""
-    return from_eigenvalues(window.correlation, *shrink_eigenvalues(window.correlation, delta))
+    return from_eigenvalues(window.correlation, *_shrunk(window, delta))
 
 
 def floor_of(window: Window, delta: float) -> float | None:
@@ -30,11 +30,18 @@ def floor_of(window: Window, delta: float) -> float | None:
     if rest < 1e-9 * n:
         return None
     try:
-        shrunk, null_eigenvalue = shrink_eigenvalues(basis, delta)
+        shrunk, null_eigenvalue = _shrunk(window, delta)
     except EstimatorUnavailable:
         return None
     smallest = min(float(shrunk.min()), null_eigenvalue if basis.rank < n else np.inf)
     return smallest * (n - 1) / rest
+
+
+def _shrunk(window: Window, delta: float) -> tuple[Vector, float]:
+    """The estimate and its floor share one rotation."""
+    if delta not in window.rotations:
+        window.rotations[delta] = shrink_eigenvalues(window.correlation, delta)
+    return window.rotations[delta]
 
 
 def deviation_degrees(correlation: Basis) -> tuple[Vector, float]:

@@ -21,6 +21,8 @@ class Window:
         self.history = returns if history is None else history
         self.n_months, self.n_assets = len(returns), int(returns.shape[1])
         self.degrees_of_freedom = self.n_months - 1
+        # ERSE's shrunk eigenvalues by delta, as far as they have been asked for.
+        self.rotations: dict[float, tuple[Vector, float]] = {}
 
     @cached_property
     def demeaned(self) -> Matrix:

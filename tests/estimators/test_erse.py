@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from erse_engine import EstimatorUnavailable, estimate
+from erse_engine.estimators import erse
 from erse_engine.estimators.erse import deviation_degrees, rotate, shrink_eigenvalues
 from erse_engine.estimators.window import Window
 from support import dense
@@ -81,3 +82,10 @@ class TestThePapersPropositions:
 def test_one_rotation_mixes_two_eigenvalues_by_the_squared_cosine():
     # From s = (0, √2), reaching δ = 0.5 takes sin²θ = 0.25.
     np.testing.assert_allclose(rotate(np.array([0.2, 1.8]), np.array([0.0, 2.0]), 0.5), [0.6, 1.4])
+
+
+def test_the_estimate_and_its_floor_share_one_rotation(monkeypatch):
+    calls = []
+    monkeypatch.setattr(erse, "rotate", lambda *arguments: calls.append(1) or rotate(*arguments))
+    assert estimate(market(60, 10)).floor > 0
+    assert len(calls) == 1

@@ -1,8 +1,7 @@
-"""`backtest`: a mandate through past months."""
+"""The Python function `backtest`, which walks a mandate through past months."""
 
 import warnings
 from dataclasses import dataclass
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ from erse_engine.api.daily_input import spells_for
 from erse_engine.api.inputs import (
     as_held,
     check_method,
+    check_month_count,
     checked_values,
     names_of,
     require_decimals,
@@ -63,9 +63,9 @@ def backtest(
     current. A month without targets is not traded, with a warning. `daily` is for `erse-daily`.
     """
     check_method(method, delta)
-    for name, value, least in (("window", window, MIN_WINDOW), ("lag", lag, 0), ("max_gaps", max_gaps, 0)):
-        if not (isinstance(value, Integral) and value >= least):
-            raise SettingsError(f"{name} is a number of months from {least} up, not {value!r}.")
+    check_month_count("window", window, MIN_WINDOW)
+    check_month_count("lag", lag, 0)
+    check_month_count("max_gaps", max_gaps, 0)
     frame = returns if isinstance(returns, pd.DataFrame) else None
     columns = None if frame is None else frame.columns
     values = checked_values(returns, columns)

@@ -1,10 +1,11 @@
-"""`estimate`: one window in, one fit out."""
+"""The Python function `estimate`, which gives one window's covariance estimate as a `Fit`."""
 
 import warnings
 from collections.abc import Hashable
 from functools import cached_property
 from typing import Any, Generic, TypeVar, overload
 
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
@@ -13,7 +14,7 @@ from erse_engine.api.inputs import (
     MIN_MONTHS,
     as_held,
     check_method,
-    check_window,
+    check_month_count,
     checked_values,
     label_of,
     names_of,
@@ -23,6 +24,7 @@ from erse_engine.config.parameters import DEFAULTS
 from erse_engine.days import SCALE_MONTHS
 from erse_engine.errors import DataError, EstimatorUnavailable
 from erse_engine.estimators.erse import WEAK_FLOOR, floor_of
+from erse_engine.estimators.low_rank import LowRank
 from erse_engine.evaluation.walk_forward import Month, Recipe, Strategy, walk_forward
 from erse_engine.forecasting.variance import MONTHS, History
 from erse_engine.monitoring.floor_messages import weak_shrinkage_in_words
@@ -88,7 +90,10 @@ class Fit(Generic[WeightsT, CovarianceT]):
         """For `optimize`, with the labels of all the assets, the excluded ones too."""
         names = names_of(self._columns, self._history.shape[1])
         form = self._estimate.form if self._estimate else None
-        return Market(names, self._included, form, lambda: History(self._history).forecast), self._columns
+        return Market(names, self._included, form, self._forecast), self._columns
+
+    def _forecast(self) -> LowRank:
+        return History(np.ascontiguousarray(self._history)).forecast
 
     def __repr__(self) -> str:
         return f"<Fit {self.method}: {len(self._weights)} assets, {len(self.excluded)} excluded>"
@@ -134,7 +139,8 @@ def estimate(
     answer for them.
     """
     check_method(method, delta)
-    check_window(window)
+    if window is not None:
+        check_month_count("window", window, MIN_MONTHS, or_else=", or None for all rows")
     columns = returns.columns if isinstance(returns, pd.DataFrame) else None
     values = checked_values(returns, columns)
     n_months = len(values) if window is None else window
@@ -148,7 +154,9 @@ def estimate(
     spells = spells_for([method], returns, daily, needed)
     (month,) = walk_forward(needed, recipe, range(len(needed) - 1, len(needed)), spells)
     held = as_held(values, returns if isinstance(returns, pd.DataFrame) else None)
-    fit: Fit[Any, Any] = Fit(method, month, columns, held[-MONTHS:].copy(), delta)
+    # A copy, since the caller may change the returns later. Keeping their layout spares a transposition.
+    recent = held[-MONTHS:].copy(order="K")
+    fit: Fit[Any, Any] = Fit(method, month, columns, recent, delta)
     if fit.excluded and columns is None:
         raise DataError(
             f"These columns cannot be used: {_some(fit.excluded)}. Drop them, or pass a DataFrame, "

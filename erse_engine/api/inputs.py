@@ -1,9 +1,7 @@
 """Checking the returns and arguments that the Python functions are given."""
 
-import re
 import warnings
 from collections.abc import Hashable, Mapping, Sequence
-from contextlib import suppress
 from decimal import Decimal
 from numbers import Integral, Real
 from typing import Any
@@ -16,29 +14,12 @@ from erse_engine.arrays import Matrix, Vector
 from erse_engine.errors import DataError, SettingsError
 from erse_engine.estimators.registry import check_estimator_name
 from erse_engine.forecasting.variance import LARGEST_DECIMAL_VOLATILITY
+from erse_engine.sources.reader.cells.dates import parse_labels
 from erse_engine.wording import first_few
 
 MIN_MONTHS = 2
 # Weights that sum to more than this are amounts or percent.
 MOST_INVESTED = 5
-_LIKE_A_DATE = re.compile(r"^(1[7-9]|2[01])\d{4}(\d\d)?$|\w[-/. ]\d\d?\b|\w[-/. M]\d{4}|\d{4}M\d")
-_ZONE = r"(?<=\d\d:\d\d)(Z|[-+]\d\d:?\d\d)$"
-_DATE_STYLES = (
-    *(
-        "%Y%m",
-        "ISO8601",
-        "%YM%m",
-        "%b %Y",
-        "%B %Y",
-        "%b-%y",
-        "%b-%Y",
-        "%m/%Y",
-        "%d-%b-%Y",
-        "%d-%b-%y",
-        "%d %b %Y",
-    ),
-    *("%b %d, %Y", "%m/%d/%Y", "%d/%m/%Y", "%m/%d/%y", "%d/%m/%y", "%d.%m.%Y", "%d-%m-%Y", "%m-%d-%Y"),
-)
 
 
 def check_method(method: str, delta: float) -> None:
@@ -47,11 +28,10 @@ def check_method(method: str, delta: float) -> None:
         raise SettingsError(f"delta must lie between 0 and 1, not {delta!r}.")
 
 
-def check_window(window: int | None) -> None:
-    if window is not None and not (isinstance(window, Integral) and window >= MIN_MONTHS):
-        raise SettingsError(
-            f"window is a number of months from {MIN_MONTHS} up, or None for all rows, not {window!r}."
-        )
+def check_month_count(name: str, value: object, least: int, *, or_else: str = "") -> None:
+    """For an argument that counts months. `or_else` names what the caller takes in place of a number."""
+    if not (isinstance(value, Integral) and int(value) >= least):
+        raise SettingsError(f"{name} is a number of months from {least} up{or_else}, not {value!r}.")
 
 
 def require_decimals(variances: Matrix, purpose: str) -> None:
@@ -111,22 +91,12 @@ def _is_number(value: object) -> bool:
 
 
 def dates_of(index: pd.Index) -> pd.DatetimeIndex | pd.PeriodIndex | None:
-    """Also of dates as text, or as numbers like 202401. Of several readings, one in which they are in order."""
+    """The index as dates, also if they are text or numbers like 202401. None if it holds something else."""
     if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
         return index
-    if (
-        isinstance(index, pd.RangeIndex | pd.MultiIndex)
-        or not len(index)
-        or not _LIKE_A_DATE.search(str(index[0]))
-    ):
+    if isinstance(index, pd.RangeIndex | pd.MultiIndex) or not len(index):
         return None
-    texts, readings = index.astype(str), []
-    for style in _DATE_STYLES:
-        with suppress(ValueError):
-            readings.append(pd.to_datetime(texts.str.replace(_ZONE, "", regex=True), format=style))
-            if readings[-1].is_monotonic_increasing:
-                return readings[-1]
-    return readings[0] if readings else None
+    return parse_labels([str(label) for label in index])
 
 
 def label_of(columns: pd.Index | None, column: int) -> Hashable:

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 from pydantic import ValidationError
 
-from erse_engine.config.limits import EQUAL, FORMS, Group, Limits, MandateRules
+from erse_engine.config.limits import EQUAL, Group, Limits, MandateRules
+from erse_engine.config.validation import first_fault
 from erse_engine.errors import SettingsError, unknown_name
 from erse_engine.optimizer.terms import Terms
 from erse_engine.sources.limit_files import read_terms
@@ -62,9 +63,7 @@ def _group(group: Any) -> object:
 
 
 def _explained(error: ValidationError) -> SettingsError:
-    fault = error.errors()[0]
-    place = [str(part) for part in fault["loc"] if part not in FORMS]
-    if fault["type"] == "extra_forbidden":
-        return unknown_name("key of a group", place[-1], Group.model_fields)
-    cause = fault["msg"].removeprefix("Value error, ").rstrip(".")
-    return SettingsError(f"{'.'.join(place)}: {cause[0].lower()}{cause[1:]}." if place else f"{cause}.")
+    fault = first_fault(error)
+    if fault.is_unknown_key:
+        return unknown_name("key of a group", fault.place[-1], Group.model_fields)
+    return SettingsError(fault.with_place if fault.place else f"{fault.cause}.")

@@ -1,4 +1,4 @@
-"""`optimize`: one month of a mandate."""
+"""The Python function `optimize`, which solves one month of a mandate."""
 
 import warnings
 from collections.abc import Mapping

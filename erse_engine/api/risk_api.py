@@ -1,4 +1,4 @@
-"""`risk`: how risky some weights are in the next month."""
+"""The Python function `risk`, which forecasts next month's risk of any weights."""
 
 import warnings
 from collections.abc import Mapping

@@ -1,4 +1,4 @@
-"""What a mandate asks of its weights. These are its keys in erse.toml, and the keywords of `optimize`."""
+"""A mandate's limits, and their validation. These are its keys in erse.toml, and the keywords of `optimize`."""
 
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -99,7 +99,7 @@ class Limits(Section):
         return self.objective == "tracking_error" or self.max_tracking_error is not None
 
     def entries_by_asset(self) -> dict[str, object]:
-        """For each asset that is named here, and not in a file, all that is said of it."""
+        """For each asset that is named here, and not in a file: its bounds, its benchmark weight and its groups."""
         groups = self.groups.items() if isinstance(self.groups, dict) else ()
         members = {name: group.assets for name, group in groups if isinstance(group.assets, tuple)}
         weights = self.benchmark if isinstance(self.benchmark, dict) else {}
@@ -111,7 +111,7 @@ class Limits(Section):
 
 
 class MandateRules(Limits):
-    """With the estimator whose covariance is minimized."""
+    """The limits, with the estimator whose covariance is minimized and its fallback."""
 
     estimator: str = "erse"
     fallback: str | None = None

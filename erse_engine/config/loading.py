@@ -13,9 +13,10 @@ from pydantic import BaseModel, ValidationError
 from pydantic_settings import BaseSettings, InitSettingsSource, PydanticBaseSettingsSource, SettingsConfigDict
 from pydantic_settings import SettingsError as UnreadableVariable
 
-from erse_engine.config.limits import EQUAL, FORMS, Group
+from erse_engine.config.limits import EQUAL, Group
 from erse_engine.config.parameters import Parameters
 from erse_engine.config.settings import MandateSettings, Settings, Thresholds, UniverseSettings
+from erse_engine.config.validation import first_fault
 from erse_engine.errors import SettingsError, unknown_name
 
 CONFIG_NAME = "erse.toml"
@@ -116,17 +117,17 @@ def find_config() -> Path | None:
 
 
 def explain(error: ValidationError, config: Path | None = None) -> SettingsError:
-    """The first fault, without the value itself, which could be a secret."""
-    fault = error.errors()[0]
-    place = [str(part) for part in fault["loc"] if part not in ("[key]", *FORMS)]
-    if fault["type"] == "extra_forbidden":
-        known = _SECTIONS.get(place[0], Settings) if len(place) > 1 else Settings
-        known = Group if "groups" in place[:-1] else known
-        where = f"{config}: " if config else ""
-        section = f"[{'.'.join(place[:-1])}] " if len(place) > 1 else ""
-        return SettingsError(f"{where}{section}{unknown_name('setting', place[-1], known.model_fields)}")
-    cause = fault["msg"].removeprefix("Value error, ").rstrip(".")
-    return SettingsError(f"Setting {'.'.join(place)}: {cause[0].lower()}{cause[1:]}.")
+    """The first fault of the settings, in plain words."""
+    fault = first_fault(error)
+    if not fault.is_unknown_key:
+        return SettingsError(f"Setting {fault.with_place}")
+    *tables, key = fault.place
+    known = _SECTIONS.get(tables[0], Settings) if tables else Settings
+    if "groups" in tables:
+        known = Group
+    where = f"{config}: " if config else ""
+    section = f"[{'.'.join(tables)}] " if tables else ""
+    return SettingsError(f"{where}{section}{unknown_name('setting', key, known.model_fields)}")
 
 
 def _read_config(config: Path) -> dict[str, Any]:

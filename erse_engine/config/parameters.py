@@ -1,4 +1,4 @@
-"""What a universe's name stands for. Settings, flags and the stored definition all derive from `Parameters`."""
+"""A universe's parameters, such as its window. Settings, flags and the stored definition derive from `Parameters`."""
 
 import re
 from typing import Annotated, Any, Literal

@@ -1,4 +1,4 @@
-"""From a mandate's rules, and the files that they name, to its terms."""
+"""Reading the files of a mandate's groups and benchmark, which turns its rules into its terms."""
 
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -7,6 +7,7 @@ from typing import Literal
 from pydantic import ValidationError
 
 from erse_engine.config.limits import ROUNDING, Group, MandateRules
+from erse_engine.config.validation import first_fault
 from erse_engine.errors import DataError, SettingsError
 from erse_engine.optimizer.terms import GroupTerms, Terms
 from erse_engine.sources.reader.holdings.groups_reader import Members, read_groups
@@ -82,8 +83,7 @@ def _checked(path: Path, name: str, members: Members) -> Group:
     try:
         return Group(assets=members.assets, **members.limits)
     except ValidationError as error:
-        cause = error.errors()[0]["msg"].removeprefix("Value error, ")
-        raise DataError(f"{path}: group {name!r}: {cause}.") from None
+        raise DataError(f"{path}: group {name!r}: {first_fault(error).cause}.") from None
 
 
 def _numbered(group: Group, number: Number) -> GroupTerms:

@@ -3,6 +3,7 @@
 from decimal import Decimal
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from erse_engine import estimate
@@ -26,3 +27,29 @@ def test_in_python_numbers_may_be_held_as_objects():
         estimate(objects)
     with pytest.raises(DataError, match="not numbers"):
         estimate(RETURNS.assign(day=RETURNS.index.date))
+
+
+@pytest.mark.parametrize(
+    "style", ["%d.%m.%Y", "%d/%m/%Y", "%m/%d/%Y", "%d-%m-%Y", "%b-%y", "%Y-%m-%dT09:30+01:00"]
+)
+def test_months_that_are_dated_by_their_first_day_are_matched_with_their_days(style):
+    """01.02.2028 and 01.03.2028 are in order as days of January too, and 28 is no year of the last century."""
+    days = pd.bdate_range("2026-01-01", "2029-12-31")
+    daily = pd.DataFrame(np.random.default_rng(0).normal(0, 0.01, (len(days), 3)), days)
+    monthly = daily.resample("MS").sum()
+    as_text = monthly.set_axis(monthly.index.strftime(style))
+    expected = estimate(monthly, "erse-daily", daily=daily).weights
+    assert estimate(as_text, "erse-daily", daily=daily).weights.equals(expected)
+
+
+def test_rows_of_one_day_differ_by_their_time():
+    hours = pd.date_range("2024-01-02", periods=len(RETURNS), freq="h").strftime("%Y-%m-%d %H:%M:%S")
+    assert estimate(RETURNS.set_axis(hours)).weights.equals(estimate(RETURNS).weights)
+    with pytest.raises(DataError, match="oldest first"):
+        estimate(RETURNS.set_axis(hours[::-1]))
+
+
+@pytest.mark.parametrize("first", [2020, 45000])
+def test_row_numbers_are_not_taken_for_years_or_for_serial_dates(first):
+    numbered = RETURNS.set_axis(list(range(first, first - len(RETURNS), -1)))
+    assert estimate(numbered).weights.equals(estimate(RETURNS).weights)

@@ -221,3 +221,16 @@ def test_an_edit_of_a_bound_whose_name_has_passed_on_is_refused_as_unclear(proje
     (failure,) = project.run(mandates=["core"], restatement=Restatement(), fails=True).failures
     assert "A2 was written for the asset that is now A1" in failure
     assert newest_targets(project)["A2"] == 0
+
+
+def test_trades_risk_and_rebalance_all_know_an_asset_by_a_name_that_it_had_months_ago(project, erse):
+    renamed = FULL.rename(columns={"A1": "B1"})
+    bounds = mandate("bounds = { A0 = [0.6, 0.6], A1 = [0.4, 0.4] }")
+    live_through(project, FULL[:42], renamed, settings=bounds)
+    Path("held.csv").write_text("asset,weight\nA0,0.6\nA1,0.4")
+
+    def shown(command):
+        return json.loads(erse(command, "--holdings", "held.csv", "--format", "json").out)
+
+    assert shown("trades")["trades"] == shown("rebalance")["trades"] == []
+    assert {part["name"]: part["weight"] for part in shown("risk")["contributions"]} == {"A0": 0.6, "B1": 0.4}

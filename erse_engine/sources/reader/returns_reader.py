@@ -1,4 +1,4 @@
-"""From the bytes of a file to monthly returns in decimals."""
+"""Reading a file of returns or prices: the reader's stages in order, and the Python function `read_returns`."""
 
 import logging
 from collections.abc import Mapping, Sequence

@@ -1,9 +1,10 @@
-"""Cells to dates."""
+"""Text to dates, for the cells of a file and for the row labels of a table in Python."""
 
 import re
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import date, datetime, time, timedelta
 from functools import lru_cache
 from typing import Literal
 
@@ -15,17 +16,17 @@ from erse_engine.days import Dates
 from erse_engine.errors import DataError
 from erse_engine.months import month_end
 from erse_engine.sources.reader.cells.byte_cells import coded
+from erse_engine.sources.reader.cells.headings import HEADINGS
 from erse_engine.sources.reader.cells.month_names import month_called, without_accents
 from erse_engine.sources.reader.cells.sheet import heading_words, quoted
 
 # "either" is a date such as 01/02/2024, whose `month` and `day` may have to change places.
 Form = Literal["year", "month", "day", "serial", "either"]
 
-_HEADINGS = re.compile(
-    r"(?:\w+ )?(?:date|month|period)(?: end| ending)?|dates|months|time|timestamp|datetime|day|as of|"
-    r"yyyymm(?:dd)?|(?:mth|dly)?caldt|datadate|yyyy mm(?: dd)?|yearmon|"
-    r"datum|monat|mois|fecha|mes|data|дата|日期|日付|날짜"
-)
+# Such as "Trade date" or "Month end". Any other heading of dates is in the vocabulary.
+_USUAL_HEADING = re.compile(r"(?:\w+ )?(?:date|month|period)(?: end| ending)?")
+# In Python, the year 68 is 2068 and 69 is 1969, as for pandas. Returns there may be simulated, and lie in the future.
+_LATEST_YEAR_OF_LABELS = 2068
 _YEAR = r"(?P<year>(?:1[7-9]|2[01])\d\d)"
 _ANY_YEAR = r"(?P<year>(?:1[7-9]|2[01])?\d\d)"
 _MONTH, _DAY, _NAME = r"(?P<month>\d\d?)", r"(?P<day>\d\d?)(?:st|nd|rd|th|er)?", r"(?P<name>[^\W\d_]{3,12})"
@@ -66,9 +67,18 @@ class Stamp:
     month: int = 0
     day: int = 0
 
+    def as_date(self, order: DateOrder | None) -> date:
+        """A month gives its last day. Raises `ValueError` if the calendar has no such day."""
+        if self.form == "month":
+            return month_end(self.year, self.month)
+        if self.form == "either" and order == "day-first":
+            return date(self.year, self.day, self.month)
+        return date(self.year, self.month, self.day)
+
 
 def is_date_heading(cell: str) -> bool:
-    return _HEADINGS.fullmatch(heading_words(cell)) is not None
+    words = heading_words(cell)
+    return words in HEADINGS["date"] or _USUAL_HEADING.fullmatch(words) is not None
 
 
 def looks_like_date(cell: str) -> bool:
@@ -98,12 +108,8 @@ def parse_dates(
         notes.append("Dates are spreadsheet serial numbers, counted from 1900.")
     dates = {}
     for cell, stamp in stamps.items():
-        swap = stamp.form == "either" and order == "day-first"
-        month, day = (stamp.day, stamp.month) if swap else (stamp.month, stamp.day)
         try:
-            dates[cell] = (
-                month_end(stamp.year, month) if stamp.form == "month" else date(stamp.year, month, day)
-            )
+            dates[cell] = stamp.as_date(order)
         except ValueError:
             advice = f" when read {order}. Check --date-order" if stamp.form == "either" else ". Correct it"
             raise DataError(f"{where(cell)} is no month or day of the calendar{advice}.") from None
@@ -117,13 +123,51 @@ def parse_dates(
     return np.array([dates[cell] for cell in distinct], "datetime64[D]")[codes]
 
 
+def parse_labels(labels: Sequence[str]) -> pd.DatetimeIndex | None:
+    """The row labels of a table in Python, with their time of day. None unless all are months or days.
+
+    Of the two readings of a date like 01/02/2024, the one counts that has the rows in order, over the most months.
+    Bare years and serial numbers may as well count rows, so they are no dates here.
+    """
+    stamps = []
+    for label in labels:
+        stamp = _stamp(label, _LATEST_YEAR_OF_LABELS)
+        if stamp is None or stamp.form in ("year", "serial"):
+            return None
+        stamps.append(stamp)
+    readings = []
+    for order in ("month-first", "day-first"):
+        with suppress(ValueError):
+            moments = [
+                datetime.combine(s.as_date(order), _time_of_day(label))
+                for s, label in zip(stamps, labels, strict=True)
+            ]
+            readings.append(pd.DatetimeIndex(moments))
+    return max(readings, key=_plausibility, default=None)
+
+
+def _plausibility(dates: pd.DatetimeIndex) -> tuple[bool, int]:
+    return dates.is_monotonic_increasing, len(set(zip(dates.year, dates.month, strict=True)))
+
+
+def _time_of_day(label: str) -> time:
+    """As it is written, in whatever zone."""
+    written = _TIME.search(label.strip().lower())
+    return _clock_time(written[0][1:].upper()) if written else time()
+
+
+@lru_cache(maxsize=1024)
+def _clock_time(text: str) -> time:
+    return pd.Timestamp(f"2000-01-01 {text}").time()
+
+
 def _in_zone(cell: str, day: date, zone: str) -> date:
     """A time without a zone is in UTC."""
-    time = _TIME.search(cell.strip().lower())
-    if time is None or re.fullmatch(r".0?0:00(:00)?", time[0]):
+    written = _TIME.search(cell.strip().lower())
+    if written is None or re.fullmatch(r".0?0:00(:00)?", written[0]):
         return day
     try:
-        moment: pd.Timestamp = pd.to_datetime(f"{day} {time[0][1:].upper()}", utc=True)
+        moment: pd.Timestamp = pd.to_datetime(f"{day} {written[0][1:].upper()}", utc=True)
     except ValueError:
         raise DataError(
             f"{quoted(cell)} has no time of day that --date-zone could use. Correct it."
@@ -166,24 +210,25 @@ def _in_a_row(months: list[int]) -> bool:
 
 
 @lru_cache(maxsize=2**16)
-def _stamp(cell: str) -> Stamp | None:
+def _stamp(cell: str, latest_year: int | None = None) -> Stamp | None:
+    """A year of two digits is not after `latest_year`, which by default is next year."""
     text = cell.strip().lower()
     if not text.isascii():
         text = re.sub("[−–‐‑]", "-", without_accents(text))
     text = _FILLERS.sub("", _TIME.sub("", text.removeprefix("'")))
     for form, pattern in _PATTERNS:
         if match := pattern.fullmatch(text):
-            return _from_parts(form, match.groupdict())
+            return _from_parts(form, match.groupdict(), latest_year or date.today().year + 1)
     return None
 
 
-def _from_parts(form: Form, parts: dict[str, str]) -> Stamp | None:
+def _from_parts(form: Form, parts: dict[str, str], latest_year: int) -> Stamp | None:
     if form == "serial":
         day = date(1899, 12, 30) + timedelta(int(parts["serial"]))
         return Stamp(form, day.year, day.month, day.day)
     year, month = int(parts["year"]), int(parts.get("month", 10 if "october" in parts else 0))
     if year < 100:
-        year += 2000 if 2000 + year <= date.today().year + 1 else 1900
+        year += 2000 if 2000 + year <= latest_year else 1900
     if "name" in parts:
         month = month_called(parts["name"]) or 0
         if not month:

@@ -1,4 +1,4 @@
-"""Text to rows of cells."""
+"""Splitting CSV and other delimited text into rows of cells."""
 
 import csv
 import io

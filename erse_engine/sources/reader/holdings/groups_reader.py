@@ -1,4 +1,4 @@
-"""A file of groups: an asset on each row and, under headings, its group and that group's min and max."""
+"""Reading a file of groups, which has an asset on each row with its group, and that group's min and max."""
 
 from dataclasses import dataclass
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""A file of current positions: an asset and a weight or an amount on each row."""
+"""Reading a file of holdings, which has an asset and a weight or an amount on each row."""
 
 import re
 from collections.abc import Container

@@ -1,4 +1,4 @@
-"""A table with a row for each date and asset."""
+"""Reading a long table, which has a row for each date and asset."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -25,7 +25,7 @@ from erse_engine.sources.reader.cells.sheet import asset_name, check_size, headi
 from erse_engine.sources.reader.tables.rows import chosen_assets, periods_of, rows_that_count, when
 from erse_engine.sources.reader.tables.table import Table
 from erse_engine.sources.reader.values.dated_values import DatedValues
-from erse_engine.sources.reader.values.frequency import check_monthly, is_early
+from erse_engine.sources.reader.values.frequency import check_monthly, is_early, nearly_all_end_their_months
 
 
 def long_values(
@@ -98,7 +98,8 @@ def _part_months(dates: Dates, last_rows: NDArray[np.int32], counted: Indices, l
     if not len(early) or is_early(latest):
         return early[:0]
     days, counts = np.unique(dates[counted], return_counts=True)
-    return early if 10 * counts[list(map(is_early, days.tolist()))].sum() < len(counted) else early[:0]
+    n_early_rows = int(counts[list(map(is_early, days.tolist()))].sum())
+    return early if nearly_all_end_their_months(n_early_rows, len(counted)) else early[:0]
 
 
 def _assets(table: Table, columns: list[int]) -> tuple[list[str], NDArray[np.int32]]:

@@ -1,4 +1,4 @@
-"""A table with a column for each asset."""
+"""Reading a wide table, which has a column for each asset."""
 
 from collections import Counter
 from dataclasses import replace

@@ -41,9 +41,15 @@ def is_early(day: date) -> bool:
     return (month_end(day.year, day.month) - day).days > _LONG_WEEKEND_DAYS
 
 
+def nearly_all_end_their_months(n_early: int, n_rows: int) -> bool:
+    """Whether so few rows are dated early, as before long holidays, that an early last row is a part month."""
+    return 8 * n_early < n_rows
+
+
 def _end_their_months(dates: list[date]) -> bool:
-    """Apart from the first and the last, and a few before long holidays."""
-    return len(dates) > 3 and 8 * sum(map(is_early, dates[1:-1])) < len(dates) - 2
+    """Apart from the first and the last."""
+    inner = dates[1:-1]
+    return len(inner) > 1 and nearly_all_end_their_months(sum(map(is_early, inner)), len(inner))
 
 
 def ends_in_part_month(dates: list[date]) -> bool:

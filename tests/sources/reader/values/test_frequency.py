@@ -105,3 +105,26 @@ def test_skipped_weeks_are_not_compounded_over():
     frame = one_percent_a_day("2024-04-01", "2024-05-31").drop(pd.bdate_range("2024-04-08", "2024-04-26"))
     with pytest.raises(DataError, match="between 2024-04-05 and 2024-04-29"):
         read(frame, daily=True, units="decimal")
+
+
+@pytest.mark.parametrize(("n_months", "is_part_month"), [(9, True), (7, False)])
+def test_long_and_wide_tables_allow_the_same_share_of_early_rows(n_months, is_part_month):
+    """With under an eighth of the rows dated early, a last row in mid-month is a part month."""
+
+    def month_ends_but_one(count):
+        dates = pd.date_range("2020-01-31", periods=count, freq="ME")
+        return dates.where(np.arange(count) != 3, dates - pd.Timedelta(days=9))
+
+    # The first and the last row of a wide table do not count.
+    dates = month_ends_but_one(n_months + 1)
+    dates = dates.append(pd.DatetimeIndex([dates[-1] + pd.Timedelta(days=12)]))
+    wide = pd.DataFrame({"A": 0.01, "B": -0.02}, dates)
+    assert (len(read(wide, units="decimal").returns) == len(wide) - 1) == is_part_month
+
+    # Each asset has one early row, and B's is its last.
+    of_a = month_ends_but_one(n_months)
+    of_b = pd.date_range("2020-01-31", periods=n_months, freq="ME")
+    of_b = of_b.where(of_b != of_b[-1], of_b - pd.Timedelta(days=15))
+    rows = [f"{day:%Y-%m-%d},{asset},0.01" for asset, days in (("A", of_a), ("B", of_b)) for day in days]
+    long = read("\n".join(["date,asset,return", *rows]), units="decimal").returns
+    assert np.isnan(long["B"].iloc[-1]) == is_part_month

@@ -1,4 +1,4 @@
-"""Who is who in a universe. An asset keeps one number for life, and its name is a label of the moment."""
+"""The assets of a universe. An asset keeps one number for life, while its name may change."""
 
 from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""Results go to standard output, and logs and progress to standard error. Users' text is never markup."""
+"""Printing: results to standard output, and logs and progress to standard error. Users' text is never markup."""
 
 import io
 import logging

@@ -16,19 +16,19 @@ from erse_engine.store.tables import alerts, outbox, retirements, runs
 def retire(settings: Settings, universe: str) -> UniverseStatus:
     """Gives where the universe stood before."""
     with changing_home(settings) as session:
-        standings = {standing.universe: standing for standing in overview.standings(session)}
-        if universe not in standings:
-            raise unknown_name("stored universe", universe, standings)
-        if not standings[universe].retired:
-            _record(session, standings[universe])
-    return standings[universe]
+        statuses = {status.universe: status for status in overview.statuses(session)}
+        if universe not in statuses:
+            raise unknown_name("stored universe", universe, statuses)
+        if not statuses[universe].retired:
+            _record(session, statuses[universe])
+    return statuses[universe]
 
 
-def _record(session: Session, standing: UniverseStatus) -> None:
-    universe, number = standing.universe, standing.edition.number if standing.edition else 0
+def _record(session: Session, status: UniverseStatus) -> None:
+    universe, number = status.universe, status.edition.number if status.edition else 0
     run_id = runs.start(session, "retire", [universe], {}, 0)
     retirements.retire(session, universe, run_id)
-    as_of = standing.newest.as_of if standing.newest else add_months(date.today(), 0)
+    as_of = status.newest.as_of if status.newest else add_months(date.today(), 0)
     episodes = Episodes(alerts.open_episodes(session, universe, number))
     for episode in episodes.all():
         episodes.observe(episode.rule, as_of, None, episode.subject)

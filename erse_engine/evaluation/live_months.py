@@ -1,4 +1,4 @@
-"""What a real portfolio held in a month. Orders may be carried out in part or not at all, so its end tells."""
+"""Inferring what a real fund held in a month from its next holdings, since orders may be filled only in part."""
 
 from dataclasses import dataclass
 from functools import cached_property

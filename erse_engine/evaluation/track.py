@@ -1,4 +1,4 @@
-"""Between a ledger and a portfolio's stored months."""
+"""A portfolio's stored months: resuming a ledger from them, and turning the ledger's results into rows."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field

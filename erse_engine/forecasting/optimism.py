@@ -1,4 +1,4 @@
-"""Weights that were fitted to past months look too safe in them. The strategy's own past errors say by how much."""
+"""The correction for optimized weights, which look too safe in the months that they were fitted to."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

@@ -101,7 +101,7 @@ class PortfolioRisk:
         return max(self.history.forecast_for(weights).variance_of(weights), 0.0)
 
     def _optimism(self) -> float:
-        """Only as much of the variance as the optimized weights have was made to look small."""
+        """Extra variance that corrects for the weights having been fitted to these same returns."""
         if (fitted := self.optimized) is None:
             return 0.0
         size = float(np.abs(self.weights).sum() / np.abs(fitted.weights).sum())

@@ -1,4 +1,4 @@
-"""What past months would do to a portfolio that is brought back to its weights each month."""
+"""Stress tests: what past crises would do to a portfolio that is brought back to its weights each month."""
 
 from dataclasses import dataclass
 from datetime import date

@@ -1,4 +1,4 @@
-"""An alert is an episode: it opens when a rule first finds something, and resolves when that is gone."""
+"""Alerts as episodes: one opens when a rule first finds something, and resolves when that is gone."""
 
 import json
 from collections.abc import Iterable, Iterator, Mapping

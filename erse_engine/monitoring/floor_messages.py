@@ -1,4 +1,4 @@
-"""What ERSE's floor means, in words."""
+"""The sentences with which alerts and warnings explain ERSE's floor."""
 
 from erse_engine.estimators.erse import WEAK_FLOOR
 

@@ -1,4 +1,4 @@
-"""What a new vintage changed in the history of a universe."""
+"""What a new vintage changed in a universe's history, and the alert rules on those changes."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""Whether one estimator's weights have been riskier than another's, by more than luck."""
+"""The test behind `estimator_outperformed`: whether one estimator has been riskier than another beyond luck."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""Whether the newest month is older than it should be."""
+"""The alert rule `stale_data`: whether the newest month is older than it should be."""
 
 from datetime import date
 

@@ -1,4 +1,4 @@
-"""Broken limits, in words."""
+"""The words for a broken limit, in messages and in JSON."""
 
 from collections.abc import Sequence
 

@@ -1,4 +1,4 @@
-"""A mandate's terms in one month: the region that they allow, and which of them some weights break or touch."""
+"""A mandate's limits as one month's constraints: the region that they allow, and which some weights break or touch."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass

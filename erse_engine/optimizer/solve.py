@@ -1,4 +1,4 @@
-"""One month of a mandate: from an estimate and the holdings to the targets."""
+"""Solving one month of a mandate: from an estimate and the holdings to the targets."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""A mandate's rules, with each asset that they name as a number."""
+"""A mandate's terms: its rules, with each asset that they name as a number."""
 
 from typing import Literal
 

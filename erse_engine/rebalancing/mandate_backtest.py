@@ -1,4 +1,4 @@
-"""A mandate with several estimators through past months, in memory."""
+"""Backtesting a mandate with several estimators, in memory."""
 
 from collections import Counter
 from collections.abc import Callable, Sequence

@@ -1,4 +1,4 @@
-"""The policy of holding a mandate's targets."""
+"""A mandate's choice in each month of a walk: its estimator or the fallback, and the targets or why it has none."""
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress

@@ -23,7 +23,7 @@ class Estimated:
 
 
 class Markets:
-    """It computes the recipe's estimates, and keeps those of one row, so mandates should go through rows together."""
+    """Computes the recipe's estimates. It keeps those of one month only, so several mandates should walk in step."""
 
     def __init__(self, known: Callable[[int], KnownReturns], recipe: Recipe) -> None:
         self._known, self._recipe = known, recipe

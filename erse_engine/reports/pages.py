@@ -58,8 +58,8 @@ def refresh_page(session: Session, timeline: Timeline, thresholds: Thresholds, f
 
 def write_index(session: Session, folder: Path) -> Path:
     rows = [
-        (standing, _held(session, standing.edition), (folder / f"{standing.universe}.html").is_file())
-        for standing in overview.standings(session)
+        (status, _held(session, status.edition), (folder / f"{status.universe}.html").is_file())
+        for status in overview.statuses(session)
     ]
     path = folder / "index.html"
     write_atomically(

@@ -1,4 +1,4 @@
-"""Where each universe stands."""
+"""Each universe's status: its newest month, its last run and its open alerts."""
 
 from dataclasses import dataclass
 
@@ -27,7 +27,7 @@ class UniverseStatus:
         return next((alert.current_severity for alert in self.open_alerts if not alert.acknowledged_at), None)
 
 
-def standings(session: Session) -> list[UniverseStatus]:
+def statuses(session: Session) -> list[UniverseStatus]:
     """Of each universe that is stored, has an open alert or is retired."""
     stored, retired = editions.current(session), retirements.retired(session)
     open_alerts, last_runs = alerts.current(session, only_open=True), runs.last_of_each_universe(session)

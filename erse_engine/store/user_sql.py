@@ -1,4 +1,4 @@
-"""Queries that users write."""
+"""Running a user's own query read-only, for `erse sql`."""
 
 import re
 from collections.abc import Iterator

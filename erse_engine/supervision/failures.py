@@ -1,4 +1,4 @@
-"""Whatever stops a run from publishing is put on record and told once, without the database or Prefect."""
+"""Recording whatever stops a run from publishing, and reporting it once, without the database or Prefect."""
 
 import logging
 import re

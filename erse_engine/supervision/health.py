@@ -1,4 +1,4 @@
-"""What is wrong with a home as a whole, which its database may not know."""
+"""The problems of a home as a whole, for `erse status`: a failed run, a stopped scheduler, lost messages."""
 
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta

@@ -1,4 +1,4 @@
-"""One writer at a time. The system frees the lock when its process dies, however it dies."""
+"""The home's lock, which admits one writer at a time. The system frees it when its process dies."""
 
 import logging
 import os

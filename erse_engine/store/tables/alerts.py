@@ -1,4 +1,4 @@
-"""Alert episodes."""
+"""The stored alert episodes."""
 
 from collections.abc import Sequence
 from dataclasses import asdict, fields

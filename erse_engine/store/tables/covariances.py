@@ -1,4 +1,4 @@
-"""Estimates into the store, and back out of it in their low-rank form."""
+"""The stored covariance estimates, in their low-rank form."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

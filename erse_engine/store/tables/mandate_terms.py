@@ -1,4 +1,4 @@
-"""A mandate's terms through time."""
+"""A mandate's stored terms, each with the month from which it is in force."""
 
 import json
 from collections.abc import Sequence

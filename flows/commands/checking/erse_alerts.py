@@ -9,7 +9,7 @@ from erse_engine.wording import alert_name
 
 from ... import terminal
 from .. import flags
-from .erse_status import show_open_alerts, standings_of, without_all
+from .erse_status import show_open_alerts, statuses_of, without_all
 
 if TYPE_CHECKING:
     from erse_engine.config.settings import Settings
@@ -43,7 +43,7 @@ def alerts(
         _acknowledge(settings, known, names)
         return
     with flags.database(settings) as session:
-        standings_of(session, names)
+        statuses_of(session, names)
         episodes = [
             e for e in stored_alerts.current(session, names, only_open=only_open) if rule in (None, e.rule)
         ]
@@ -80,7 +80,7 @@ def _acknowledge(settings: "Settings", rule: str, universes: list[str]) -> None:
     from erse_engine.between_runs.acknowledge import acknowledge
 
     with flags.database(settings) as session:
-        standings_of(session, universes)
+        statuses_of(session, universes)
     for episode in acknowledge(settings, rule, universes):
         terminal.say(
             f"{alert_name(episode.universe, rule, episode.subject)} is quiet until it ends or grows worse."

@@ -56,7 +56,7 @@ def status(
     except (ErseError, OSError) as error:
         log.error("%s", describe(error))
         failure = health.failure(Home(salvage_settings().home))
-        _show_troubles([failure] if failure else [], form)
+        _show_problems([failure] if failure else [], form)
         code = _EXIT_CODES["critical"] if failure else _EXIT_UNKNOWN
     raise typer.Exit(code)
 
@@ -67,54 +67,54 @@ def show_status(
     from erse_engine.store.tables import alerts
     from erse_engine.supervision import health
 
-    standings = standings_of(session, universes)
-    shown = [standing for standing in standings if universes or not standing.retired]
-    troubles = list(
+    statuses = statuses_of(session, universes)
+    shown = [status for status in statuses if universes or not status.retired]
+    problems = list(
         filter(None, [health.failure(Home(settings.home)), health.stopped_scheduler(session, settings)])
     )
-    rows = [_row(standing, troubles, settings, form) for standing in shown]
+    rows = [_row(status, problems, settings, form) for status in shown]
     terminal.show(_COLUMNS, rows, form)
-    troubles += health.undelivered(session)
-    _show_troubles(troubles, form)
+    problems += health.undelivered(session)
+    _show_problems(problems, form)
     if form == "table":
         show_open_alerts(alerts.current(session, universes, only_open=True), settings)
-        for name in (standing.universe for standing in shown if not (standing.edition or standing.retired)):
+        for name in (status.universe for status in shown if not (status.edition or status.retired)):
             terminal.say(f"\nNothing is stored for {name}. If it is no longer wanted: `erse retire {name}`.")
-        if retired := [standing.universe for standing in standings if standing not in shown]:
+        if retired := [status.universe for status in statuses if status not in shown]:
             terminal.say(f"\nRetired: {', '.join(retired)}.")
-    codes = [_EXIT_CODES[state] for state in (*(row[1] for row in rows), *(t.severity for t in troubles))]
-    return max(codes, default=0) or (0 if standings else _EXIT_UNKNOWN)
+    codes = [_EXIT_CODES[state] for state in (*(row[1] for row in rows), *(t.severity for t in problems))]
+    return max(codes, default=0) or (0 if statuses else _EXIT_UNKNOWN)
 
 
 def _row(
-    standing: "UniverseStatus", troubles: Sequence["Problem"], settings: "Settings", form: terminal.Format
+    status: "UniverseStatus", problems: Sequence["Problem"], settings: "Settings", form: terminal.Format
 ) -> tuple[Any, ...]:
     from erse_engine.monitoring.staleness import age_in_months
 
-    as_of, n_assets = (standing.newest.as_of, standing.newest.n_assets) if standing.newest else (None, None)
-    last_run, run_status = standing.last_run or (None, None)
-    run_status = next((trouble.run_status for trouble in troubles if trouble.run_status), run_status)
+    as_of, n_assets = (status.newest.as_of, status.newest.n_assets) if status.newest else (None, None)
+    last_run, run_status = status.last_run or (None, None)
+    run_status = next((problem.run_status for problem in problems if problem.run_status), run_status)
     age = age_in_months(as_of) if as_of else None
-    states = [standing.severity or "ok", *(trouble.severity for trouble in troubles)]
-    known_stale = any(alert.rule == "stale_data" and alert.acknowledged_at for alert in standing.open_alerts)
+    states = [status.severity or "ok", *(problem.severity for problem in problems)]
+    known_stale = any(alert.rule == "stale_data" and alert.acknowledged_at for alert in status.open_alerts)
     if age is None or (age > settings.alerts.stale_months and not known_stale) or run_status == "interrupted":
         states.append("warning")
     if run_status == "failed":
         states.append("critical")
-    state = "retired" if standing.retired else max(states, key=_EXIT_CODES.__getitem__)
+    state = "retired" if status.retired else max(states, key=_EXIT_CODES.__getitem__)
     newest = terminal.month(as_of) if form == "table" else as_of
-    return standing.universe, state, newest, age, n_assets, last_run, run_status, len(standing.open_alerts)
+    return status.universe, state, newest, age, n_assets, last_run, run_status, len(status.open_alerts)
 
 
-def _show_troubles(troubles: Sequence["Problem"], form: terminal.Format) -> None:
-    for trouble in troubles:
+def _show_problems(problems: Sequence["Problem"], form: terminal.Format) -> None:
+    for problem in problems:
         if form == "table":
             terminal.say(
-                f"\n{'Note:' if trouble.severity == 'ok' else trouble.severity.upper()} {trouble.message}"
+                f"\n{'Note:' if problem.severity == 'ok' else problem.severity.upper()} {problem.message}"
             )
         else:
             log.log(
-                logging.ERROR if trouble.severity == "critical" else logging.WARNING, "%s", trouble.message
+                logging.ERROR if problem.severity == "critical" else logging.WARNING, "%s", problem.message
             )
 
 
@@ -142,10 +142,10 @@ def show_open_alerts(episodes: Sequence["Alert"], settings: "Settings") -> None:
             terminal.say(f"  Acknowledged on {time:%Y-%m-%d}: {name}")
 
 
-def standings_of(session: "Session", universes: Sequence[str]) -> list["UniverseStatus"]:
+def statuses_of(session: "Session", universes: Sequence[str]) -> list["UniverseStatus"]:
     from erse_engine.store import overview
 
-    by_name = {standing.universe: standing for standing in overview.standings(session)}
+    by_name = {status.universe: status for status in overview.statuses(session)}
     for name in universes:
         if name not in by_name:
             raise unknown_name("stored universe", name, by_name)

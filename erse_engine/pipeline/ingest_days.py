@@ -19,6 +19,7 @@ from erse_engine.sources.library import Download
 from erse_engine.sources.wanted_files import are_unchanged
 from erse_engine.store.tables import daily_returns
 from erse_engine.store.tables.daily_returns import Change, DailyVintage
+from erse_engine.universes.daily_changes import store_changes
 
 log = logging.getLogger(__name__)
 
@@ -50,7 +51,7 @@ def ingest_days(update: Update, intake: Intake, downloads: Sequence[Download]) -
     for download in downloads:
         run.source.keep(download)
     assets = roster.columns[: roster.n_in_files]
-    change = daily_returns.add(update.session, update.universe, run.run_id, days, assets)
+    change = store_changes(update.session, update.universe, run.run_id, days, assets)
     _record(update, intake, _new_vintage(update, intake, days, files, stored), change)
 
     judged = stored.through if stored and plan.continued else None

@@ -15,7 +15,7 @@ from erse_engine.store.tables.editions import Edition
 
 
 class Alert(NamedTuple):
-    """A row of the view `alerts`."""
+    """A row of the view `alerts`. The fields are also the columns that `erse alerts` gives as CSV or JSON."""
 
     universe: str
     rule: str

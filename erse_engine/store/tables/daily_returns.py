@@ -10,16 +10,13 @@ import numpy as np
 import pyarrow as pa
 from sqlalchemy import literal_column, select
 
-from erse_engine.arrays import Matrix
+from erse_engine.arrays import Indices, Vector
 from erse_engine.days import Dates, Days
 from erse_engine.months import add_months
 from erse_engine.sources.input_file import INPUTS, InputFile, releases_of
 from erse_engine.store import schema
 from erse_engine.store.session import Session, matching
 from erse_engine.store.tables.editions import Edition
-
-# Prices that were adjusted for a new dividend give the old returns again, but for their rounding.
-TOLERANCE = 1e-7
 
 
 @dataclass(frozen=True)
@@ -39,7 +36,7 @@ class DailyVintage:
 
 @dataclass(frozen=True)
 class Change:
-    """What was stored. `revised` are those for days that had been stored before."""
+    """How many returns a run `stored`, how many of them `revised` earlier ones, and the `largest` revision."""
 
     stored: int = 0
     revised: int = 0
@@ -63,23 +60,10 @@ def serving(all_vintages: Sequence[DailyVintage], month: date) -> DailyVintage |
     return next((vintage for vintage in all_vintages if vintage.through >= month), None)
 
 
-def add(session: Session, universe: str, run_id: int, days: Days, assets: Sequence[int]) -> Change:
-    """In their own months, the `days` of these `assets` take the place of the stored ones."""
-    first, last = days.dates[[0, -1]].tolist()
-    stored = load(session, universe, assets, first, last, run_id)
-    dates = np.union1d(stored.dates, days.dates)
-    old, new = (_on(dates, part) for part in (stored, days))
-    changed = (np.abs(new - old) > TOLERANCE) | (np.isnan(new) != np.isnan(old))
-    rows, columns = np.nonzero(changed)
-    cells = {
-        "asset_id": np.array(assets)[columns],
-        "day": dates[rows],
-        "ret": pa.array(new[changed], from_pandas=True),
-    }
+def add(session: Session, universe: str, run_id: int, assets: Indices, dates: Dates, returns: Vector) -> None:
+    """A row for each entry of the three arrays. NaN withdraws the return that was stored for that asset and day."""
+    cells = {"asset_id": assets, "day": dates, "ret": pa.array(returns, from_pandas=True)}
     session.insert(schema.daily_returns, pa.table(cells), universe=universe, run_id=run_id)
-    revisions = np.abs(np.nan_to_num(new[changed]) - old[changed])
-    revisions = revisions[~np.isnan(revisions)]
-    return Change(len(rows), len(revisions), float(revisions.max()) if len(revisions) else None)
 
 
 def add_vintage(session: Session, edition: Edition, vintage: DailyVintage, change: Change) -> None:
@@ -126,9 +110,3 @@ def load(
         returns[rows[cells], numbers[cells]] = values[cells]
     known = np.flatnonzero(~np.isnan(returns).all(axis=1))
     return Days((known + days.min()).astype("datetime64[D]"), returns[known].take(assets, axis=1))
-
-
-def _on(dates: Dates, days: Days) -> Matrix:
-    returns = np.full((len(dates), days.returns.shape[1]), np.nan)
-    returns[np.searchsorted(dates, days.dates)] = days.returns
-    return returns

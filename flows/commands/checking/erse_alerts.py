@@ -48,18 +48,7 @@ def alerts(
             e for e in stored_alerts.current(session, names, only_open=only_open) if rule in (None, e.rule)
         ]
     if form != "table":
-        columns = [
-            "universe",
-            "rule",
-            "subject",
-            "severity",
-            "current_severity",
-            "opened_as_of",
-            "resolved_as_of",
-            "message",
-            "acknowledged_at",
-        ]
-        terminal.show(columns, ([getattr(episode, name) for name in columns] for episode in episodes), form)
+        terminal.show(stored_alerts.Alert._fields, episodes, form)
         return
     rows = [
         (

@@ -1,16 +1,13 @@
 """`erse report`: rebuilding the HTML pages."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from erse_engine.config.home import Home
 
 from ... import terminal
 from .. import flags
 from .erse_status import without_all
-
-if TYPE_CHECKING:
-    pass
 
 
 def report(

@@ -1,16 +1,11 @@
 """`erse verify`: computing a published month again, and comparing."""
 
-from typing import TYPE_CHECKING
-
 from erse_engine.config.home import Home
 from erse_engine.errors import ErseError
 
 from ... import terminal
 from .. import flags
 from .erse_status import without_all
-
-if TYPE_CHECKING:
-    pass
 
 
 def verify(

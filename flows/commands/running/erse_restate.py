@@ -1,6 +1,6 @@
 """`erse restate`: recomputing a universe's or a mandate's history."""
 
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
@@ -9,9 +9,6 @@ from erse_engine.errors import SettingsError
 from .. import flags
 from ..setting_flags import PARAMETERS, READING, with_flags
 from .flow_start import run_flow, show_result, universes_and_settings
-
-if TYPE_CHECKING:
-    pass
 
 
 @with_flags(*PARAMETERS, *READING)

@@ -1,6 +1,6 @@
 """`erse retire`: ending a universe's updates and alerts."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
@@ -8,9 +8,6 @@ from erse_engine.wording import how_to_resume
 
 from ... import terminal
 from .. import flags
-
-if TYPE_CHECKING:
-    pass
 
 
 def retire(

@@ -1,6 +1,6 @@
 """`erse run`: the monthly run, started by hand or by cron."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from erse_engine.config.home import Home
 from erse_engine.supervision.watchdog import at_terminal
@@ -8,9 +8,6 @@ from erse_engine.supervision.watchdog import at_terminal
 from .. import flags
 from ..setting_flags import PARAMETERS, READING, with_flags
 from .flow_start import reporting_unless_seen, run_monthly, show_result, universes_and_settings
-
-if TYPE_CHECKING:
-    pass
 
 
 @with_flags(*PARAMETERS, *READING)

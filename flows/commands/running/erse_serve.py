@@ -1,14 +1,11 @@
 """`erse serve`: the monthly run on a schedule."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from .. import flags
 from .flow_start import reporting_unless_seen
-
-if TYPE_CHECKING:
-    pass
 
 
 def serve(

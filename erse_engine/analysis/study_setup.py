@@ -14,7 +14,7 @@ from erse_engine.config.parameters import Definition, Parameters, parse_window
 from erse_engine.config.read_options import ReadOptions
 from erse_engine.config.settings import Settings, UniverseSettings
 from erse_engine.errors import SettingsError
-from erse_engine.estimators.registry import DAILY, ESTIMATORS, MONTHLY_ESTIMATORS
+from erse_engine.estimators.registry import DAILY, ESTIMATORS, MONTHLY_ESTIMATORS, PAPER_ESTIMATORS
 from erse_engine.panel import Panel
 from erse_engine.parallel import ParallelMap, Progress
 from erse_engine.sources import universe_returns
@@ -84,7 +84,7 @@ def set_up(
         stored = _stored_panels(home, only_stored)
     names = catalogue.choose_universes(asked, settings, stored)
     # The paper's own estimators, since `paper` is there to be compared with it.
-    everything = [name for name in MONTHLY_ESTIMATORS if request.name != "paper" or name != "erse-adaptive"]
+    everything = PAPER_ESTIMATORS if request.name == "paper" else MONTHLY_ESTIMATORS
     # One universe alone brings its own parameters. Several must share them, to stand in one table.
     own: Parameters = settings
     if len(names) == 1:

@@ -49,7 +49,7 @@ def mandate_differences(
         )
         yield from field_differences(stored, computed)
     if as_of == timeline.latest.through:
-        yield "target_files", unequal(targets_folder.agrees(session, timeline, mandate, folder), True)
+        yield "target_files", unequal(targets_folder.match_database(session, timeline, mandate, folder), True)
 
 
 def _month_differences(

@@ -7,8 +7,20 @@ from erse_engine.records import Order, Rebalance
 
 Table = tuple[list[str], list[tuple[object, ...]]]
 
-# Fields of the `Rebalance` that the CSV file repeats on each row, after the columns of the trade.
-_REPEATED_FIELDS = ("mandate", "rebalance_id", "made_at", "as_of", "held_month")
+# Each is a column of `_trade`, or a field of the `Rebalance` that all rows repeat. A new one goes at the end, since
+# programs may read the file by position.
+_CSV_COLUMNS = (
+    "asset",
+    "current_weight",
+    "target_weight",
+    "trade_weight",
+    "trade_amount",
+    "mandate",
+    "rebalance_id",
+    "made_at",
+    "as_of",
+    "held_month",
+)
 # The JSON file has every field of the `Rebalance` but these.
 _INTERNAL_FIELDS = ("reason", "edition", "run_id")
 # Further digits are the solver's rounding.
@@ -16,7 +28,7 @@ WEIGHT_DIGITS, AMOUNT_DIGITS = 14, 6
 
 
 def _trade(rebalance: Rebalance, order: Order) -> dict[str, object]:
-    """The columns of one trade, in both files."""
+    """The columns of one trade. It has an amount only if the holdings were amounts."""
     columns: dict[str, object] = {
         "asset": order.asset,
         "current_weight": round(order.current_weight, WEIGHT_DIGITS),
@@ -29,15 +41,17 @@ def _trade(rebalance: Rebalance, order: Order) -> dict[str, object]:
 
 
 def trades(rebalance: Rebalance, orders: Sequence[Order]) -> Table:
-    """A row for each asset that is traded. A file without any trade still has its header."""
+    """A row for each asset that is traded. Without any trade there is still a header."""
     header = list(_trade(rebalance, Order(asset_id=0, asset="", current_weight=0.0, target_weight=0.0)))
     return header, [tuple(_trade(rebalance, order).values()) for order in orders if order.trade_weight]
 
 
 def csv_table(rebalance: Rebalance, orders: Sequence[Order]) -> Table:
-    header, rows = trades(rebalance, orders)
-    repeated = tuple(getattr(rebalance, name) for name in _REPEATED_FIELDS)
-    return [*header, *_REPEATED_FIELDS], [row + repeated for row in rows]
+    of_trade, rows = trades(rebalance, orders)
+    repeated = rebalance._asdict()
+    header = [name for name in _CSV_COLUMNS if name in of_trade or name in repeated]
+    records = (repeated | dict(zip(of_trade, row, strict=True)) for row in rows)
+    return header, [tuple(record[name] for name in header) for record in records]
 
 
 def json_document(rebalance: Rebalance, orders: Sequence[Order]) -> dict[str, object]:

@@ -1,4 +1,4 @@
-"""Making orders: whether a month gets them, and the trades from the real holdings to its targets."""
+"""Making orders: whether a month's are due, and the trades from the real holdings to its targets."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass

@@ -46,7 +46,9 @@ ESTIMATORS = {
     "qis": _without_delta(nonlinear_shrinkage.quadratic_inverse),
     "ew": _without_delta(lambda _window: None),
 }
+# A new universe gets these, unless its settings name others.
 MONTHLY_ESTIMATORS = tuple(name for name in ESTIMATORS if name != DAILY)
+PAPER_ESTIMATORS = ("erse", "sample", "lin1p", "lin2p", "linc", "lind", "linm", "lis", "gis", "qis", "ew")
 
 
 def check_estimator_name(name: str) -> str:

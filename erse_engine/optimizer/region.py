@@ -12,7 +12,10 @@ TOLERANCE = 1e-8
 
 @dataclass(frozen=True, eq=False)
 class Distance:
-    """Σ above·(w − centre)⁺ + below·(centre − w)⁺ ≤ limit. Each unit of it adds `price` to the objective."""
+    """Σ above·(w − centre)⁺ + below·(centre − w)⁺ ≤ limit. Each unit of it adds `price` to the objective.
+
+    Turnover is the distance from the holdings, and gross exposure the distance from 0.
+    """
 
     centre: Vector
     limit: float

@@ -17,6 +17,7 @@ from erse_engine.store.tables.vintages import Timeline, load_timeline
 # The content of a CSV file and of its JSON twin. None means that there should be no such file.
 Contents = tuple[bytes | None, bytes | None]
 NO_FILES: Contents = (None, None)
+_FIGURES = ("weight", "current_weight", "target_weight", "trade_weight", "trade_amount")
 
 
 def refresh(session: Session, name: str, folder: Path) -> None:
@@ -31,16 +32,21 @@ def refresh(session: Session, name: str, folder: Path) -> None:
             write_atomically(path, content)
 
 
-def agrees(session: Session, timeline: Timeline, mandate: MandateEdition, folder: Path) -> bool:
-    """Whether the files have the stored month and weights. Another release may have written the rest otherwise.
+def match_database(session: Session, timeline: Timeline, mandate: MandateEdition, folder: Path) -> bool:
+    """For `erse verify`: whether the files have the stored month, weights and trades.
 
     A file that is not there, as in a restored backup, misleads nobody.
     """
-    files = zip(_paths(mandate.mandate, folder), _contents(session, timeline, mandate), strict=True)
-    return all(
-        not path.exists() or (content is not None and _gist(path, path.read_bytes()) == _gist(path, content))
-        for path, content in files
-    )
+    for path, expected in zip(
+        _paths(mandate.mandate, folder), _contents(session, timeline, mandate), strict=True
+    ):
+        if not path.exists():
+            continue
+        if expected is None or _month_and_figures(path, path.read_bytes()) != _month_and_figures(
+            path, expected
+        ):
+            return False
+    return True
 
 
 def _paths(name: str, folder: Path) -> list[Path]:
@@ -73,13 +79,21 @@ def _json(document: object) -> bytes:
     return f"{json_text(document)}\n".encode()
 
 
-def _gist(path: Path, content: bytes) -> object:
+def _month_and_figures(path: Path, content: bytes) -> object:
+    """What `erse verify` compares of a file. A column that a later release adds is no difference."""
     if path.suffix == ".json":
         document = json.loads(content)
-        return document["as_of"], document["held_month"], document["weights"], document.get("trades")
+        trades = [
+            [trade.get(name) for name in ("asset", *_FIGURES)] for trade in document.get("trades") or ()
+        ]
+        return document["as_of"], document["held_month"], document["weights"], trades
     rows = csv.DictReader(io.StringIO(content.decode(), newline=""))
-    figures = ("weight", "target_weight", "trade_weight", "trade_amount")
     return [
-        (row["as_of"], row["held_month"], row["asset"], [float(row[name]) for name in figures if name in row])
+        (
+            row["as_of"],
+            row["held_month"],
+            row["asset"],
+            [float(row[name]) for name in _FIGURES if name in row],
+        )
         for row in rows
     ]

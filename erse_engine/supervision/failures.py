@@ -75,14 +75,14 @@ def report_kill(home: Home, addresses: Sequence[SecretStr], how: str) -> None:
     """If the lock stays taken, another run has it, and that one reports what it finds."""
     with suppress(StoreError, OSError), run_lock(home, 2 * watchdog.SECONDS_TO_STOP, quiet=True):
         if (book := logbook.read(home)).running:
-            report(home, addresses, book.story_of_kill(how), book.starts[-1])
+            report(home, addresses, book.kill_message(how), book.starts[-1])
 
 
 def _report_leftover(home: Home, addresses: Sequence[SecretStr]) -> None:
     """A run that died with its watchdog, as in a power cut. This one may die too, so it tells at once."""
     if (book := logbook.read(home)).running:
-        log.warning("%s", book.story_of_kill())
-        report(home, addresses, book.story_of_kill(), book.starts[-1])
+        log.warning("%s", book.kill_message())
+        report(home, addresses, book.kill_message(), book.starts[-1])
 
 
 @contextmanager

@@ -32,7 +32,7 @@ def failure(home: Home) -> Problem | None:
     book = logbook.read(home)
     # Read again, since the run may have ended between the two looks.
     if book.running and not is_held(home.lock) and (book := logbook.read(home)).running:
-        return Problem("critical", book.story_of_kill(), "interrupted")
+        return Problem("critical", book.kill_message(), "interrupted")
     if book.failure:
         message = f"failed_run, since {book.failure.since:%Y-%m-%d %H:%M} UTC. {book.failure.cause}"
         return Problem("critical", message, "interrupted" if book.failure.killed else "failed")

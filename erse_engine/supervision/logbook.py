@@ -46,7 +46,7 @@ class Logbook(BaseModel):
     failure: Failure | None = None
     served: Schedule | None = None
 
-    def story_of_kill(self, how: str = "was killed, perhaps for lack of memory,") -> str:
+    def kill_message(self, how: str = "was killed, perhaps for lack of memory,") -> str:
         return f"The run that began at {self.starts[-1]:%Y-%m-%d %H:%M:%S} UTC {how} before it ended."
 
 

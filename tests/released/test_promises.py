@@ -248,3 +248,14 @@ def test_a_restatement_solves_live_months_again_from_their_stored_holdings(relea
     erse("restate", "--universe", "stocks")
     assert released.rows(months) == before
     assert "same" in erse("verify", "--universe", "stocks").out
+
+
+def test_verify_compares_the_figures_of_an_order_file_and_passes_over_other_columns(erse, tmp_path):
+    file = unpacked("0002", tmp_path / "released").home / "targets" / "pension@orders.json"
+    orders = json.loads(file.read_text("utf-8"))
+    orders["trades"][0]["remark"] = "of another release"
+    file.write_text(json.dumps(orders))
+    assert "DIFFERS" not in erse("verify", "--universe", "stocks").out
+    orders["trades"][0]["trade_amount"] += 1
+    file.write_text(json.dumps(orders))
+    assert "target_files" in erse("verify", "--universe", "stocks", code=1).out

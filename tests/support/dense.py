@@ -91,7 +91,10 @@ def covariance(returns, name):
         return erse(returns)
     if name == "sample":
         return np.atleast_2d(np.cov(returns.T))
-    return linear(returns, name) if name.startswith("lin") else nonlinear(returns, name)
+    if name.startswith("lin"):
+        return linear(returns, name)
+    assert name in ("qis", "lis", "gis"), f"Add the dense formula of {name} to tests/support/dense.py"
+    return nonlinear(returns, name)
 
 
 def weights(matrix):

@@ -1,4 +1,4 @@
-"""The alert rules on each month of a universe. A new rule is one function and one line of `RULES`."""
+"""The alert rules on each month of a universe. Each is a function of that month's `Facts`, and a line of `RULES`."""
 
 from collections.abc import Callable, Mapping
 from math import sqrt

@@ -17,7 +17,9 @@ from erse_engine.store.tables.vintages import Timeline, load_timeline
 # The content of a CSV file and of its JSON twin. None means that there should be no such file.
 Contents = tuple[bytes | None, bytes | None]
 NO_FILES: Contents = (None, None)
-_FIGURES = ("weight", "current_weight", "target_weight", "trade_weight", "trade_amount")
+# What `erse verify` compares. A column that a later release adds is no difference.
+_CSV_FIGURES = ("weight", "target_weight", "trade_weight", "trade_amount")
+_JSON_TRADE_KEYS = ("asset", "current_weight", "target_weight", "trade_weight", "trade_amount")
 
 
 def refresh(session: Session, name: str, folder: Path) -> None:
@@ -80,12 +82,9 @@ def _json(document: object) -> bytes:
 
 
 def _month_and_figures(path: Path, content: bytes) -> object:
-    """What `erse verify` compares of a file. A column that a later release adds is no difference."""
     if path.suffix == ".json":
         document = json.loads(content)
-        trades = [
-            [trade.get(name) for name in ("asset", *_FIGURES)] for trade in document.get("trades") or ()
-        ]
+        trades = _figures_of_trades(document.get("trades"))
         return document["as_of"], document["held_month"], document["weights"], trades
     rows = csv.DictReader(io.StringIO(content.decode(), newline=""))
     return [
@@ -93,7 +92,14 @@ def _month_and_figures(path: Path, content: bytes) -> object:
             row["as_of"],
             row["held_month"],
             row["asset"],
-            [float(row[name]) for name in _FIGURES if name in row],
+            [float(row[name]) for name in _CSV_FIGURES if name in row],
         )
         for row in rows
     ]
+
+
+def _figures_of_trades(trades: object) -> object:
+    """Anything but a list of objects is compared as it is, since the file may have been edited."""
+    if isinstance(trades, list) and all(isinstance(trade, dict) for trade in trades):
+        return [[trade.get(key) for key in _JSON_TRADE_KEYS] for trade in trades]
+    return trades

@@ -257,5 +257,6 @@ def test_verify_compares_the_figures_of_an_order_file_and_passes_over_other_colu
     file.write_text(json.dumps(orders))
     assert "DIFFERS" not in erse("verify", "--universe", "stocks").out
     orders["trades"][0]["trade_amount"] += 1
-    file.write_text(json.dumps(orders))
-    assert "target_files" in erse("verify", "--universe", "stocks", code=1).out
+    for trades in (orders["trades"], [None]):
+        file.write_text(json.dumps(orders | {"trades": trades}))
+        assert "target_files" in erse("verify", "--universe", "stocks", code=1).out

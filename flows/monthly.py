@@ -29,7 +29,7 @@ from erse_engine.pipeline.publish import salvage
 from erse_engine.pipeline.rebalance import MandateFailed, MandateResult
 from erse_engine.pipeline.rebalance import rebalance as _rebalance
 from erse_engine.pipeline.run import Request, Restatement, Run, Update, open_run
-from erse_engine.pipeline.universe_result import UniverseResult, log_failure
+from erse_engine.pipeline.universe_result import UniverseResult
 from erse_engine.sources.library import BACKOFF, Download, TryAgain
 from erse_engine.store.tables.vintages import Timeline, timeline_if_stored
 from erse_engine.supervision.failures import reporting_failure
@@ -91,7 +91,7 @@ def _update_universe(run: Run, universe: str) -> UniverseResult:
     except Exception as error:
         if is_full_disk(error):
             raise
-        failed = UpdateFailed(log_failure(universe, error))
+        failed = UpdateFailed(run.record_failure(universe, error))
         with run.updating(universe) as update:
             return _rebalance_and_monitor(update, failed)
     log.info("%s: %s, through %s.", universe, announce.new_months(result), terminal.month(result.newest))

@@ -1,11 +1,14 @@
 """`erse trades`: the trades from any holdings to stored targets. It solves nothing, and stores nothing."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from erse_engine.book.holdings_file import HoldingsFile
+from erse_engine.book import holdings_file
 from erse_engine.book.mandate_walk import stored_constraints
 from erse_engine.config.limits import ROUNDING, MandateRules
 from erse_engine.drift import trading_cost
@@ -51,6 +54,7 @@ class TradeList:
     calibrated_variance_after: float | None
     volatility_before: float
     volatility_after: float
+    notes: Sequence[str]
     warnings: list[str]
 
 
@@ -58,19 +62,27 @@ def list_trades(
     session: Session,
     timeline: Timeline,
     portfolio: Portfolio,
-    holdings: HoldingsFile,
+    path: Path,
+    reading: Mapping[str, Any],
     cost_bps: float | None,
     *,
     sell_unknown: bool,
 ) -> TradeList:
-    """Cash is what the other positions leave over. It adds to the value, and is not traded."""
+    """From the holdings in the file `path`, which is read with the options of `reading`.
+
+    Cash is what the other positions leave over. It adds to the value, and is not traded.
+    """
     names = timeline.latest.roster.names
     targets = {names[portfolio.assets[name]]: weight for name, weight in portfolio.weights.items()}
+    known = {*targets, *_excluded(session, timeline, portfolio.as_of)}
+    # A name that no asset has today means first of all the one that had it in the targets' month.
+    rosters = [*timeline.rosters, timeline.of(portfolio.as_of).roster, timeline.latest.roster]
+    holdings = holdings_file.read(path, rosters, not_cash=known, **reading)
     current = holdings.by_name
     trades = _trades(current, targets)
     turnover = sum(abs(trade.change) for trade in trades)
     warnings = [
-        _check_unknown(session, timeline, portfolio, current, targets, sell_unknown=sell_unknown),
+        _check_unknown(current, known, portfolio.universe, sell_unknown=sell_unknown),
         _cash_warning(current, targets),
     ]
     rules = None
@@ -96,6 +108,7 @@ def list_trades(
         calibrated_variance_after=portfolio.calibrated_variance,
         volatility_before=volatility_before,
         volatility_after=volatility_after,
+        notes=holdings.notes,
         warnings=[warning for warning in warnings if warning],
     )
 
@@ -108,24 +121,20 @@ def _trades(current: Weights, targets: Weights) -> list[Trade]:
     return sorted((t for t in trades if abs(t.change) > NO_TRADE), key=lambda trade: -abs(trade.change))
 
 
+def _excluded(session: Session, timeline: Timeline, as_of: date) -> list[str]:
+    """Today's names of the assets that the universe had in that month, and left out of its estimates."""
+    names, ids_then = timeline.latest.roster.names, timeline.of(as_of).roster.ids
+    return [names[ids_then[row.asset]] for row in history.exclusions(session, timeline.edition, as_of, as_of)]
+
+
 def _check_unknown(
-    session: Session,
-    timeline: Timeline,
-    portfolio: Portfolio,
-    current: Weights,
-    targets: Weights,
-    *,
-    sell_unknown: bool,
+    current: Weights, known: Collection[str], universe: str, *, sell_unknown: bool
 ) -> str | None:
     """Refuses assets that the universe did not have in the targets' month, or warns that they are sold."""
-    as_of, names = portfolio.as_of, timeline.latest.roster.names
-    ids_then = timeline.of(as_of).roster.ids
-    excluded = history.exclusions(session, timeline.edition, as_of, as_of)
-    known = {*targets, *(names[ids_then[row.asset]] for row in excluded)}
     unknown = [asset for asset in current if asset not in known]
     if not unknown:
         return None
-    which = f"not in {portfolio.universe}: {', '.join(unknown)}."
+    which = f"not in {universe}: {', '.join(unknown)}."
     if sell_unknown:
         return f"Closing positions that are {which} In the volatility before, they count as typical assets."
     raise DataError(

@@ -6,7 +6,8 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from erse_engine.api.inputs import checked_values, dates_of, require_monthly
+from erse_engine.api.index_dates import dates_of
+from erse_engine.api.inputs import checked_values, require_monthly
 from erse_engine.arrays import Matrix
 from erse_engine.days import Days, Spells, whole_months
 from erse_engine.errors import DataError, SettingsError

@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from erse_engine.api.index_dates import dates_of
 from erse_engine.arrays import Matrix, Vector
 from erse_engine.errors import DataError, SettingsError
 from erse_engine.estimators.registry import check_estimator_name
 from erse_engine.forecasting.variance import LARGEST_DECIMAL_VOLATILITY
-from erse_engine.sources.reader.cells.dates import parse_labels
 from erse_engine.wording import first_few
 
 MIN_MONTHS = 2
@@ -88,15 +88,6 @@ def _frame_values(returns: pd.DataFrame) -> Matrix:
 
 def _is_number(value: object) -> bool:
     return isinstance(value, Real | Decimal) and not isinstance(value, bool)
-
-
-def dates_of(index: pd.Index) -> pd.DatetimeIndex | pd.PeriodIndex | None:
-    """The index as dates, also if they are text or numbers like 202401. None if it holds something else."""
-    if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
-        return index
-    if isinstance(index, pd.RangeIndex | pd.MultiIndex) or not len(index):
-        return None
-    return parse_labels([str(label) for label in index])
 
 
 def label_of(columns: pd.Index | None, column: int) -> Hashable:

@@ -1,6 +1,6 @@
 """A file of real holdings as weights of a universe's assets, and whether it is stale. All commands read it here."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Container, Sequence
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
 from pathlib import Path
@@ -41,12 +41,18 @@ class HoldingsFile:
         return (runs.now() - self.saved_at).total_seconds() / 86_400
 
 
-def read(path: Path, rosters: Sequence[Roster], **options: Any) -> HoldingsFile:
-    """The `options` are those of `read_holdings`. A name means the asset that has it today, or else last had it."""
+def read(
+    path: Path, rosters: Sequence[Roster], *, not_cash: Container[str] | None = None, **options: Any
+) -> HoldingsFile:
+    """A name means the asset that has it in the last of the `rosters` that knows it. The very last is today's.
+
+    A row that looks like cash is an asset if its name is in `not_cash`, which by default has all of today's names.
+    The `options` are those of `read_holdings`.
+    """
     found = read_holdings(path, **options)
     today = rosters[-1]
     shares, value = _shares_of_value(path, found)
-    cash = {name for name in shares if found.is_cash(name, today.ids)}
+    cash = {name for name in shares if found.is_cash(name, today.ids if not_cash is None else not_cash)}
     positions = {name: share for name, share in shares.items() if share and name not in cash}
     by_name = _under_todays_names(path, positions, rosters)
     numbered = {today.ids[name]: share for name, share in by_name.items() if name in today.ids}

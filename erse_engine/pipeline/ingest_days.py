@@ -12,7 +12,6 @@ from erse_engine.monitoring.episodes import Finding
 from erse_engine.months import add_months
 from erse_engine.pipeline.ingest import Intake
 from erse_engine.pipeline.run import Update
-from erse_engine.pipeline.universe_result import log_failure
 from erse_engine.sources import universe_returns, vintage_checks
 from erse_engine.sources.input_file import INPUTS, InputFile
 from erse_engine.sources.library import Download
@@ -73,7 +72,7 @@ def go_on_without(update: Update, intake: Intake, error: ErseError) -> DailyInta
     stored = daily_returns.latest(update.session, continued) if continued else None
     if stored is None and DAILY in intake.plan.definition.estimators:
         raise type(error)(f"{DAILY} needs the daily files. {error}") from None
-    failure = log_failure(f"Days of {update.universe}", error)
+    failure = update.run.record_failure(f"Days of {update.universe}", error)
     if stored:
         _record(update, intake, stored, Change())
     return DailyIntake(failure=failure)

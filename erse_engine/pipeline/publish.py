@@ -7,7 +7,7 @@ from dataclasses import replace
 from erse_engine.errors import ErseError
 from erse_engine.pipeline.monitor import monitor_report
 from erse_engine.pipeline.run import Run
-from erse_engine.pipeline.universe_result import REPORT, UniverseResult, log_failure
+from erse_engine.pipeline.universe_result import REPORT, UniverseResult
 from erse_engine.reports import pages, targets_folder
 from erse_engine.store.files import database
 from erse_engine.store.session import Session, transaction
@@ -58,7 +58,7 @@ def _write_pages(session: Session, run: Run, universes: list[str]) -> dict[str, 
                 session, load_timeline(session, universe), run.settings.alerts, run.home.reports
             )
         except Exception as error:
-            failures[universe] = log_failure(f"Report of {universe}", error)
+            failures[universe] = run.record_failure(f"Report of {universe}", error)
     return failures
 
 
@@ -74,5 +74,5 @@ def _write_targets(session: Session, run: Run) -> dict[str, str]:
         except OSError as error:
             if universe not in run.universes:
                 raise
-            failures[universe] = log_failure(f"Report of {universe}", error)
+            failures[universe] = run.record_failure(f"Report of {universe}", error)
     return failures

@@ -16,7 +16,7 @@ from erse_engine.monitoring.mandate_rules import HeldNow, no_targets
 from erse_engine.months import annualized
 from erse_engine.optimizer.breaches import listed
 from erse_engine.pipeline.run import Restatement, Update
-from erse_engine.pipeline.universe_result import log_failure, mandate_subject
+from erse_engine.pipeline.universe_result import mandate_subject
 from erse_engine.records import MandateMonth
 from erse_engine.store.tables import mandates, rebalances
 from erse_engine.store.tables.vintages import Timeline
@@ -66,23 +66,24 @@ def rebalance(update: Update, timeline: Timeline, name: str) -> MandateResult:
         progress = partial(update.run.progress, mandate_subject(name))
         solved = mandate_update.solve(session, timeline, plan, request, update.run.run_id, progress)
     except Exception as error:
-        raise _failed(name, holdings, error) from None
+        raise _failed(update, name, holdings, error) from None
 
     # An error from here on may have written a part, so it fails the universe's whole transaction.
     if solved.months or not waiting:
         mandate_update.store(session, timeline, solved)
     if waiting:
-        raise _failed(name, holdings, ErseError(waiting))
+        raise _failed(update, name, holdings, ErseError(waiting))
     (newest,) = mandates.months(session, plan.mandate, timeline.latest.through)
     held_now = _store_orders_and_measure(update, timeline, solved, newest, holdings.file)
     if newest.reason:
-        raise _failed(name, holdings, ErseError(no_targets(newest)))
+        raise _failed(update, name, holdings, ErseError(no_targets(newest)))
     _log_outcome(solved, newest)
     return MandateResult(holdings.alert, held_now)
 
 
-def _failed(name: str, holdings: _Holdings, error: Exception) -> MandateFailed:
-    return MandateFailed(MandateResult(holdings.alert, failure=log_failure(f"Mandate {name}", error)))
+def _failed(update: Update, name: str, holdings: _Holdings, error: Exception) -> MandateFailed:
+    failure = update.run.record_failure(f"Mandate {name}", error)
+    return MandateFailed(MandateResult(holdings.alert, failure=failure))
 
 
 def _restatement_of(update: Update, name: str) -> Restatement | None:

@@ -9,7 +9,7 @@ from datetime import date
 from erse_engine.config import catalogue
 from erse_engine.config.home import Home
 from erse_engine.config.settings import Settings
-from erse_engine.errors import SettingsError, describe, unknown_name, without_secrets
+from erse_engine.errors import ErseError, SettingsError, describe, unknown_name, without_secrets
 from erse_engine.parallel import ParallelMap, Progress, no_progress, on_threads
 from erse_engine.pipeline.universe_result import UniverseResult
 from erse_engine.sources.library import Download, Source
@@ -88,6 +88,7 @@ class Run:
         self.readings: Readings = {}
         self.results: dict[str, UniverseResult] = {}
         self.undelivered = 0
+        self.failures: list[str] = []
         self._input_hashes: dict[str, str] = {}
         self._opened = opened
         with transaction(self.home.private) as session:
@@ -95,10 +96,6 @@ class Run:
             command = "restate" if request.restatement else "run"
             self.run_id = runs.start(session, command, self.universes, self._recorded(), len(settings.notify))
             self.resumed = self._resume_retired(session)
-
-    @property
-    def failures(self) -> list[str]:
-        return [failure for result in self.results.values() for failure in result.failures.values()]
 
     @contextmanager
     def updating(self, universe: str) -> Iterator["Update"]:
@@ -110,6 +107,19 @@ class Run:
         """The run's record names each file that was read, also one that is then refused."""
         for file, download in zip(files, downloads, strict=True):
             self._input_hashes[file.name] = download.sha256
+
+    def record_failure(self, what: str, error: Exception) -> str:
+        """Log that `what` has failed, such as "Days of 30IN", and give the same words for its alert.
+
+        The run's record names each failure, also one whose transaction is then rolled back.
+        """
+        message = f"{what}: {describe(error)}"
+        # A traceback is for faults of the engine, not of the input.
+        is_expected = isinstance(error, ErseError | OSError)
+        log.error("%s", message, exc_info=None if is_expected else error)
+        if message not in self.failures:
+            self.failures.append(message)
+        return message
 
     def finish(self, fatal: Exception | None = None) -> None:
         """Record the run's end, and leave the private file whole and closed."""

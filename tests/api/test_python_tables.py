@@ -6,12 +6,15 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from erse_engine import estimate
+from erse_engine import estimate, risk
 from erse_engine.errors import DataError
 from support.vendor_files import RETURNS
 
 
-@pytest.mark.parametrize("style", ["%Y-%m-%d", "%Y-%m", "%Y%m", "%b %Y", "%d/%m/%Y", "%m/%d/%Y"])
+@pytest.mark.parametrize(
+    "style",
+    ["%Y-%m-%d", "%Y-%m", "%Y%m", "%b %Y", "%d/%m/%Y", "%m/%d/%Y", "%Y %m", "%Y-%m-%dT16", "%d-%b-%y"],
+)
 def test_in_python_dates_as_text_must_be_in_order(style):
     table = RETURNS.set_axis(RETURNS.index.strftime(style))
     assert estimate(table).weights.equals(estimate(RETURNS).weights)
@@ -53,3 +56,17 @@ def test_rows_of_one_day_differ_by_their_time():
 def test_row_numbers_are_not_taken_for_years_or_for_serial_dates(first):
     numbered = RETURNS.set_axis(list(range(first, first - len(RETURNS), -1)))
     assert estimate(numbered).weights.equals(estimate(RETURNS).weights)
+
+
+@pytest.mark.parametrize("blank", [np.nan, None, "", pd.NaT])
+def test_a_row_of_sums_without_a_date_is_refused(blank):
+    labels = pd.Index([*RETURNS.index.strftime("%Y-%m-%d"), blank], dtype=object)
+    with_sums = pd.DataFrame(np.vstack([RETURNS, RETURNS.sum()]), labels, RETURNS.columns)
+    with pytest.raises(DataError, match="oldest first"):
+        risk(with_sums, {RETURNS.columns[0]: 1.0})
+
+
+@pytest.mark.parametrize("style", ["%y-%m-%d", "%b %d"])
+def test_labels_that_could_be_several_dates_are_not_held_against_the_order(style):
+    table = RETURNS.set_axis(RETURNS.index.strftime(style))
+    assert estimate(table).weights.equals(estimate(RETURNS).weights)

@@ -153,3 +153,17 @@ def test_whichever_run_publishes_a_killed_runs_months_writes_their_target_files(
     assert json.loads((stored.home / "targets" / "core.json").read_text())["as_of"] == "2003-04-30"
     stored.run("other", universes={"other": {"files": ["Six"]}})
     assert json.loads((stored.home / "targets" / "core.json").read_text())["as_of"] == "2003-08-31"
+
+
+def test_a_run_that_fails_twice_records_both_causes(stored):
+    stored.release(FULL)
+    with (
+        mock.patch("erse_engine.reports.targets_folder.refresh", side_effect=OSError(13, "No targets")),
+        mock.patch("erse_engine.reports.pages.write_index", side_effect=OSError(13, "No index")),
+        pytest.raises(OSError, match="No index"),
+    ):
+        stored.run()
+    assert stored.value("SELECT message FROM runs ORDER BY run_id DESC LIMIT 1").splitlines() == [
+        "Report of u: No targets.",
+        "No index.",
+    ]

@@ -234,3 +234,21 @@ def test_trades_risk_and_rebalance_all_know_an_asset_by_a_name_that_it_had_month
 
     assert shown("trades")["trades"] == shown("rebalance")["trades"] == []
     assert {part["name"]: part["weight"] for part in shown("risk")["contributions"]} == {"A0": 0.6, "B1": 0.4}
+
+
+def test_trades_take_a_row_for_cash_though_a_departed_asset_had_its_name(project, erse):
+    bounds = mandate("bounds = { A0 = [1, 1] }")
+    live_through(project, FULL[:42].rename(columns={"A5": "Cash"}), FULL.drop(columns="A5"), settings=bounds)
+    Path("held.csv").write_text("asset,amount\nA0,8000\nCash,2000")
+    (trade,) = json.loads(erse("trades", "--holdings", "held.csv", "--format", "json").out)["trades"]
+    assert (trade["asset"], trade["trade_amount"]) == ("A0", pytest.approx(2000))
+
+
+def test_trades_for_an_earlier_month_read_a_reused_name_as_that_month_did(project, erse):
+    reused = FULL.rename(columns={"A0": "X", "A1": "A0"})
+    releases = FULL[:42], reused[:43], reused.rename(columns={"A0": "Y"})
+    live_through(project, *releases, settings=mandate("bounds = { A2 = [1, 1] }"))
+    Path("held.csv").write_text("asset,weight\nA0,1")
+    month = f"{FULL.index[41]:%Y-%m}"
+    shown = erse("trades", "--holdings", "held.csv", "--month", month, "--allow-stale", "--format", "json")
+    assert {trade["asset"] for trade in json.loads(shown.out)["trades"]} == {"X", "A2"}

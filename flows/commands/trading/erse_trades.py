@@ -64,17 +64,18 @@ def trades(
 ) -> None:
     """Turn current holdings into a trade list, with turnover, cost, and risk before and after."""
     from erse_engine.analysis.trade_list import list_trades
-    from erse_engine.book import holdings_file
 
     settings = flags.settings_for(home)
+    reading = given | {"kind": holdings_as}
     with flags.database(settings) as session:
         timeline, portfolio = chosen_portfolio(session, settings, mandate, universe, estimator, month)
-        file = holdings_file.read(holdings, timeline.rosters, kind=holdings_as, **given)
         warn_of_circumstances(session, timeline, portfolio, newest=True)
         if not allow_stale:
             _refuse_stale(settings, timeline, portfolio)
-        found = list_trades(session, timeline, portfolio, file, cost_bps, sell_unknown=sell_unknown)
-    for note in file.notes:
+        found = list_trades(
+            session, timeline, portfolio, holdings, reading, cost_bps, sell_unknown=sell_unknown
+        )
+    for note in found.notes:
         log.info("%s: %s", holdings.name, note)
     for warning in found.warnings:
         log.warning("%s", warning)

@@ -2,9 +2,8 @@
 
 import re
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
-from datetime import date, datetime, time, timedelta
+from datetime import date, time, timedelta
 from functools import lru_cache
 from typing import Literal
 
@@ -25,8 +24,6 @@ Form = Literal["year", "month", "day", "serial", "either"]
 
 # Such as "Trade date" or "Month end". Any other heading of dates is in the vocabulary.
 _USUAL_HEADING = re.compile(r"(?:\w+ )?(?:date|month|period)(?: end| ending)?")
-# In Python, the year 68 is 2068 and 69 is 1969, as for pandas. Returns there may be simulated, and lie in the future.
-_LATEST_YEAR_OF_LABELS = 2068
 _YEAR = r"(?P<year>(?:1[7-9]|2[01])\d\d)"
 _ANY_YEAR = r"(?P<year>(?:1[7-9]|2[01])?\d\d)"
 _MONTH, _DAY, _NAME = r"(?P<month>\d\d?)", r"(?P<day>\d\d?)(?:st|nd|rd|th|er)?", r"(?P<name>[^\W\d_]{3,12})"
@@ -82,11 +79,11 @@ def is_date_heading(cell: str) -> bool:
 
 
 def looks_like_date(cell: str) -> bool:
-    return len(cell) < 60 and _stamp(cell) is not None
+    return len(cell) < 60 and stamp_of(cell) is not None
 
 
 def date_form(cell: str) -> Form | None:
-    stamp = _stamp(cell) if len(cell) < 60 else None
+    stamp = stamp_of(cell) if len(cell) < 60 else None
     return stamp.form if stamp else None
 
 
@@ -95,7 +92,7 @@ def parse_dates(
 ) -> Dates:
     """A cell that names only a month gives its last day."""
     (distinct, codes), order = coded(cells), options.date_order
-    stamps = {cell: stamp for cell in distinct if (stamp := _stamp(cell))}
+    stamps = {cell: stamp for cell in distinct if (stamp := stamp_of(cell))}
 
     def where(cell: str) -> str:
         return f"{place(int((codes == distinct.index(cell)).argmax()))}: {quoted(cell)}"
@@ -123,36 +120,9 @@ def parse_dates(
     return np.array([dates[cell] for cell in distinct], "datetime64[D]")[codes]
 
 
-def parse_labels(labels: Sequence[str]) -> pd.DatetimeIndex | None:
-    """The row labels of a table in Python, with their time of day. None unless all are months or days.
-
-    Of the two readings of a date like 01/02/2024, the one counts that has the rows in order, over the most months.
-    Bare years and serial numbers may as well count rows, so they are no dates here.
-    """
-    stamps = []
-    for label in labels:
-        stamp = _stamp(label, _LATEST_YEAR_OF_LABELS)
-        if stamp is None or stamp.form in ("year", "serial"):
-            return None
-        stamps.append(stamp)
-    readings = []
-    for order in ("month-first", "day-first"):
-        with suppress(ValueError):
-            moments = [
-                datetime.combine(s.as_date(order), _time_of_day(label))
-                for s, label in zip(stamps, labels, strict=True)
-            ]
-            readings.append(pd.DatetimeIndex(moments))
-    return max(readings, key=_plausibility, default=None)
-
-
-def _plausibility(dates: pd.DatetimeIndex) -> tuple[bool, int]:
-    return dates.is_monotonic_increasing, len(set(zip(dates.year, dates.month, strict=True)))
-
-
-def _time_of_day(label: str) -> time:
-    """As it is written, in whatever zone."""
-    written = _TIME.search(label.strip().lower())
+def time_of_day(cell: str) -> time:
+    """As it is written, in whatever zone. A cell without a time gives midnight."""
+    written = _TIME.search(cell.strip().lower())
     return _clock_time(written[0][1:].upper()) if written else time()
 
 
@@ -210,7 +180,7 @@ def _in_a_row(months: list[int]) -> bool:
 
 
 @lru_cache(maxsize=2**16)
-def _stamp(cell: str, latest_year: int | None = None) -> Stamp | None:
+def stamp_of(cell: str, latest_year: int | None = None) -> Stamp | None:
     """A year of two digits is not after `latest_year`, which by default is next year."""
     text = cell.strip().lower()
     if not text.isascii():

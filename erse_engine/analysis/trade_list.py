@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from erse_engine.book import holdings_file
+from erse_engine.book.holdings_file import HoldingsFile
 from erse_engine.book.mandate_walk import stored_constraints
 from erse_engine.config.limits import ROUNDING, MandateRules
 from erse_engine.drift import trading_cost
@@ -75,9 +76,7 @@ def list_trades(
     names = timeline.latest.roster.names
     targets = {names[portfolio.assets[name]]: weight for name, weight in portfolio.weights.items()}
     known = {*targets, *_excluded(session, timeline, portfolio.as_of)}
-    # A name that no asset has today means first of all the one that had it in the targets' month.
-    rosters = [*timeline.rosters, timeline.of(portfolio.as_of).roster, timeline.latest.roster]
-    holdings = holdings_file.read(path, rosters, not_cash=known, **reading)
+    holdings = _read_holdings(timeline, portfolio.as_of, known, path, reading)
     current = holdings.by_name
     trades = _trades(current, targets)
     turnover = sum(abs(trade.change) for trade in trades)
@@ -119,6 +118,15 @@ def _trades(current: Weights, targets: Weights) -> list[Trade]:
         Trade(asset, current.get(asset, 0.0), targets.get(asset, 0.0)) for asset in {**targets, **current}
     ]
     return sorted((t for t in trades if abs(t.change) > NO_TRADE), key=lambda trade: -abs(trade.change))
+
+
+def _read_holdings(
+    timeline: Timeline, as_of: date, known: set[str], path: Path, reading: Mapping[str, Any]
+) -> HoldingsFile:
+    """An asset that is `known` in the targets' month goes by today's name or that month's, and is never cash."""
+    then, today = timeline.of(as_of).roster, timeline.latest.roster
+    names_then = {name for name, asset in then.ids.items() if today.names[asset] in known}
+    return holdings_file.read(path, [*timeline.rosters, then, today], not_cash=known | names_then, **reading)
 
 
 def _excluded(session: Session, timeline: Timeline, as_of: date) -> list[str]:

@@ -25,7 +25,7 @@ def dates_of(index: pd.Index) -> pd.DatetimeIndex | pd.PeriodIndex | None:
     if isinstance(index, pd.RangeIndex | pd.MultiIndex) or not len(index):
         return None
     labels = [
-        "" if is_missing else str(label)
+        "" if is_missing else str(label).strip()
         for label, is_missing in zip(index.astype(str), index.isna(), strict=True)
     ]
     if not _HAS_YEAR.fullmatch(labels[0]):
@@ -40,7 +40,7 @@ def dates_of(index: pd.Index) -> pd.DatetimeIndex | pd.PeriodIndex | None:
 
 def _moment(label: str, order: DateOrder) -> datetime | None:
     """Raises `ValueError` for a label that is no date. Bare years and serial numbers may as well count rows."""
-    if label.strip().lower() in _BLANK:
+    if label.lower() in _BLANK:
         return None
     stamp = stamp_of(label, _LATEST_YEAR)
     if stamp is None or stamp.form in ("year", "serial"):
@@ -54,8 +54,12 @@ def _plausibility(dates: pd.DatetimeIndex) -> tuple[bool, int]:
 
 
 def _as_iso(labels: Sequence[str]) -> pd.DatetimeIndex | None:
-    """For the rarer forms of ISO 8601 that pandas knows and the reader of files does not, such as 2024-01-31T16."""
+    """For the rarer forms of ISO 8601 that pandas knows and the reader of files does not, such as 2024-01-31T16.
+
+    Each label keeps the day that it names, whatever its zone.
+    """
     if _BEGINS_AS_ISO.match(labels[0]):
         with suppress(ValueError):
-            return pd.DatetimeIndex(pd.to_datetime(list(labels), format="ISO8601", utc=True))
+            moments = [pd.to_datetime(label, format="ISO8601") for label in labels]
+            return pd.DatetimeIndex([moment.tz_localize(None) for moment in moments])
     return None

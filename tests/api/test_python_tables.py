@@ -33,7 +33,8 @@ def test_in_python_numbers_may_be_held_as_objects():
 
 
 @pytest.mark.parametrize(
-    "style", ["%d.%m.%Y", "%d/%m/%Y", "%m/%d/%Y", "%d-%m-%Y", "%b-%y", "%Y-%m-%dT09:30+01:00"]
+    "style",
+    ["%d.%m.%Y", "%d/%m/%Y", "%m/%d/%Y", "%d-%m-%Y", "%b-%y", "%Y-%m-%dT09:30+01:00", " %Y-%m-%dT00+09:00"],
 )
 def test_months_that_are_dated_by_their_first_day_are_matched_with_their_days(style):
     """01.02.2028 and 01.03.2028 are in order as days of January too, and 28 is no year of the last century."""

@@ -252,3 +252,13 @@ def test_trades_for_an_earlier_month_read_a_reused_name_as_that_month_did(projec
     month = f"{FULL.index[41]:%Y-%m}"
     shown = erse("trades", "--holdings", "held.csv", "--month", month, "--allow-stale", "--format", "json")
     assert {trade["asset"] for trade in json.loads(shown.out)["trades"]} == {"X", "A2"}
+
+
+def test_trades_do_not_take_a_renamed_asset_for_cash(project, erse):
+    releases = FULL[:43].rename(columns={"A1": "Cash America"}), FULL.rename(columns={"A1": "CSH"})
+    live_through(project, *releases, settings=mandate("bounds = { A0 = [1, 1] }"))
+    Path("held.csv").write_text("asset,amount\nA0,8000\nCash America,2000")
+    month = f"{FULL.index[42]:%Y-%m}"
+    shown = erse("trades", "--holdings", "held.csv", "--month", month, "--allow-stale", "--format", "json")
+    amounts = {trade["asset"]: trade["trade_amount"] for trade in json.loads(shown.out)["trades"]}
+    assert amounts == pytest.approx({"A0": 2000, "CSH": -2000})

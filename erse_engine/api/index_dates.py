@@ -8,7 +8,7 @@ from datetime import datetime
 import pandas as pd
 
 from erse_engine.config.read_options import DateOrder
-from erse_engine.sources.reader.cells.dates import stamp_of, time_of_day
+from erse_engine.sources.reader.cells.dates import Stamp, stamp_of, time_of_day
 
 # The year 68 is 2068 and 69 is 1969, as for pandas. Returns in Python may be simulated, and lie in the future.
 _LATEST_YEAR = 2068
@@ -30,22 +30,38 @@ def dates_of(index: pd.Index) -> pd.DatetimeIndex | pd.PeriodIndex | None:
     ]
     if not _HAS_YEAR.fullmatch(labels[0]):
         return None
-    orders: tuple[DateOrder, ...] = ("month-first", "day-first")
+    try:
+        stamps = [_stamp(label) for label in labels]
+    except ValueError:
+        return _as_iso(labels)
+    is_ambiguous = any(stamp and stamp.form == "either" for stamp in stamps)
+    orders: tuple[DateOrder, ...] = ("month-first", "day-first") if is_ambiguous else ("month-first",)
     readings = []
     for order in orders:
         with suppress(ValueError):
-            readings.append(pd.DatetimeIndex([_moment(label, order) for label in labels]))
+            readings.append(_read_in_order(labels, stamps, order))
     return max(readings, key=_plausibility) if readings else _as_iso(labels)
 
 
-def _moment(label: str, order: DateOrder) -> datetime | None:
+def _stamp(label: str) -> Stamp | None:
     """Raises `ValueError` for a label that is no date. Bare years and serial numbers may as well count rows."""
     if label.lower() in _BLANK:
         return None
     stamp = stamp_of(label, _LATEST_YEAR)
     if stamp is None or stamp.form in ("year", "serial"):
         raise ValueError(label)
-    return datetime.combine(stamp.as_date(order), time_of_day(label))
+    return stamp
+
+
+def _read_in_order(
+    labels: Sequence[str], stamps: Sequence[Stamp | None], order: DateOrder
+) -> pd.DatetimeIndex:
+    """Raises `ValueError` if the calendar lacks one of the days."""
+    moments = [
+        datetime.combine(stamp.as_date(order), time_of_day(label)) if stamp else None
+        for label, stamp in zip(labels, stamps, strict=True)
+    ]
+    return pd.DatetimeIndex(moments)
 
 
 def _plausibility(dates: pd.DatetimeIndex) -> tuple[bool, int]:

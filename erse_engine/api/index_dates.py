@@ -8,7 +8,8 @@ from datetime import datetime
 import pandas as pd
 
 from erse_engine.config.read_options import DateOrder
-from erse_engine.sources.reader.cells.dates import Stamp, stamp_of, time_of_day
+from erse_engine.sources.reader.cells.dates import Stamp, stamp_of
+from erse_engine.sources.reader.cells.times import time_of_day
 
 # The year 68 is 2068 and 69 is 1969, as for pandas. Returns in Python may be simulated, and lie in the future.
 _LATEST_YEAR = 2068

@@ -15,6 +15,7 @@ from erse_engine.config.settings import MandateSettings, Settings, Thresholds
 from erse_engine.errors import ErseError, SettingsError
 from erse_engine.monitoring.staleness import age_in_months
 from erse_engine.records import Order, Rebalance
+from erse_engine.sources.reader.advice import is_warning, log_notes
 from erse_engine.store.session import Session
 from erse_engine.store.tables import mandates, rebalances, retirements, runs
 from erse_engine.store.tables.vintages import Timeline, load_timeline
@@ -62,6 +63,7 @@ def _order(session: Session, settings: Settings, options: RebalanceOptions, run_
     plan = _plan(session, timeline, name, mandate, run_id)
     reading = {"kind": mandate.holdings_as if path == mandate.holdings else None, **options.reading}
     file = holdings_file.read_for_orders(path, timeline.rosters, **reading)
+    log_notes(path.name, filter(is_warning, file.notes))
     warnings = _check_holdings(session, timeline, name, file, settings.alerts)
 
     request = OrderRequest(file, Occasion.ON_REQUEST, options.max_turnover)
@@ -133,7 +135,7 @@ def _warnings(solved: SolvedPlan, rebalance: Rebalance, thresholds: Thresholds) 
 
 
 def _notes(solved: SolvedPlan, rebalance: Rebalance, file: HoldingsFile) -> list[str]:
-    notes = [f"{file.path.name}: {note}" for note in file.notes]
+    notes = [f"{file.path.name}: {note}" for note in file.notes if not is_warning(note)]
     if rebalance.breaches:
         notes.append("The next run raises limits_broken.")
     if solved.months:

@@ -7,7 +7,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 
 Units = Literal["percent", "decimal"]
 Weighting = Literal["value", "equal"]
-DateOrder = Literal["day-first", "month-first"]
+DateOrder = Literal["day-first", "month-first", "year-first"]
 DecimalMark = Literal["point", "comma"]
 HoldingsAs = Literal["weights", "percent", "amounts"]
 
@@ -66,4 +66,8 @@ class ReadOptions(BaseModel):
     date_zone: Annotated[
         Annotated[str, AfterValidator(_check_zone)] | None,
         described("Time zone in which times in UTC are dated.", metavar="ZONE"),
+    ] = None
+    calendar: Annotated[
+        str | None,
+        described("The exchange whose trading days the rows follow, such as XNYS.", metavar="NAME"),
     ] = None

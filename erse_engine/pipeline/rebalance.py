@@ -18,6 +18,7 @@ from erse_engine.optimizer.breaches import listed
 from erse_engine.pipeline.run import Restatement, Update
 from erse_engine.pipeline.universe_result import mandate_subject
 from erse_engine.records import MandateMonth
+from erse_engine.sources.reader.advice import IN_A_MANDATE, is_warning, log_notes
 from erse_engine.store.tables import mandates, rebalances
 from erse_engine.store.tables.vintages import Timeline
 from erse_engine.universes.risk_model import RiskModel
@@ -104,10 +105,12 @@ def _read_holdings(update: Update, timeline: Timeline, name: str) -> _Holdings:
     if settings.holdings is None:
         return _Holdings()
     try:
-        file = holdings_file.read_for_orders(settings.holdings, timeline.rosters, kind=settings.holdings_as)
+        file = holdings_file.read_for_orders(
+            settings.holdings, timeline.rosters, kind=settings.holdings_as, offered=IN_A_MANDATE
+        )
     except DataError as error:
-        message = str(error).replace("Pass --holdings-as", "Set the mandate's holdings_as to")
-        return _Holdings(None, Finding("critical", message))
+        return _Holdings(None, Finding("critical", str(error)))
+    log_notes(file.path.name, filter(is_warning, file.notes))
     made = rebalances.of_mandate(update.session, name, update.universe)
     most_days = update.run.settings.alerts.stale_holdings_days
     alert = holdings_file.staleness(file, made, timeline.newest_held, most_days)

@@ -10,6 +10,7 @@ from erse_engine.config.limits import ROUNDING, Group, MandateRules
 from erse_engine.config.validation import first_fault
 from erse_engine.errors import DataError, SettingsError
 from erse_engine.optimizer.terms import GroupTerms, Terms
+from erse_engine.sources.reader.advice import NO_OPTIONS, is_warning, log_notes
 from erse_engine.sources.reader.holdings.groups_reader import Members, read_groups
 from erse_engine.sources.reader.holdings.holdings_reader import read_holdings
 
@@ -44,7 +45,8 @@ def _shares(weights: Mapping[str, float], number: Number) -> dict[int, float]:
 
 
 def _benchmark_in(path: Path, number: Number) -> dict[int, float]:
-    read = read_holdings(path)
+    read = read_holdings(path, offered=NO_OPTIONS)
+    log_notes(path, filter(is_warning, read.notes))
     weights = {str(name): float(size) for name, size in read.positions.items() if size}
     total = sum(weights.values())
     if total <= 0 or (read.kind == "weights" and abs(total - 1) > ROUNDING):

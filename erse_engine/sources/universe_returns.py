@@ -1,6 +1,5 @@
 """From a universe's files to one panel of the months that have ended."""
 
-import logging
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
@@ -19,19 +18,16 @@ from erse_engine.sources.combine import combine
 from erse_engine.sources.daily_twins import combine_days, require_alike
 from erse_engine.sources.input_file import InputFile
 from erse_engine.sources.library import Download
+from erse_engine.sources.reader import advice
 from erse_engine.sources.reader.returns_reader import Reading, read_bytes
-from erse_engine.sources.reader.values.frequency import trading_day_between
+from erse_engine.sources.reader.values.trading_days import trading_day_between
 from erse_engine.sources.wanted_files import WantedFile, daily_files_of, files_of
 
 if TYPE_CHECKING:
     import pandas as pd
 
-log = logging.getLogger(__name__)
-
 # Lets universes that share a file share its reading.
 Readings = dict[tuple[str, ReadOptions], Reading]
-
-WEEKDAYS = range(5)
 
 # Stored notes are recognized by these words, those of earlier releases too.
 _CUT = "Check its end: it is left out from"
@@ -58,7 +54,9 @@ def read(
     frames, records = {}, []
     for file, download in zip(files, downloads, strict=True):
         reading = _reading(file, download, readings)
-        returns, cut = _complete_months(reading.returns, written_by.get(download.sha256, date.today()))
+        returns, cut = _complete_months(
+            reading.returns, written_by.get(download.sha256, date.today()), file.options.calendar
+        )
         if returns.empty:
             raise DataError(f"{download.name}: none of its months has ended. Check the dates.")
         frames[file.name] = returns
@@ -129,9 +127,8 @@ def unfinished_month(files: Sequence[InputFile]) -> str | None:
 
 def log_notes(definition: Definition, files: Sequence[InputFile]) -> None:
     """Say how a user's own file was understood. The library's files hold no surprises."""
-    for note in files[0].notes if definition.files is None else ():
-        level = logging.WARNING if note.startswith("Check") else logging.INFO
-        log.log(level, "%s: %s", files[0].file_name, note)
+    if definition.files is None:
+        advice.log_notes(files[0].file_name, files[0].notes)
 
 
 def require_months(universe: str, panel: Panel, definition: Definition) -> None:
@@ -147,7 +144,13 @@ def require_months(universe: str, panel: Panel, definition: Definition) -> None:
 def _reading(file: WantedFile, download: Download, readings: Readings) -> Reading:
     key = download.sha256, file.options
     if key not in readings:
-        readings[key] = read_bytes(download.data, download.name, file.options)
+        try:
+            readings[key] = read_bytes(download.data, download.name, file.options)
+        except DataError as error:
+            if not file.own:
+                raise
+            lead = f"Under [universes.{file.universe}] in erse.toml, use the key in place of the flag"
+            raise advice.with_keys(error, lead) from error.__cause__
     return readings[key]
 
 
@@ -166,13 +169,15 @@ def _record(
     )
 
 
-def _complete_months(returns: "pd.DataFrame", written_by: date) -> tuple["pd.DataFrame", list[str]]:
+def _complete_months(
+    returns: "pd.DataFrame", written_by: date, calendar: str | None
+) -> tuple["pd.DataFrame", list[str]]:
     """A month must have ended, and its row cannot be final if it was there before the month's last trading day."""
     for row, timestamp in enumerate(returns.index):
         month = timestamp.date()
         if month >= date.today():
             return returns[:row], [f"{_CUT} {month:%Y-%m} on, since that month has not ended."]
-        if written_by < month and trading_day_between(written_by + timedelta(1), month, WEEKDAYS):
+        if written_by < month and trading_day_between(written_by + timedelta(1), month, calendar):
             return returns[:row], [
                 f"{_CUT} {month:%Y-%m} on, since {_UNFINISHED} {written_by}, before that month's last trading day. "
                 "Save the final returns or, if these are they, use `erse restate --force`."

@@ -40,9 +40,9 @@ def files_of(
 ) -> list[WantedFile]:
     given = table.model_dump(include=table.model_fields_set & set(ReadOptions.model_fields) - {"weighting"})
     if definition.files:
-        if given:
-            raise SettingsError(f"{', '.join(given)} can only be set for a file of your own returns.")
-        options = ReadOptions(units="percent", weighting=definition.weighting)
+        if others := [key for key in given if key != "calendar"]:
+            raise SettingsError(f"{', '.join(others)} can only be set for a file of your own returns.")
+        options = ReadOptions(units="percent", weighting=definition.weighting, calendar=table.calendar)
         return [WantedFile(universe, name, options) for name in definition.files]
 
     if table.database and table.query:

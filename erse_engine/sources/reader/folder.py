@@ -13,12 +13,13 @@ import numpy as np
 
 from erse_engine.config.read_options import ReadOptions
 from erse_engine.errors import DataError
+from erse_engine.sources import size_limits
 from erse_engine.sources.reader.cells.sheet import asset_name, check_size, check_unzipped_size, quoted
 from erse_engine.sources.reader.formats.opening import check_file_size, load_bytes
 from erse_engine.sources.reader.tables.reshaping import UNNAMED
 from erse_engine.sources.reader.tables.rows import chosen_assets, when
 from erse_engine.sources.reader.values.dated_values import DatedValues
-from erse_engine.sources.reader.values.frequency import ends_in_part_month
+from erse_engine.sources.reader.values.frequency import ends_in_part_month, skipped_month
 from erse_engine.wording import first_few
 
 _MARK = b"erse-engine: a file for each asset"
@@ -43,6 +44,10 @@ def load_returns(path: Path) -> bytes:
         raise DataError(
             f"{path}: there is no file of returns {'in this folder' if path.is_dir() else 'like this'}."
         )
+    if special := [file for file in paths if file.exists() and not file.is_file()]:
+        raise DataError(
+            f"{special[0]}: this is a pipe, a socket or a device, and no file. Move it out of the folder."
+        )
     check_file_size(sum(file.stat().st_size for file in paths if file.exists()), f"{path}: taken together, ")
     packed, folder = io.BytesIO(), os.path.commonpath([file.parent for file in paths])
     with zipfile.ZipFile(packed, "w") as archive:
@@ -66,6 +71,10 @@ def read_packed(data: bytes, read: Read, options: ReadOptions, notes: list[str])
         check_unzipped_size(sum(member.file_size for member in archive.infolist()))
         assets = {name: asset_name(PurePosixPath(name).stem) for name in archive.namelist()}
         unwanted = drop | (set(assets.values()) - keep if keep and keep <= set(assets.values()) else set())
+        if (n_wanted := len(set(assets.values()) - unwanted)) > size_limits.MAX_ASSETS:
+            raise DataError(
+                f"it has {n_wanted:,} files, and the limit is {size_limits.MAX_ASSETS:,} assets. Choose with --keep."
+            )
         for name in (name for name, asset in assets.items() if asset not in unwanted):
             own: list[str] = []
             try:
@@ -85,7 +94,9 @@ def read_packed(data: bytes, read: Read, options: ReadOptions, notes: list[str])
 
 
 def _of_one_file(table: DatedValues, asset: str, options: ReadOptions, notes: list[str]) -> DatedValues:
-    if not options.daily and ends_in_part_month(table.dates):
+    if skipped := skipped_month(table):
+        notes.append(f"Check the months without a row, which count as missing. At {skipped}.")
+    if not options.daily and ends_in_part_month(table.dates, options.calendar):
         notes.append(f"Dropped {table.dates[-1]:%Y-%m} as incomplete: it ends on {table.dates[-1]}.")
         table = replace(
             table, dates=table.dates[:-1], values=table.values[:-1], percent_signs=table.percent_signs[:-1]

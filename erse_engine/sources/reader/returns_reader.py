@@ -1,6 +1,5 @@
 """Reading a file of returns or prices: the reader's stages in order, and the Python function `read_returns`."""
 
-import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
@@ -13,13 +12,14 @@ from pydantic import ValidationError
 from erse_engine.config.read_options import DateOrder, DecimalMark, ReadOptions, Units, Weighting
 from erse_engine.errors import DataError, SettingsError
 from erse_engine.months import add_months
+from erse_engine.sources.reader.advice import log_notes, with_keys
 from erse_engine.sources.reader.cells.sheet import quoted_list
 from erse_engine.sources.reader.folder import is_packed, load_returns, read_packed
 from erse_engine.sources.reader.formats.opening import open_sheets
 from erse_engine.sources.reader.tables.block_choice import choose_block, library_release
 from erse_engine.sources.reader.tables.layouts import to_dated_values
 from erse_engine.sources.reader.values.dated_values import DatedValues
-from erse_engine.sources.reader.values.frequency import check_dates, to_months
+from erse_engine.sources.reader.values.frequency import check_dates, skipped_month, to_months
 from erse_engine.sources.reader.values.suspects import (
     note_last_zeros,
     note_twin_names,
@@ -27,9 +27,8 @@ from erse_engine.sources.reader.values.suspects import (
     refuse_jumps,
     without_missing_codes,
 )
+from erse_engine.sources.reader.values.trading_days import check_calendar
 from erse_engine.sources.reader.values.units import checked_prices, to_decimals
-
-logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -84,18 +83,21 @@ def read_returns(
     missing: Sequence[str | float] = (),
     accept: Sequence[str] = (),
     date_zone: str | None = None,
+    calendar: str | None = None,
 ) -> pd.DataFrame:
     """Monthly returns from a text, spreadsheet or Parquet file, wide or long, or a folder or pattern of them.
 
-    The result is months × assets in decimals, with NaN for missing values. How the file was understood
-    is logged at INFO and kept in `attrs` under "units", "release" and "notes"; a daily file's "part_months" are
-    there too, for `backtest`. Whatever is ambiguous or wrong raises `DataError`; a flag that its message names,
-    such as --date-order, is a keyword here.
+    The result is months × assets in decimals, with NaN for missing values. How the file was understood is
+    logged at INFO, or at WARNING where it needs a look, and kept in `attrs` under "units", "release" and "notes".
+    A daily file's "part_months" are there too, for `backtest`. Whatever is ambiguous or wrong raises `DataError`,
+    whose message names the keyword that settles it.
     """
     given = {name: value for name, value in locals().items() if name != "path"}
-    reading = read_file(Path(path).expanduser(), checked_options(given))
-    for note in reading.notes:
-        logger.info("%s: %s", path, note)
+    try:
+        reading = read_file(Path(path).expanduser(), checked_options(given))
+    except DataError as error:
+        raise with_keys(error, "In Python, use the keyword in place of the flag") from error.__cause__
+    log_notes(path, reading.notes)
     reading.returns.attrs.update(units=reading.units, release=reading.release, notes=reading.notes)
     return reading.returns
 
@@ -117,12 +119,15 @@ def _table(data: bytes, options: ReadOptions, notes: list[str]) -> DatedValues:
 
 
 def _read(data: bytes, options: ReadOptions) -> Reading:
+    check_calendar(options.calendar)
     notes: list[str] = []
     if is_packed(data):
         dated = read_packed(data, _table, options, notes)
         check_dates(dated, options)
     else:
         dated = _table(data, options, notes)
+    if skipped := skipped_month(dated):
+        raise DataError(f"{skipped}. Add a row for each month, with empty values if they are unknown.")
     dated = without_missing_codes(dated, options, notes)
     note_twin_names(dated, notes)
     if options.prices:

@@ -57,6 +57,7 @@ def risk(
     """Show how risky a portfolio is in the next month, and why."""
     from erse_engine.analysis.holdings_risk import measure_risk
     from erse_engine.book import holdings_file
+    from erse_engine.sources.reader.advice import log_notes
     from erse_engine.store.tables.vintages import load_timeline
 
     settings = flags.settings_for(home)
@@ -72,8 +73,7 @@ def risk(
             _check_targets(session, stored, as_of, are_measured=holdings is None)
         file = holdings_file.read(holdings, timeline.rosters, kind=holdings_as, **given) if holdings else None
         sheet = measure_risk(session, timeline, as_of, stored, file, benchmark)
-    for note in file.notes if file else ():
-        log.info("%s: %s", holdings, note)
+    log_notes(holdings, file.notes if file else ())
     for warning in sheet.warnings():
         log.warning("%s", warning)
     if month is None and file and file.age_in_days > settings.alerts.stale_holdings_days:

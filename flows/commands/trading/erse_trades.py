@@ -64,6 +64,7 @@ def trades(
 ) -> None:
     """Turn current holdings into a trade list, with turnover, cost, and risk before and after."""
     from erse_engine.analysis.trade_list import list_trades
+    from erse_engine.sources.reader.advice import log_notes
 
     settings = flags.settings_for(home)
     reading = given | {"kind": holdings_as}
@@ -75,8 +76,7 @@ def trades(
         found = list_trades(
             session, timeline, portfolio, holdings, reading, cost_bps, sell_unknown=sell_unknown
         )
-    for note in found.notes:
-        log.info("%s: %s", holdings.name, note)
+    log_notes(holdings.name, found.notes)
     for warning in found.warnings:
         log.warning("%s", warning)
     _show(portfolio, found, form)

@@ -1,14 +1,13 @@
 """Text to dates, for the cells of a file and for the row labels of a table in Python."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
-from datetime import date, time, timedelta
+from datetime import date, timedelta
 from functools import lru_cache
 from typing import Literal
 
 import numpy as np
-import pandas as pd
 
 from erse_engine.config.read_options import DateOrder, ReadOptions
 from erse_engine.days import Dates
@@ -18,23 +17,22 @@ from erse_engine.sources.reader.cells.byte_cells import coded
 from erse_engine.sources.reader.cells.headings import HEADINGS
 from erse_engine.sources.reader.cells.month_names import month_called, without_accents
 from erse_engine.sources.reader.cells.sheet import heading_words, quoted
+from erse_engine.sources.reader.cells.times import TIME, check_late_hours, day_in_zone
 
 # "either" is a date such as 01/02/2024, whose `month` and `day` may have to change places.
 Form = Literal["year", "month", "day", "serial", "either"]
 
 # Such as "Trade date" or "Month end". Any other heading of dates is in the vocabulary.
 _USUAL_HEADING = re.compile(r"(?:\w+ )?(?:date|month|period)(?: end| ending)?")
+# So many rows show whether a column of numbers holds dates.
+ROWS_OF_DATES = 12
+_LONGEST_WEEKEND = 5
 _YEAR = r"(?P<year>(?:1[7-9]|2[01])\d\d)"
 _ANY_YEAR = r"(?P<year>(?:1[7-9]|2[01])?\d\d)"
 _MONTH, _DAY, _NAME = r"(?P<month>\d\d?)", r"(?P<day>\d\d?)(?:st|nd|rd|th|er)?", r"(?P<name>[^\W\d_]{3,12})"
 _GAP = r"[-/., ']{0,2}"
-_TIME = re.compile(r"[t ]\d\d?:\d\d(?::\d\d(?:\.\d+)?)? ?(?:[ap]m)? ?(?:z|utc|[-+]\d\d(?::?\d\d)?)?$")
 # R puts an X before a name that begins with a digit.
 _FILLERS = re.compile(r" de(?= )| ?[rгр]\.$|^x(?=\d{4}\.\d\d)")
-# Midnight somewhere east of Greenwich. Without a zone, only in Europe.
-_LATE_IN_UTC = re.compile(
-    r"[t ](?:(?:1\d|2[0-3]):[03]0(?::00(?:\.0+)?)? ?(?:z|utc|\+00(?::?00)?)|2[23]:00(?::00)?)$"
-)
 _FORMS: tuple[tuple[Form, str], ...] = (
     ("month", rf"{_YEAR}(?P<month>\d\d)(?:\.0+)?"),
     ("day", rf"{_YEAR}(?P<month>\d\d)(?P<day>\d\d)(?:\.0+)?"),
@@ -68,6 +66,8 @@ class Stamp:
         """A month gives its last day. Raises `ValueError` if the calendar has no such day."""
         if self.form == "month":
             return month_end(self.year, self.month)
+        if self.form == "either" and order == "year-first":
+            return date(_full_year(self.month, date.today().year + 1), self.day, self.year % 100)
         if self.form == "either" and order == "day-first":
             return date(self.year, self.day, self.month)
         return date(self.year, self.month, self.day)
@@ -85,6 +85,34 @@ def looks_like_date(cell: str) -> bool:
 def date_form(cell: str) -> Form | None:
     stamp = stamp_of(cell) if len(cell) < 60 else None
     return stamp.form if stamp else None
+
+
+def are_dates(cells: Sequence[str]) -> bool:
+    """Whether a column's first cells step through the months or the days, as serial numbers do and no price does."""
+    if not looks_like_date(next(filter(str.strip, cells), "")):
+        return False
+    stamps = [stamp_of(cell) if looks_like_date(cell) else None for cell in cells if cell.strip()]
+    if len(stamps) < 4 or not all(stamp and stamp.form in ("serial", "day", "month") for stamp in stamps):
+        return False
+    dates = _as_dates([stamp for stamp in stamps if stamp], None)
+    is_sorted = dates in (sorted(set(dates)), sorted(set(dates), reverse=True))
+    return bool(dates) and is_sorted and _are_regular(dates)
+
+
+def _as_dates(stamps: Iterable[Stamp], order: DateOrder | None) -> list[date]:
+    """Empty if one of them is no day of the calendar."""
+    try:
+        return [stamp.as_date(order) for stamp in stamps]
+    except ValueError:
+        return []
+
+
+def _are_regular(dates: Collection[date]) -> bool:
+    """Whether they are days, or one for each month in a row."""
+    steps = np.diff(sorted({day.toordinal() for day in dates}))
+    months = [12 * day.year + day.month for day in set(dates)]
+    are_days = len(steps) > 0 and np.median(steps) < _LONGEST_WEEKEND and steps.max() < 31
+    return len(steps) > 0 and bool(are_days or (_in_a_row(months) and np.median(steps) > 26))
 
 
 def parse_dates(
@@ -111,50 +139,14 @@ def parse_dates(
             advice = f" when read {order}. Check --date-order" if stamp.form == "either" else ". Correct it"
             raise DataError(f"{where(cell)} is no month or day of the calendar{advice}.") from None
     if options.date_zone:
-        dates = {cell: _in_zone(cell, day, options.date_zone) for cell, day in dates.items()}
-    elif _seem_shifted(dates):
-        raise DataError(
-            f"{where(distinct[0])} may be midnight of the next day in another time zone. Name the zone that the rows "
-            "are dated in, like --date-zone Europe/Berlin, or else --date-zone UTC."
-        )
+        dates = {cell: day_in_zone(cell, day, options.date_zone) for cell, day in dates.items()}
+    else:
+        check_late_hours(dates, where, options, notes)
     return np.array([dates[cell] for cell in distinct], "datetime64[D]")[codes]
 
 
-def time_of_day(cell: str) -> time:
-    """As it is written, in whatever zone. A cell without a time gives midnight."""
-    written = _TIME.search(cell.strip().lower())
-    return _clock_time(written[0][1:].upper()) if written else time()
-
-
-@lru_cache(maxsize=1024)
-def _clock_time(text: str) -> time:
-    return pd.Timestamp(f"2000-01-01 {text}").time()
-
-
-def _in_zone(cell: str, day: date, zone: str) -> date:
-    """A time without a zone is in UTC."""
-    written = _TIME.search(cell.strip().lower())
-    if written is None or re.fullmatch(r".0?0:00(:00)?", written[0]):
-        return day
-    try:
-        moment: pd.Timestamp = pd.to_datetime(f"{day} {written[0][1:].upper()}", utc=True)
-    except ValueError:
-        raise DataError(
-            f"{quoted(cell)} has no time of day that --date-zone could use. Correct it."
-        ) from None
-    return moment.tz_convert(zone).date()
-
-
-def _seem_shifted(dates: dict[str, date]) -> bool:
-    """Late hours on each month's very last day, or from Sunday to Thursday."""
-    late = [day for cell, day in dates.items() if _LATE_IN_UTC.search(cell.strip().lower())]
-    if len(late) < max(3, len(dates) / 3):
-        return False
-    weekdays = {day.weekday() for day in late}
-    return all((day + timedelta(1)).day == 1 for day in late) or (6 in weekdays and not weekdays & {4, 5})
-
-
 def _date_order(stamps: dict[str, Stamp], where: Callable[[str], str]) -> DateOrder:
+    _refuse_year_first(stamps, where)
     day_first = next((cell for cell, stamp in stamps.items() if stamp.month > 12), None)
     month_first = next((cell for cell, stamp in stamps.items() if stamp.day > 12), None)
     if day_first and month_first and day_first != month_first:
@@ -175,6 +167,16 @@ def _date_order(stamps: dict[str, Stamp], where: Callable[[str], str]) -> DateOr
     )
 
 
+def _refuse_year_first(stamps: dict[str, Stamp], where: Callable[[str], str]) -> None:
+    """For dates such as 23/06/30 that follow each other in no other order."""
+    orders: tuple[DateOrder, ...] = ("year-first", "day-first", "month-first")
+    year_first, *others = (_are_regular(_as_dates(stamps.values(), order)) for order in orders)
+    if year_first and not any(others) and not any(re.search(r"\d{4}", cell[:10]) for cell in stamps):
+        raise DataError(
+            f"{where(next(iter(stamps)))} seems to have the year first. If so, pass --date-order year-first."
+        )
+
+
 def _in_a_row(months: list[int]) -> bool:
     return len(set(months)) == len(months) == max(months) - min(months) + 1
 
@@ -185,7 +187,7 @@ def stamp_of(cell: str, latest_year: int | None = None) -> Stamp | None:
     text = cell.strip().lower()
     if not text.isascii():
         text = re.sub("[−–‐‑]", "-", without_accents(text))
-    text = _FILLERS.sub("", _TIME.sub("", text.removeprefix("'")))
+    text = _FILLERS.sub("", TIME.sub("", text.removeprefix("'")))
     for form, pattern in _PATTERNS:
         if match := pattern.fullmatch(text):
             return _from_parts(form, match.groupdict(), latest_year or date.today().year + 1)
@@ -197,10 +199,15 @@ def _from_parts(form: Form, parts: dict[str, str], latest_year: int) -> Stamp | 
         day = date(1899, 12, 30) + timedelta(int(parts["serial"]))
         return Stamp(form, day.year, day.month, day.day)
     year, month = int(parts["year"]), int(parts.get("month", 10 if "october" in parts else 0))
-    if year < 100:
-        year += 2000 if 2000 + year <= latest_year else 1900
+    year = _full_year(year, latest_year)
     if "name" in parts:
         month = month_called(parts["name"]) or 0
         if not month:
             return None
     return Stamp(form, year, month, int(parts.get("day", 0)))
+
+
+def _full_year(year: int, latest_year: int) -> int:
+    if year >= 100:
+        return year
+    return year + (2000 if 2000 + year <= latest_year else 1900)

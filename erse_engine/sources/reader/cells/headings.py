@@ -23,7 +23,10 @@ WORDS, CODES = _VOCABULARY["words"], _VOCABULARY["codes"]
 ASSET = HEADINGS["asset"]
 RETURN = (*HEADINGS["total_return"], *HEADINGS["return_without_dividends"])
 PRICE = (*HEADINGS["adjusted_price"], *HEADINGS["price"])
-FIELDS = frozenset({*RETURN, *PRICE, *HEADINGS["volume"], *HEADINGS["other_field"]})
+FIELDS = frozenset((*RETURN, *PRICE)).union(
+    *(HEADINGS[kind] for kind in ("total_return_index", "volume", "other_price", "change_or_event"))
+)
+HIGH_AND_LOW: list[list[str]] = _VOCABULARY["bars"]["high_and_low"]
 
 
 def find_column(header: Row, headings: Sequence[str]) -> int | None:
@@ -31,9 +34,7 @@ def find_column(header: Row, headings: Sequence[str]) -> int | None:
     return next((words.index(heading) for heading in headings if heading in words), None)
 
 
-def only_column(
-    header: Row, headings: Sequence[str], advice: str = "Name one with --value-column"
-) -> int | None:
+def only_column(header: Row, headings: Sequence[str]) -> int | None:
     """The same, but not one of several that differ only in their brackets, like Return (1M) and Return (YTD)."""
     column = find_column(header, headings)
     alike = (
@@ -42,7 +43,9 @@ def only_column(
         else [cell for cell in header if heading_words(cell) == heading_words(header[column])]
     )
     if len(alike) > 1:
-        raise DataError(f"it has the columns {quoted_list(alike)}, and it is unclear which counts. {advice}.")
+        raise DataError(
+            f"it has the columns {quoted_list(alike)}, and it is unclear which counts. Name one with --value-column."
+        )
     return column
 
 
@@ -74,6 +77,8 @@ def note_on_field(heading: str) -> str:
     words = heading_words(heading)
     if words in HEADINGS["return_without_dividends"]:
         return f"Check the column {quoted(heading)}: its returns lack dividends."
+    if words in HEADINGS["total_return_index"]:
+        return f"Took {quoted(heading)}, which includes the dividends."
     if words in HEADINGS["price"]:
         return (
             f"Took {quoted(heading)}, having found no adjusted close. It must allow for dividends and splits."

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from erse_engine.config.read_options import DecimalMark
-from erse_engine.errors import DataError
+from erse_engine.sources.reader.advice import OptionNeeded
 from erse_engine.sources.reader.cells.byte_cells import has_comma, picked, plain_numbers
 from erse_engine.sources.reader.cells.headings import CODES
 from erse_engine.sources.reader.cells.sheet import (
@@ -107,9 +107,7 @@ def parse_numbers(
         notes.append(f"Read {quoted_list(list(found))} as missing.")
     if (too_large := np.abs(values) > 1e30).any():
         index = int(too_large.argmax())
-        raise DataError(
-            f"{place(index)}: {quoted(cells[index])} is no usable number. Correct it{_or_missing(cells[index])}."
-        )
+        raise _to_correct(f"{place(index)}: {quoted(cells[index])} is no usable number.", cells[index])
     return Numbers(values, percent_signs, frozenset(currencies))
 
 
@@ -125,8 +123,9 @@ def _simply_read(cell: str, mark: DecimalMark) -> tuple[float, bool] | None:
         return None
 
 
-def _or_missing(cell: str) -> str:
-    return f" or, if it stands for a missing return or price, pass --missing {quoted(cell)}"
+def _to_correct(cause: str, cell: str) -> OptionNeeded:
+    advice = f"Correct it or, if it stands for a missing return or price, pass --missing {quoted(cell)}."
+    return OptionNeeded(cause, advice, "Correct it.")
 
 
 def _take_apart(cell: str) -> _Written | None:
@@ -156,17 +155,22 @@ def _read(
         raise not_calculated(place(index))
     written = _take_apart(cell)
     if written is None:
-        raise DataError(f"{place(index)}: {quoted(cell)} is not a number. Correct it{_or_missing(cell)}.")
+        raise _to_correct(f"{place(index)}: {quoted(cell)} is not a number.", cell)
     if written.currency:
         if not money:
-            raise DataError(f"{place(index)}: {quoted(cell)} is money. If these are prices, pass --prices.")
+            raise OptionNeeded(
+                f"{place(index)}: {quoted(cell)} is money.",
+                "If these are prices, pass --prices.",
+                "Write a share such as 25% there or, for amounts, head the column 'value'.",
+            )
         currencies.add(written.currency)
     match = _DIGITS["point" if isinstance(cell, StoredNumber) else mark].fullmatch(written.digits)
     whole = re.sub(r"\D", "", match[1]) if match else ""
     if not match or (whole != match[1] and not money and match[2] is None):
-        raise DataError(
-            f"{place(index)}: {quoted(cell)} is not a number with a decimal {mark}. "
-            "Write all numbers alike, or check --decimal-mark."
+        raise OptionNeeded(
+            f"{place(index)}: {quoted(cell)} is not a number with a decimal {mark}.",
+            "Write all numbers alike, or check --decimal-mark.",
+            "Write all numbers alike.",
         )
     exponent = int(written.exponent[1:] or 0) - 2 * written.percent
     return float(f"{'-' * written.negative}{whole or 0}.{match[2] or 0}e{exponent}"), written.percent
@@ -192,9 +196,10 @@ def _decimal_mark(
             return "point" if point else "comma"
     if unclear is not None:
         if separator != ",":
-            raise DataError(
-                f"{place(unclear)}: the mark in {quoted(cells[unclear])} may set off decimals or thousands. "
-                "Pass --decimal-mark point or --decimal-mark comma."
+            raise OptionNeeded(
+                f"{place(unclear)}: the mark in {quoted(cells[unclear])} may set off decimals or thousands.",
+                "Pass --decimal-mark point or --decimal-mark comma.",
+                "Write the numbers with two decimals, or without a mark for thousands.",
             )
         notes.append(
             f"{quoted(cells[unclear])} and the like were read with a decimal point and thousands commas, "

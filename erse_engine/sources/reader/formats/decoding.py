@@ -4,6 +4,7 @@ import codecs
 import re
 
 from erse_engine.errors import DataError
+from erse_engine.sources.reader.advice import OptionNeeded
 
 # UTF-32's mark begins with UTF-16's, so it is tried first.
 _MARKS = (
@@ -38,9 +39,8 @@ def _decode(data: bytes, encoding: str | None, notes: list[str]) -> str:
     except LookupError:
         raise DataError(f"--encoding {encoding!r} is unknown. Try cp1252, cp1251, gbk or cp932.") from None
     except UnicodeError as error:
-        raise DataError(
-            f"it is not valid {encoding} ({error}). Check --encoding, or save as UTF-8."
-        ) from None
+        advice = "Save it as UTF-8." if marked else "Check --encoding, or save it as UTF-8."
+        raise OptionNeeded(f"it is not valid {encoding} ({error}).", advice, "Save it as UTF-8.") from None
 
 
 def _unmarked_utf16(data: bytes) -> str | None:
@@ -69,9 +69,11 @@ def _decode_western(data: bytes, notes: list[str]) -> str:
         in_word = any(character.isalpha() for character in neighbours) or run[0] in "àéÀ"
         if not (_WESTERN_SIGNS.fullmatch(run[0]) or (in_word and _WESTERN_LETTERS.fullmatch(run[0]))):
             line = text.count("\n", 0, run.start()) + 1
-            raise DataError(
-                f"line {line} is not UTF-8, and its encoding is unclear. Name it with --encoding (cp1252 "
-                "Western, cp1250 Central European, cp1251 Cyrillic, gbk, cp932, cp949), or save as UTF-8."
+            raise OptionNeeded(
+                f"line {line} is not UTF-8, and its encoding is unclear.",
+                "Name it with --encoding (cp1252 Western, cp1250 Central European, cp1251 Cyrillic, gbk, cp932, "
+                "cp949), or save the file as UTF-8.",
+                "Save the file as UTF-8.",
             )
     notes.append("Bytes that are not UTF-8 were read as Windows-1252; --encoding overrides that.")
     return text

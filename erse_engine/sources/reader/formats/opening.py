@@ -2,6 +2,8 @@
 
 import io
 import lzma
+import os
+import select
 import zipfile
 import zlib
 from pathlib import Path, PurePosixPath
@@ -23,6 +25,7 @@ _OTHER_FORMATS = {
     b"7z\xbc\xaf": "a 7z archive",
     b"Rar!\x1a": "a RAR archive",
 }
+_SECONDS_FOR_A_WRITER = 10
 _XLS_SIGNATURE = b"\xd0\xcf\x11\xe0"
 _ZIP_SIGNATURES = (b"PK\x03\x04", b"PK\x05\x06")
 _ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError, RuntimeError, UnicodeError)
@@ -34,15 +37,26 @@ def load_bytes(path: Path) -> bytes:
         if path.is_dir():
             raise DataError(f"{path}: this is a folder. Name a file in it.")
         check_file_size(path.stat().st_size, f"{path}: ")
-        with path.open("rb") as file:
-            # A pipe has no size to check beforehand.
-            data = file.read() if path.is_file() else file.read(size_limits.MAX_FILE_BYTES + 1)
+        data = path.read_bytes() if path.is_file() else _from_pipe(path)
     except FileNotFoundError:
         raise DataError(f"{without_secrets(str(path))}: there is no such file.") from None
     except OSError as error:
         raise DataError(f"{path}: it cannot be read ({error.strerror}).") from error
     check_file_size(len(data), f"{path}: ")
     return data
+
+
+def _from_pipe(path: Path) -> bytes:
+    """Opened in the usual way, a pipe that nothing writes to would hold up its reader for ever."""
+    if os.name == "nt":
+        return path.read_bytes()
+    with open(path, "rb", opener=lambda name, flags: os.open(name, flags | os.O_NONBLOCK)) as pipe:
+        select.select([pipe], [], [], _SECONDS_FOR_A_WRITER)
+        os.set_blocking(pipe.fileno(), True)
+        # It has no size to check beforehand.
+        if data := pipe.read(size_limits.MAX_FILE_BYTES + 1):
+            return data
+    raise DataError(f"{path}: this is a pipe or a device, and nothing was written to it.")
 
 
 def open_sheets(data: bytes, options: ReadOptions, notes: list[str]) -> list[Sheet]:
@@ -107,7 +121,7 @@ def _open_single(data: bytes, options: ReadOptions, notes: list[str]) -> list[Sh
         if data.startswith(signature):
             raise DataError(f"this is {kind}. {_SAVE_AS}")
     if options.sheet is not None:
-        raise DataError("--sheet was given, but this is no workbook.")
+        raise DataError("--sheet was given, but this is no workbook. Leave it out.")
     if data.startswith(b"PAR1"):
         return [parquet_sheet(data)]
     return [text_sheet(as_utf8(data, options.encoding, notes))]

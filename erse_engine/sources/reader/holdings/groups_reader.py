@@ -5,6 +5,8 @@ from pathlib import Path
 
 from erse_engine.config.read_options import ReadOptions
 from erse_engine.errors import DataError
+from erse_engine.sources import size_limits
+from erse_engine.sources.reader.advice import NO_OPTIONS, worded_for
 from erse_engine.sources.reader.cells.headings import ASSET, find_column
 from erse_engine.sources.reader.cells.numbers import is_missing, parse_numbers
 from erse_engine.sources.reader.cells.sheet import (
@@ -40,7 +42,7 @@ def read_groups(path: Path) -> dict[str, Members]:
             raise DataError("it has several sheets. Keep one." if sheets else "it is empty.")
         return _read(sheets[0])
     except DataError as error:
-        raise DataError(f"{path}: {error}") from error.__cause__
+        raise DataError(f"{path}: {worded_for(error, NO_OPTIONS)}") from error.__cause__
 
 
 def _read(sheet: Sheet) -> dict[str, Members]:
@@ -78,6 +80,8 @@ def _grouped(
         # An asset without a group is in none.
         if group := asset_name(cell_at(sheet.rows[row], group_columns[0])):
             by_group.setdefault(group, []).append(row)
+    if len(by_group) > size_limits.MAX_GROUPS:
+        raise DataError(f"it has {len(by_group):,} groups, and the limit is {size_limits.MAX_GROUPS:,}.")
     return {
         group: Members(
             tuple(filter(None, (asset_name(cell_at(sheet.rows[row], asset_column)) for row in own))),

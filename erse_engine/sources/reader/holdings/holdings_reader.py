@@ -13,16 +13,17 @@ import pandas as pd
 from erse_engine.config.read_options import DecimalMark, HoldingsAs, ReadOptions
 from erse_engine.errors import DataError
 from erse_engine.sources import size_limits
+from erse_engine.sources.reader.advice import IN_A_COMMAND, Offered, OptionNeeded, worded_for
 from erse_engine.sources.reader.cells.numbers import (
     Floats,
     Numbers,
-    looks_like_number,
     parse_numbers,
     percent_to_decimal,
 )
 from erse_engine.sources.reader.cells.sheet import asset_name, heading_words, quoted, quoted_list
 from erse_engine.sources.reader.formats.opening import load_bytes, open_sheets
-from erse_engine.sources.reader.holdings.holdings_table import PositionTable, find_table, has_word
+from erse_engine.sources.reader.holdings.holdings_table import PositionTable, find_table
+from erse_engine.sources.reader.holdings.position_columns import has_word, names_a_currency
 
 _TOTAL = re.compile(
     r"(?:(?:grand|portfolio|account|positions|holdings|net|sub) ?)*(?:totals?|sum)"
@@ -58,12 +59,14 @@ def read_holdings(
     decimal_mark: DecimalMark | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    offered: Offered = IN_A_COMMAND,
 ) -> Holdings:
+    """A refusal advises only options that are `offered` where the user named this file."""
     data = load_bytes(path)
     try:
         return _read(data, kind, ReadOptions(decimal_mark=decimal_mark, encoding=encoding, sheet=sheet))
     except DataError as error:
-        raise DataError(f"{path}: {error}") from error.__cause__
+        raise DataError(f"{path}: {worded_for(error, offered)}") from error.__cause__
 
 
 def _read(data: bytes, given: HoldingsAs | None, options: ReadOptions) -> Holdings:
@@ -152,7 +155,10 @@ def _check_names(table: PositionTable, names: list[str]) -> None:
         if not name:
             raise DataError(f"{place} names no asset. Give it a name, such as 'Cash'.")
         if name in places:
-            raise DataError(f"{place}: asset {quoted(name)} is repeated from {places[name]}. Add them up.")
+            raise DataError(
+                f"{place}: asset {quoted(name)} is repeated from {places[name]}. Each asset needs one row for "
+                "its whole position, and a name that no other asset has."
+            )
         places[name] = place
 
 
@@ -161,7 +167,9 @@ def _kind(
 ) -> tuple[HoldingsAs, str]:
     if numbers.percent_signs.any():
         if given == "amounts":
-            raise DataError("--holdings-as amounts was given, but the values have percent signs.")
+            raise OptionNeeded(
+                "the values have percent signs, so they are no amounts.", "Leave out --holdings-as.", ""
+            )
         return "percent", "as they have percent signs"
     if given:
         return given, "as given"
@@ -177,12 +185,17 @@ def _kind(
         return "percent", reason
     if abs(net - 1) <= slack and table.headed_as != "percent":
         return "weights", reason
-    # Under a heading that is no currency, whole numbers may count shares.
-    is_unknown = bool(table.heading) and not looks_like_number(f"1 {table.heading}")
-    may_count = has_word(table.heading, "position") or (is_unknown and (values % 1 == 0).all())
-    if gross > 1000 and table.headed_as is None and not may_count:
+    if gross > 1000 and table.headed_as is None and not _may_count_shares(table.heading, values):
         return "amounts", reason
-    raise DataError(
-        f"the positions add up to {net:.6g}, so it is unclear what they are. "
-        "Pass --holdings-as weights (0.25 is 25%), percent or amounts. Numbers of shares are none of these."
+    raise OptionNeeded(
+        f"the positions add up to {net:.6g}, so it is unclear what they are.",
+        "Set --holdings-as to weights (0.25 is 25%), percent or amounts. Numbers of shares are none of these.",
+        "Give weights that add up to 1 or 100, or amounts of money under the heading 'market value'.",
     )
+
+
+def _may_count_shares(heading: str, values: Floats) -> bool:
+    """Under a heading that speaks of no money, whole numbers may."""
+    if not heading or has_word(heading, "money") or names_a_currency(heading):
+        return False
+    return has_word(heading, "position") or bool((values % 1 == 0).all())

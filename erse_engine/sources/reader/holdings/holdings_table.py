@@ -1,14 +1,16 @@
-"""Find the rows and the two columns that hold the positions."""
+"""The rows of a file that hold its positions, and whether they make one portfolio."""
 
 import re
 from dataclasses import dataclass
 
-from erse_engine.config.read_options import HoldingsAs
+import numpy as np
+
+from erse_engine.config.read_options import HoldingsAs, ReadOptions
 from erse_engine.errors import DataError
-from erse_engine.sources.reader.cells.headings import ASSET, HEADINGS, PRICE, WORDS, find_column, only_column
+from erse_engine.sources.reader.advice import OptionNeeded, on_left_out
+from erse_engine.sources.reader.cells.headings import HEADINGS, find_column
 from erse_engine.sources.reader.cells.numbers import is_missing, looks_like_number
 from erse_engine.sources.reader.cells.sheet import (
-    HEADER_WITHIN,
     Row,
     Sheet,
     asset_name,
@@ -19,19 +21,31 @@ from erse_engine.sources.reader.cells.sheet import (
     quoted_list,
     raw_cell,
 )
+from erse_engine.sources.reader.holdings.position_columns import (
+    currency_columns,
+    find_columns,
+    headed_as,
+    is_position,
+    money_column,
+    names_a_currency,
+)
+from erse_engine.sources.reader.tables.fields import sample_of
 
 # Rows that differ in one of these columns do not make one portfolio.
 _MUST_AGREE = ("mandate", "as of", "estimator", "universe", "date")
 _REMARK = re.compile(r"[#*`]|.*:|(?:source|notes?|copyright|generated|exported)\b", re.IGNORECASE)
-_WEIGHT, _MONEY, _AMOUNT = HEADINGS["weight"], HEADINGS["money"], HEADINGS["amount"]
 _CASH = re.compile(
     r"\bcash\b(?! and/or| equit)|money market|trsy oblig|liquidit\w*$|barmittel|^(?:us dollar|euro)$",
+    re.IGNORECASE,
+)
+# Funds list their money market fund without a ticker, and shorten its name.
+_MONEY_FUND = re.compile(
+    r"\b(?:govt|government|treas|treasury)\b.*\b(?:inst|instl|institutional|oblig\w*)\b|\b(?:mmkt|mmf|money fund)\b",
     re.IGNORECASE,
 )
 _SURELY_CASH = re.compile(
     r"[A-Z]{3} cash|.*\b(?:money market|deposit sweep)\b.*|held in f?cash|pending activity", re.IGNORECASE
 )
-_IN_ONE_CURRENCY = re.compile(r"\b(?:usd|eur|gbp|chf|jpy|cad|aud|base)\b|[$€£]", re.IGNORECASE)
 _WORDS_IN_A_SENTENCE = 8
 
 
@@ -61,7 +75,7 @@ class PositionTable:
         """By its kind of asset or, if it has no name, by any of its cells."""
         row = [asset_name(cell) for cell in self.sheet.rows[self.rows[position]]]
         if not cell_at(row, self.asset_column).strip("-"):
-            return any(map(_CASH.search, filled(row)))
+            return any(_CASH.search(cell) or _MONEY_FUND.search(cell) for cell in filled(row))
         kinds = (
             c
             for c, heading in enumerate(self.header)
@@ -72,112 +86,48 @@ class PositionTable:
 
 
 def find_table(sheets: list[Sheet], given: HoldingsAs | None, notes: list[str]) -> PositionTable:
-    with_numbers = [sheet for sheet in sheets if any(map(_is_position, sheet.rows))]
+    with_numbers = [sheet for sheet in sheets if any(map(is_position, sheet.rows))]
     if not with_numbers:
         raise DataError(
             "no row has an asset and a number. It needs two columns: asset, and weight or amount."
         )
     if len(with_numbers) > 1:
         names = quoted_list([sheet.name for sheet in with_numbers])
-        raise DataError(f"several sheets may hold the positions ({names}). Name one with --sheet.")
+        raise OptionNeeded(
+            f"several sheets may hold the positions ({names}).", "Name one with --sheet.", "Keep one."
+        )
     sheet = with_numbers[0]
-    header, asset, value = _by_headings(sheet, given) or _by_shape(sheet)
+    header, asset, value = find_columns(sheet, given)
     heading = "" if header is None else cell_at(sheet.rows[header], value)
-    if header is not None:
-        _refuse_quantities(sheet.rows[header], value, given)
     start = 0 if header is None else header + 1
     rows = _position_rows(sheet, start, asset, value, notes, has_header=header is not None)
     table = PositionTable(
-        sheet, rows, asset, value, _headed_as(heading), () if header is None else sheet.rows[header]
+        sheet, rows, asset, value, headed_as(heading), () if header is None else sheet.rows[header]
     )
     if header is not None:
         asset_heading = cell_at(sheet.rows[header], asset)
         notes.append(f"Assets are in column {quoted(asset_heading)}, positions in {quoted(heading)}.")
         _check_one_portfolio(table, sheet.rows[header])
+        notes += _on_other_columns(table)
     _check_widths(table, sheet.rows[rows[0] if header is None else header])
     return table
 
 
-def has_word(heading: str, kind: str) -> bool:
-    """Also in brackets."""
-    return not set(WORDS[kind]).isdisjoint(re.findall(r"[^\W_]+", heading.casefold()))
-
-
-def _is_price(heading: str) -> bool:
-    return "price" in heading_words(heading).split() or heading_words(heading) in PRICE
-
-
-def _counts(heading: str) -> bool:
-    is_clear = _headed_as(heading) in ("weights", "percent") or heading_words(heading) in _MONEY
-    return not is_clear and has_word(heading, "quantity")
-
-
-def _refuse_quantities(header: Row, value: int, given: HoldingsAs | None) -> None:
-    heading = cell_at(header, value)
-    if _counts(heading) and given not in ("weights", "percent"):
-        raise DataError(
-            f"column {quoted(heading)} holds no weights or amounts: numbers of shares are not money. Give each "
-            "position's value or weight."
-        )
-    has_price = any(map(_is_price, header))
-    has_quantity = any(_counts(cell) and not _is_price(cell) for cell in header)
-    if heading_words(heading) in _AMOUNT and has_price and not has_quantity and given is None:
-        raise DataError(
-            f"beside a price, column {quoted(heading)} may be numbers of shares. Add each position's value or, if "
-            "it is money, pass --holdings-as amounts."
-        )
-
-
-def _is_position(row: Row) -> bool:
-    cells = filled(row)
-    return len(cells) > 1 and any(map(looks_like_number, cells))
-
-
-def _headed_as(heading: str) -> HoldingsAs | None:
-    words = heading_words(heading)
-    if "%" in heading or {"pct", "percent"} & set(words.split()):
-        return "percent"
-    return "weights" if words in _WEIGHT else "amounts" if words in _MONEY + _AMOUNT else None
-
-
-def _by_headings(sheet: Sheet, given: HoldingsAs | None) -> tuple[int, int, int] | None:
-    for index, row in enumerate(sheet.rows[:HEADER_WITHIN]):
-        asset = find_column(row, ASSET)
-        value = find_column(
-            row, _MONEY + _AMOUNT + _WEIGHT if given == "amounts" else _WEIGHT + _MONEY + _AMOUNT
-        )
-        if asset is not None and value is not None:
-            # Of a value in the asset's currency and one in the account's, the latter adds up.
-            converted = [cell if _IN_ONE_CURRENCY.search(cell) else "" for cell in row]
-            wanted = [heading_words(row[value])]
-            if (in_one := only_column(converted, wanted, "Keep one")) is not None:
-                return index, asset, in_one
-            only_column(row, wanted, "Keep one")
-            return index, asset, value
-    return None
-
-
-def _by_shape(sheet: Sheet) -> tuple[int | None, int, int]:
-    """Without known headings, only a table of two columns is clear."""
-    first = next(index for index, row in enumerate(sheet.rows) if _is_position(row))
-    row = sheet.rows[first]
-    columns = [column for column, cell in enumerate(row) if cell.strip()]
-    if len(columns) != 2:
-        raise DataError(
-            f"{sheet.place(first)} has {len(columns)} cells, and no header says which to read. "
-            "Head two columns 'asset' and 'weight' or 'amount', and quote numbers that have commas. Numbers of "
-            "shares will not do."
-        )
-    asset, value = columns if looks_like_number(row[columns[1]]) else reversed(columns)
-    if heading_words(row[asset]) in ("asset", "ticker", "symbol", "name"):
-        return first, asset, value
-    above = next((index for index in reversed(range(first)) if filled(sheet.rows[index])), None)
-    heading = "" if above is None else cell_at(sheet.rows[above], value)
-    # 'AAPL, n/a' and 'AAPL, 1O' are damaged positions, and must not pass for a header.
-    is_header = not is_missing(heading) and not re.match(r"#|\W*\d", heading)
-    # pandas heads an unnamed Series so.
-    is_header |= heading == "0" and above is not None and not cell_at(sheet.rows[above], asset)
-    return above if is_header else None, asset, value
+def _on_other_columns(table: PositionTable) -> list[str]:
+    numbers = sample_of(table.sheet, np.array(table.rows), ReadOptions(), most_rows=len(table.rows))
+    others = sorted(set(range(len(table.header))) - {table.asset_column, table.value_column})
+    notes = on_left_out(
+        [table.header[c].strip() or f"column {c + 1}" for c in others if not np.isnan(numbers(c)).all()]
+    )
+    money = money_column(table.header)
+    if money is not None and table.headed_as != "amounts":
+        lost = np.flatnonzero((numbers(table.value_column) == 0) & (np.abs(numbers(money)) > 0))
+        if names := [cell_at(table.sheet.rows[table.rows[index]], table.asset_column) for index in lost]:
+            notes.append(
+                f"Check {quoted_list(names)}: with a weight of 0 they count as not held, though "
+                f"{quoted(table.header[money])} has an amount. Without the weights' column, the amounts would be read."
+            )
+    return notes
 
 
 def _position_rows(
@@ -233,13 +183,9 @@ def _check_one_portfolio(table: PositionTable, header: Row) -> None:
                 f"column {quoted(header[column])} holds {quoted_list(kinds(column))}. "
                 "The positions must be one portfolio, on one date."
             )
-    currencies = [c for c, heading in enumerate(words) if set(heading.split()) & set(HEADINGS["currency"])]
+    currencies = currency_columns(header)
     is_mixed = currencies and all(len(kinds(column)) > 1 for column in currencies)
-    if (
-        is_mixed
-        and table.headed_as not in ("weights", "percent")
-        and not _IN_ONE_CURRENCY.search(table.heading)
-    ):
+    if is_mixed and table.headed_as not in ("weights", "percent") and not names_a_currency(table.heading):
         raise DataError(
             f"column {quoted(header[currencies[0]])} holds {quoted_list(kinds(currencies[0]))}. The positions must be "
             "in one currency. If they are, say so in their heading, like 'Value (USD)'."

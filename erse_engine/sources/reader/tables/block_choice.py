@@ -5,12 +5,13 @@ import re
 from erse_engine.config.read_options import ReadOptions
 from erse_engine.errors import DataError
 from erse_engine.sources.reader.cells.dates import date_form
-from erse_engine.sources.reader.cells.sheet import Sheet, cell_at, filled, quoted, quoted_list
+from erse_engine.sources.reader.cells.numbers import is_missing, looks_like_number
+from erse_engine.sources.reader.cells.sheet import HEADER_WITHIN, Sheet, cell_at, filled, quoted, quoted_list
 from erse_engine.sources.reader.tables.blocks import Block, find_blocks
 from erse_engine.sources.reader.tables.reshaping import reshaped
 from erse_engine.sources.reader.tables.table import is_event
 
-_WEIGHTED_RETURNS = re.compile(r"(?:\w+ )?(value|equal)(?:ly)?[- ]+weight(?:ed)? returns", re.IGNORECASE)
+_WEIGHTED_RETURNS = re.compile(r"\W*(?:\w+ )?(value|equal)(?:ly)?[- ]+weight(?:ed)? returns", re.IGNORECASE)
 _NOT_RETURNS = re.compile(r"number of firms|firm size|average of|market cap|sum of", re.IGNORECASE)
 _RELEASE = re.compile(r"using the (\d{6}) \w+ database")
 
@@ -74,12 +75,29 @@ def _blocks_of_one_sheet(
 
 
 def _check_dates_run_down(sheet: Sheet) -> None:
-    counts = [
-        sum(date_form(cell) in ("month", "day", "either") for cell in row[:8]) for row in sheet.rows[:40]
+    """A price such as 1995.04 can pass for a date, so a header of dates in words counts against numbers below it."""
+    dates = [
+        [cell for cell in row[:HEADER_WITHIN] if date_form(cell) in ("month", "day", "either")]
+        for row in sheet.rows[:40]
     ]
-    if max(counts, default=0) > 2 and sum(map(bool, counts)) == 1:
-        place = sheet.place(counts.index(max(counts)))
-        raise DataError(f"the dates run across {place}. Transpose the table, so that each month is a row.")
+    first = next((row for row, cells in enumerate(dates) if len(cells) > 2), None)
+    if first is None:
+        return
+    others = [cell for row, cells in enumerate(dates) if row != first for cell in cells]
+    in_words = sum(not looks_like_number(cell) for cell in dates[first]) > 2
+    if not others or (in_words and all(looks_like_number(cell) for cell in others) and _heads(sheet, first)):
+        raise DataError(
+            f"the dates run across {sheet.place(first)}. Transpose the table, so that each month is a row."
+        )
+
+
+def _heads(sheet: Sheet, index: int) -> bool:
+    """Whether a number stands below each date of this row, as under a header."""
+    below = sheet.rows[index + 1] if index + 1 < len(sheet.rows) else ()
+    cells = [cell_at(below, column) for column, cell in enumerate(sheet.rows[index]) if date_form(cell)]
+    return not date_form(cell_at(below, 0)) and all(
+        looks_like_number(cell) or is_missing(cell) for cell in cells
+    )
 
 
 def _numbered(blocks: list[Block], number: int) -> Block:
@@ -105,7 +123,7 @@ def _monthly_returns(blocks: list[Block], options: ReadOptions) -> Block:
         if not wanted:
             raise DataError(
                 f"no block is titled as {options.weighting}-weighted returns. It has {_list(blocks)}. "
-                "Change --weighting, or choose with --block."
+                "Choose with --block, or change the setting weighting."
             )
         dated = wanted
     if len(dated) > 1 or _NOT_RETURNS.search(dated[0].title):

@@ -24,6 +24,7 @@ from erse_engine.sources.reader.cells.sheet import (
     not_calculated,
     quoted,
 )
+from erse_engine.sources.reader.cells.times import is_time_alone
 
 _MOST_HEADER_ROWS = 8
 _UNIT = re.compile(
@@ -137,6 +138,8 @@ def _beside(row: Row, column: int) -> list[str]:
 def _start_or_continue(
     blocks: list[Block], sheet: Sheet, column: int, between: list[int], first: int
 ) -> None:
+    live = [] if blocks else [row for row in between[-1:] if is_time_alone(cell_at(sheet.rows[row], column))]
+    between = [row for row in between if row not in live]
     header = _header_row(sheet, column, between, first, follows_block=bool(blocks))
     if blocks and (header is None or _repeats_header(blocks[-1], between, first)):
         _skip(blocks[-1], [row for row in between if row != header], inside=True)
@@ -148,7 +151,7 @@ def _start_or_continue(
     titles = [cells[0] for row in above if len(cells := filled(sheet.rows[row])) == 1]
     titles = [title for title in titles if not title.startswith("Missing data are")]
     head = [row for row in between if filled(_beside(sheet.rows[row], column))][-_MOST_HEADER_ROWS:]
-    below = [row for row in between if header is not None and row > header]
+    below = [row for row in between if header is not None and row > header] + live
     blocks.append(
         Block(sheet, column, titles[-1] if titles else "", header, array("q", [first]), below, head)
     )
@@ -219,7 +222,8 @@ def _skip(block: Block, rows: list[int], *, inside: bool) -> None:
             # 'Rows, 120' below a wide table is too short to be a month.
             short = 2 * len(filled(row)) <= len(filled(sheet.rows[block.rows[-1]]))
             footnote = (short or ":" in label) and not inside and not re.search(r"\d", label)
-            if not footnote and not is_summary(label or filled(row)[0]):
+            is_live = is_time_alone(label) and not inside
+            if not footnote and not is_live and not is_summary(label or filled(row)[0]):
                 raise _not_a_date(sheet, index, column)
         elif (
             re.fullmatch(r"[-\d/.]*\d[-/.]?", label) and index == len(sheet.rows) - 1 and sheet.ends_mid_line

@@ -8,6 +8,7 @@ import numpy as np
 from erse_engine.config.read_options import ReadOptions
 from erse_engine.days import Dates
 from erse_engine.errors import DataError
+from erse_engine.sources.reader.advice import on_left_out
 from erse_engine.sources.reader.cells.byte_cells import coded
 from erse_engine.sources.reader.cells.dates import parse_dates
 from erse_engine.sources.reader.cells.headings import (
@@ -29,6 +30,7 @@ from erse_engine.sources.reader.values.dated_values import DatedValues
 
 _COUNTER = re.compile(r"|#|index|row|no\.?|nr\.?|id|obs|unnamed: 0", re.IGNORECASE)
 _REMARKS = re.compile(r"(?:note|comment|remark)s?|source", re.IGNORECASE)
+_ROWS_LOOKED_AT = 2000
 _PARTS_OF_DATES = {*HEADINGS["year"], *HEADINGS["month"], *HEADINGS["day"]}
 
 
@@ -36,11 +38,22 @@ def to_dated_values(block: Block, options: ReadOptions, notes: list[str]) -> Dat
     table = table_of(block)
     dates = parse_dates(table.column(block.date_column), table.place, options, notes)
     columns = _value_columns(table, dates, notes)
-    if assets := _asset_columns(table, columns, dates, options):
-        return long_values(
-            table, dates, assets, _value_column(table, columns, assets, options), options, notes
-        )
-    return wide_values(table, dates, columns, options, notes)
+    assets = _asset_columns(table, columns, dates, options)
+    if not assets:
+        notes += _on_left_out(table, columns, "", as_asked=bool(options.value_column or options.keep))
+        return wide_values(table, dates, columns, options, notes)
+    value = _value_column(table, columns, assets, options)
+    advice = "To confirm the choice, or change it, use --value-column."
+    notes += _on_left_out(table, [*assets, value], advice, as_asked=bool(options.value_column))
+    return long_values(table, dates, assets, value, options, notes)
+
+
+def _on_left_out(table: Table, used: list[int], advice: str, *, as_asked: bool) -> list[str]:
+    unused = sorted(set(range(len(table.header))) - {table.block.date_column, *used})
+    numeric = [
+        column for column in unused if any(map(looks_like_number, table.sample(column, _ROWS_LOOKED_AT)))
+    ]
+    return on_left_out([table.header[c] or f"column {c + 1}" for c in numeric], advice, as_asked=as_asked)
 
 
 def _value_columns(table: Table, dates: Dates, notes: list[str]) -> list[int]:
@@ -113,9 +126,10 @@ def _asset_columns(table: Table, columns: list[int], dates: Dates, options: Read
 
 def _index_heading(table: Table) -> list[str]:
     """A total return that is never negative is an index, and better than a price."""
-    column = find_column(table.header, ["total return"])
-    is_index = column is not None and not any("-" in cell or "%" in cell for cell in table.sample(column))
-    return ["total return"] if is_index else []
+    column = find_column(table.header, HEADINGS["total_return_index"])
+    if column is None or any("-" in cell or "%" in cell for cell in table.sample(column)):
+        return []
+    return [heading_words(table.header[column])]
 
 
 def _value_column(table: Table, columns: list[int], assets: list[int], options: ReadOptions) -> int:

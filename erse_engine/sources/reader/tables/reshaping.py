@@ -1,12 +1,16 @@
 """Sheets without one column of dates, rewritten to have one. Each new row keeps the line that it came from."""
 
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import pairwise
 
+import numpy as np
+
 from erse_engine.config.read_options import ReadOptions
 from erse_engine.errors import DataError
-from erse_engine.sources.reader.cells.dates import date_form, is_date_heading
+from erse_engine.sources.reader.advice import on_left_out
+from erse_engine.sources.reader.cells.dates import ROWS_OF_DATES, are_dates, date_form, is_date_heading
 from erse_engine.sources.reader.cells.headings import ASSET, HEADINGS, column_called, find_column
 from erse_engine.sources.reader.cells.month_names import month_called
 from erse_engine.sources.reader.cells.numbers import is_missing, looks_like_number
@@ -21,6 +25,7 @@ from erse_engine.sources.reader.cells.sheet import (
 )
 from erse_engine.sources.reader.tables.asset_columns import asset_columns
 from erse_engine.sources.reader.tables.blocks import is_summary
+from erse_engine.sources.reader.tables.fields import sample_of
 
 # A sheet's row, and the date, the asset and the value that it has.
 _Entry = tuple[int, str, str, str]
@@ -40,6 +45,7 @@ def reshaped(sheet: Sheet, options: ReadOptions, notes: list[str]) -> tuple[Shee
         return sheet, options
     if any(_month_columns(row, sheet) for row in top):
         entries = _grids(sheet)
+        notes += on_left_out(_beside_the_months(top, sheet))
     elif _has_year_columns(top):
         entries = _grid_of_year_columns(sheet)
     elif pairs := _date_columns(top):
@@ -123,6 +129,16 @@ def _month_columns(row: Row, sheet: Sheet) -> list[int] | None:
     return None
 
 
+def _beside_the_months(top: list[Row], sheet: Sheet) -> list[str]:
+    """The headings of a grid's other numbers, such as YTD."""
+    index, months = next((i, found) for i, row in enumerate(top) if (found := _month_columns(row, sheet)))
+    return [
+        heading or f"column {column + 1}"
+        for column, heading in enumerate(top[index])
+        if column > months[-1] and any(looks_like_number(cell_at(row, column)) for row in top[index + 1 :])
+    ]
+
+
 def _grids(sheet: Sheet) -> Iterator[_Entry]:
     """A row for each year. The asset is in a column before the months, or else is the title above the grid."""
     columns, title, asset, year, is_first = None, "", "", None, False
@@ -192,18 +208,19 @@ def _grid_of_year_columns(sheet: Sheet) -> Iterator[_Entry]:
 def _date_columns(top: list[Row]) -> tuple[int, list[int]] | None:
     """The first dated row and the columns of dates, if there are several and only numbers follow each."""
 
-    def dates_in(row: Row, above: Row) -> list[int]:
-        plain = (
-            c
-            for c, cell in enumerate(row)
-            if not looks_like_number(cell) or is_date_heading(cell_at(above, c))
-        )
-        return [column for column in plain if date_form(row[column]) not in (None, "year")]
+    def has_dates(index: int, column: int) -> bool:
+        """A number needs a heading such as Date or Date.1, or more dates below it."""
+        cell, heading = top[index][column], cell_at(top[index - 1], column)
+        if date_form(cell) in (None, "year"):
+            return False
+        if not looks_like_number(cell) or _is_headed_as_dates(heading):
+            return True
+        return are_dates([cell_at(row, column) for row in top[index : index + ROWS_OF_DATES]])
 
     for index, (above, row) in enumerate(pairwise(top), 1):
         if not any(map(date_form, row[:4])):
             continue
-        columns = dates_in(row, above)
+        columns = [column for column in range(len(row)) if has_dates(index, column)]
         values = [cell for column, cell in enumerate(row) if column not in columns and not is_missing(cell)]
         if not values or not all(map(looks_like_number, values)):
             continue
@@ -219,6 +236,7 @@ def _pairs(
 ) -> Iterator[_Entry]:
     """A name may stand above an asset's dates, or above its values."""
     head, remarks = [row for row in sheet.rows[:first] if len(filled(row)) > 1], list[str]()
+    sample = sample_of(sheet, np.arange(first, len(sheet.rows)), options)
     for start, stop in pairwise([*date_columns, max(map(len, sheet.rows[: first + 1]))]):
         own = [_moved_right(row, start) for row in head if filled(row[start:stop])]
         columns = [
@@ -226,7 +244,7 @@ def _pairs(
         ]
         if not own:
             raise DataError(f"no header names the asset of column {start + 2}. Add one.")
-        named = asset_columns(own, own[-1], start, columns, options, remarks)
+        named = asset_columns(own, own[-1], start, columns, sample, options, remarks)
         for index in range(first, len(sheet.rows)):
             row = sheet.rows[index]
             yield from (
@@ -235,7 +253,14 @@ def _pairs(
     notes += dict.fromkeys(remarks)
 
 
+def _is_headed_as_dates(heading: str) -> bool:
+    """pandas, R and spreadsheets number a heading that repeats, as in Date.1."""
+    return is_date_heading(re.sub(r"[\W_]*\d+$", "", heading))
+
+
 def _moved_right(row: Row, column: int) -> Row:
-    if cell_at(row, column + 1) or is_date_heading(cell_at(row, column)):
+    if _is_headed_as_dates(cell_at(row, column)):
+        return [*row[:column], "date", *row[column + 1 :]]
+    if cell_at(row, column + 1):
         return row
     return [*row[:column], "", cell_at(row, column), *row[column + 2 :]]

@@ -32,8 +32,8 @@ class Table:
     def column(self, column: int) -> Sequence[str]:
         return self.block.sheet.cells(self.rows, [column])
 
-    def sample(self, column: int) -> Sequence[str]:
-        return self.block.sheet.cells(self.rows[:: max(1, len(self.rows) // 50)], [column])
+    def sample(self, column: int, n_rows: int = 50) -> Sequence[str]:
+        return self.block.sheet.cells(self.rows[:: max(1, len(self.rows) // n_rows)], [column])
 
     def numbers(
         self,

@@ -8,9 +8,11 @@ import numpy as np
 from erse_engine.config.read_options import ReadOptions
 from erse_engine.days import Dates
 from erse_engine.errors import DataError
+from erse_engine.sources.reader.cells.dates import ROWS_OF_DATES, are_dates
 from erse_engine.sources.reader.cells.numbers import Floats
 from erse_engine.sources.reader.cells.sheet import quoted, quoted_list
 from erse_engine.sources.reader.tables.asset_columns import asset_columns
+from erse_engine.sources.reader.tables.fields import encloses, sample_of
 from erse_engine.sources.reader.tables.rows import chosen_assets, rows_that_count, when
 from erse_engine.sources.reader.tables.table import Table
 from erse_engine.sources.reader.values.dated_values import DatedValues
@@ -50,7 +52,10 @@ def _named(table: Table, columns: list[int], options: ReadOptions, notes: list[s
     if block.header is None:
         raise DataError(f"no header names the assets above {table.place(0)}. Add one.")
     head = [table.header if row == block.header else block.sheet.rows[row] for row in block.head]
-    found = list(asset_columns(head, table.header, block.date_column, columns, options, notes).items())
+    sample = sample_of(block.sheet, table.rows, options)
+    found = list(
+        asset_columns(head, table.header, block.date_column, columns, sample, options, notes).items()
+    )
     named = dict(found[index] for index in chosen_assets([name for _, name in found], options, notes))
     header_place, names = block.sheet.place(block.header), list(named.values())
     if "" in names:
@@ -65,27 +70,28 @@ def _named(table: Table, columns: list[int], options: ReadOptions, notes: list[s
             f"{header_place}: asset {quoted(name)} is repeated, in columns {first} and {second}. "
             "Rename or remove one, or leave both out with --drop."
         )
-    if other := next((name for name in names if name.lower() in ("date", "month", "year")), None):
-        raise DataError(
-            f"{header_place} names more than one column of dates. Leave {quoted(other)} out with --drop, or choose "
-            "with --date-column."
-        )
+    first_rows = table.rows[:ROWS_OF_DATES]
+    for column, name in named.items():
+        if name.lower() in ("date", "month", "year") or are_dates(block.sheet.cells(first_rows, [column])):
+            raise DataError(
+                f"{header_place} names more than one column of dates. If no asset is dated by {quoted(name)}, leave "
+                "it out with --drop. Otherwise save each column of dates, with its assets, as a file of a folder."
+            )
     return named
 
 
 def _refuse_bars(assets: list[str], values: Floats) -> None:
-    """Under headings in any language, one of four columns is always the highest, one the lowest, and the other two
-    cross or a volume follows."""
+    """Under headings in any language, two of four columns enclose the others, which cross often or a volume follows."""
     for first in range(len(assets) - 3 if len(assets) <= 8 else 0):
         four = values[:, first : first + 4]
-        four = four[~np.isnan(four).any(axis=1)]
+        four = four[(four > 0).all(axis=1)]
         if len(four) < 6:
             continue
         low, one, other, high = four[:, np.argsort(four.mean(axis=0))].T
-        inside = (low <= np.minimum(one, other)) & (np.maximum(one, other) <= high) & (high < 2 * low)
         later = np.nan_to_num(values[:, first + 4 :])
         has_volume = ((later % 1 == 0).all(axis=0) & (later.mean(axis=0) > 10 * high.mean())).any()
-        if inside.mean() > 0.95 and (has_volume or min((one > other).mean(), (one < other).mean()) > 0.15):
+        cross_often = np.diff(one > other).mean() > 0.25
+        if encloses(low, one, high) and encloses(low, other, high) and (has_volume or cross_often):
             raise DataError(
                 f"{quoted_list(assets[first : first + 4])} look like one asset's open, high, low and close. Name the "
                 "adjusted close with --value-column or, if they are assets, list them with --keep."

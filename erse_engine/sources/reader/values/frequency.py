@@ -15,6 +15,12 @@ from erse_engine.sources import size_limits
 from erse_engine.sources.reader.cells.numbers import Flags, Floats
 from erse_engine.sources.reader.cells.sheet import quoted_list
 from erse_engine.sources.reader.values.dated_values import DatedValues
+from erse_engine.sources.reader.values.trading_days import (
+    WEEKDAYS,
+    first_known_day,
+    sessions,
+    trading_day_between,
+)
 
 # Exchanges have closed for twelve days (New York in 1933, China at New Year).
 _LONGEST_CLOSURE_DAYS = 14
@@ -52,11 +58,19 @@ def _end_their_months(dates: list[date]) -> bool:
     return len(inner) > 1 and nearly_all_end_their_months(sum(map(is_early, inner)), len(inner))
 
 
-def ends_in_part_month(dates: list[date]) -> bool:
-    return _end_their_months(dates) and is_early(dates[-1])
+def ends_in_part_month(dates: list[date], calendar: str | None) -> bool:
+    if not _end_their_months(dates):
+        return False
+    return _trades_on(dates[-1], calendar) if calendar else is_early(dates[-1])
+
+
+def _trades_on(day: date, calendar: str | None, weekdays: Collection[int] = WEEKDAYS) -> bool:
+    """Whether a trading day may follow this one in its month."""
+    return trading_day_between(day + timedelta(1), month_end(day.year, day.month), calendar, weekdays)
 
 
 def check_dates(dated: DatedValues, options: ReadOptions) -> None:
+    """Their frequency, their span, and that none is repeated."""
     dates = dated.dates
     distinct = sorted(set(dates))
     if not options.daily:
@@ -76,11 +90,17 @@ def check_dates(dated: DatedValues, options: ReadOptions) -> None:
             raise DataError(
                 f"{dated.place(row)}: {when} is repeated from {dated.place(row - 1)}. Remove one."
             )
-        if step > 1:
-            raise DataError(
+
+
+def skipped_month(dated: DatedValues) -> str | None:
+    """Where the first month lacks between two rows, in words."""
+    for row, (earlier, later) in enumerate(pairwise(dated.dates), 1):
+        if months_between(earlier, later) > 1:
+            return (
                 f"{dated.place(row)}: month {add_months(earlier, 1):%Y-%m} is skipped, as {later:%Y-%m} "
-                f"follows {earlier:%Y-%m}. Add a row for each month, with empty values if they are unknown."
+                f"follows {earlier:%Y-%m}"
             )
+    return None
 
 
 def to_months(
@@ -142,7 +162,7 @@ def _from_monthly(frame: pd.DataFrame, options: ReadOptions, notes: list[str]) -
     early = list(map(is_early, dates))
     frame = frame.set_axis(index + pd.offsets.MonthEnd(0))
     if _end_their_months(dates):
-        if early[-1]:
+        if ends_in_part_month(dates, options.calendar):
             notes.append(
                 f"Dropped {dates[-1]:%Y-%m} as incomplete: unlike the others it ends on {dates[-1]}."
             )
@@ -172,7 +192,10 @@ def _from_daily(frame: pd.DataFrame, options: ReadOptions, notes: list[str]) -> 
         frame = frame[~closed]
     index = pd.DatetimeIndex(frame.index)
     days: list[date] = list(index.date)
-    _check_closures(days, notes)
+    if options.calendar:
+        _check_sessions(days, options.calendar, notes)
+    else:
+        _check_closures(days, notes)
     months = index + pd.offsets.MonthEnd(0)
     if options.prices:
         last_day = pd.Series(index).groupby(months).transform("max").to_numpy()
@@ -183,15 +206,17 @@ def _from_daily(frame: pd.DataFrame, options: ReadOptions, notes: list[str]) -> 
         whole = (frame.notna() | _own_holidays(frame, notes)).groupby(months).all()
         monthly = ((1 + frame).groupby(months).prod() - 1).where(whole)
         notes.append(f"Compounded {len(frame):,} daily returns to months.")
-    if trading_day_between(
-        days[-1] + timedelta(1), month_end(days[-1].year, days[-1].month), _weekdays(days[-60:])
-    ):
+    if _trades_on(days[-1], options.calendar, _weekdays(days[-60:])):
         notes.append(f"Dropped {days[-1]:%Y-%m} as incomplete: the days end on {days[-1]}.")
+        if not options.calendar and not is_early(days[-1]):
+            notes.append(
+                f"Check whether only holidays follow {days[-1]}. If so, name the exchange, like --calendar XNYS."
+            )
         monthly = monthly.iloc[:-1]
     if options.prices and len(monthly):
         _note_early_ends(frame, monthly.iloc[-1], notes)
     if not options.prices and trading_day_between(
-        days[0].replace(day=1), days[0] - timedelta(1), _weekdays(days[:60])
+        days[0].replace(day=1), days[0] - timedelta(1), options.calendar, _weekdays(days[:60])
     ):
         notes.append(f"Dropped {days[0]:%Y-%m} as incomplete: the days begin on {days[0]}.")
         monthly = monthly.iloc[1:]
@@ -235,25 +260,34 @@ def _check_closures(days: list[date], notes: list[str]) -> None:
         return
     earlier, later = max(breaks, key=lambda pair: pair[1] - pair[0])
     if (later - earlier).days > _LONGEST_CLOSURE_DAYS:
-        raise DataError(f"the days between {earlier} and {later} are skipped. Add them.")
+        raise DataError(
+            f"the days between {earlier} and {later} are skipped. Add them or, if the exchange was closed, "
+            "name it with --calendar."
+        )
     notes.append(
         f"Took {len(breaks)} break(s) of over five days as closures, the longest {earlier} to {later}."
     )
 
 
+def _check_sessions(days: list[date], calendar: str, notes: list[str]) -> None:
+    """Against the exchange's own trading days, as far back as its calendar knows them."""
+    known_from = first_known_day(calendar)
+    _check_closures([day for day in days if day < known_from], notes)
+    traded = np.array(sessions(calendar, max(days[0], known_from), days[-1]), "datetime64[D]")
+    absent = np.setdiff1d(traded, np.array(days, "datetime64[D]"))
+    if not len(absent):
+        return
+    # The absent days of one break have the same row after them.
+    rows, lengths = np.unique(np.searchsorted(np.array(days, "datetime64[D]"), absent), return_counts=True)
+    if lengths.max() > _LONGEST_CLOSURE_DAYS * 5 // 7:
+        row = rows[lengths.argmax()]
+        raise DataError(
+            f"the days between {days[row - 1]} and {days[row]} are skipped, though {calendar} traded. Add them."
+        )
+    notes.append(
+        f"Check the days: {calendar} traded on {len(absent):,} that have no value, the first on {absent[0]}."
+    )
+
+
 def _weekdays(days: list[date]) -> set[int]:
     return {day.weekday() for day in days}
-
-
-def trading_day_between(first: date, last: date, weekdays: Collection[int]) -> bool:
-    """Whether the market, which trades on these `weekdays`, may have been open.
-
-    Only holidays that nearly all exchanges keep are known, so in doubt a month counts as incomplete.
-    """
-    holidays = set()
-    if len(weekdays) < 7:
-        new_year = date(first.year, 1, 1)
-        good_friday = (pd.Timestamp(new_year) + pd.offsets.Easter()).date() - timedelta(2)
-        holidays = {new_year + timedelta(new_year.weekday() == 6), good_friday}
-    days = (first + timedelta(offset) for offset in range((last - first).days + 1))
-    return any(day.weekday() in weekdays and day not in holidays for day in days)

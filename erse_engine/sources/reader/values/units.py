@@ -14,7 +14,7 @@ from erse_engine.sources.reader.values.dated_values import DatedValues
 # What -99.99 becomes when a whole table is divided by 100.
 _DIVIDED_CODE = -0.9999
 _TRADING_DAYS = 21
-_SAY_UNITS = "Pass --units percent (1.5 is 1.5%) or --units decimal (0.015 is 1.5%)."
+_EITHER_UNIT = "--units percent (1.5 is 1.5%) or --units decimal (0.015 is 1.5%)"
 
 
 @dataclass(frozen=True)
@@ -35,13 +35,24 @@ def checked_prices(dated: DatedValues, options: ReadOptions) -> Floats:
         raise DataError("prices have no --units. Leave out --units or --prices.")
     if (wrong := (dated.values <= 0) | dated.percent_signs).any():
         place, value = dated.first(wrong)
-        raise DataError(
-            f"{place}: {value:g} is no price. If it stands for a missing one, pass --missing={value:g}, and if "
-            "these are returns, leave out --prices."
-        )
+        raise DataError(f"{place}: {value:g} is no price. {_for_no_price(dated, wrong)}")
     if len(dated.dates) >= 24 and _look_gross(dated.values):
         raise _gross_returns()
     return dated.values
+
+
+def _for_no_price(dated: DatedValues, wrong: Flags) -> str:
+    """A code is one value in its column, where returns and changes in price are many."""
+    column = int(wrong.argmax()) % len(dated.assets)
+    values = np.unique(dated.values[wrong[:, column], column])
+    if len(values) == 1 and not dated.percent_signs[:, column].any():
+        return (
+            f"If it stands for a missing one, pass --missing={values[0]:g}. For returns, leave out --prices."
+        )
+    hold_none = np.count_nonzero(wrong, axis=0) > 0
+    if hold_none.all():
+        return "If these are returns, leave out --prices."
+    return f"If {_names(dated, hold_none)} hold changes or returns beside the prices, leave them out with --drop."
 
 
 def to_decimals(dated: DatedValues, options: ReadOptions, notes: list[str]) -> tuple[Floats, Units]:
@@ -94,14 +105,16 @@ def _units_of_bare_numbers(dated: DatedValues, bare: Floats, options: ReadOption
         if conflict or found not in (None, options.units):
             notes.append(f"Check the units: {conflict or f'the values look like {found}, as {reason}'}.")
         return options.units
+    if found == "decimal" and dated.headed_percent:
+        found, reason = None, f"the heading says percent, but {reason}"
+    if not (bare < 0).any() and not np.isnan(bare).all():
+        _check_for_small_prices(bare, notes, has_units=found is not None and not conflict)
     if conflict:
         raise DataError(
             f"{conflict}. Convert them to one unit or, if they do share one, name it with --units."
         )
-    if found == "decimal" and dated.headed_percent:
-        found, reason = None, f"the heading says percent, but {reason}"
     if found is None:
-        raise DataError(f"the units are unclear: {reason}. {_SAY_UNITS}")
+        raise DataError(f"the units are unclear: {reason}. Pass {_EITHER_UNIT}.")
     notes.append(f"Units: {found}, as {reason}.")
     if found == "percent" and (small := sizes.cash & (sizes.upper_quartile < 0.5)).any():
         notes.append(f"Took the small, steady values of {_names(dated, small)} as cash returns in percent.")
@@ -224,6 +237,32 @@ def _refuse_prices(dated: DatedValues, bare: Floats, sizes: _Sizes, given: Units
             f"{level[prices][0]:.4g}. If all columns are prices, pass --prices{interest}. "
             "Otherwise leave these out with --drop."
         )
+
+
+def _check_for_small_prices(values: Floats, notes: list[str], *, has_units: bool) -> None:
+    """Penny prices are as small, as steady and as positive as the returns of money funds."""
+    if not has_units or _wander_apart(values):
+        raise DataError(
+            "no value is negative, and the units are unclear. If these are prices, pass --prices. "
+            f"If they are returns, as of money funds, pass {_EITHER_UNIT}."
+        )
+    if len(values) >= 12:
+        notes.append(
+            "Check the values: none is negative. If they are prices, pass --prices, and otherwise --units."
+        )
+
+
+def _wander_apart(values: Floats) -> bool:
+    """Whether each column drifts by itself, as prices do. Money funds follow one rate of interest."""
+    logs = np.log(values[:, ~np.isnan(values).any(axis=0)])
+    n_rows, n_columns = logs.shape
+    if n_rows < 12 or n_columns < 2:
+        return False
+    moves = np.diff(logs, axis=0)
+    drift = (moves.var(axis=0) < logs.var(axis=0)).mean() > 0.5 and np.median(np.abs(moves)) < 0.3
+    # This is 1 / n for independent moves, and 1 for equal ones.
+    in_common = moves.mean(axis=1).var() / max(moves.var(axis=0).mean(), 1e-300)
+    return bool(drift and in_common < (1 + 1 / n_columns) / 2)
 
 
 def _look_gross(values: Floats) -> bool:

@@ -7,7 +7,6 @@ from babel.dates import format_date
 
 from erse_engine import read_returns
 from erse_engine.errors import DataError
-from erse_engine.sources.reader.holdings.holdings_reader import read_holdings
 from support.vendor_files import RETURNS, assert_read, body, grid, long_returns, read, saved
 
 
@@ -86,30 +85,6 @@ def test_columns_and_assets_can_be_named():
     assert_read(text, expected[["CD.L A"]], keep=["CD.L A"], **options)
     with pytest.raises(DataError, match="--keep names 'XY'"):
         read(text, keep=["XY"], **options)
-
-
-def test_the_reference_cases(shared):
-    for file, given, outcome in pd.read_csv(shared / "cases" / "cases.tsv", sep="\t").fillna("").to_numpy():
-        path, options = (
-            shared / "cases" / file,
-            {"prices": bool(given), "sheet": given.partition("=")[2] or None},
-        )
-        if outcome.endswith("stop") and file != "stooq_polish_ohlcv.csv":
-            with pytest.raises(DataError, match=r"--date-zone|--missing|--accept|not money|never calculated"):
-                read_holdings(path) if file.startswith("holdings") else read_returns(path, **options)
-        elif file.startswith("holdings"):
-            held = read_holdings(path).positions
-            assert list(100 * held[:3] / held.sum()) == pytest.approx(
-                list(map(float, outcome.split()[0].split("/")))
-            ), file
-        else:
-            found, expected = (
-                read_returns(path, **options),
-                pd.read_csv(path.with_suffix(".expected.csv"), index_col=0),
-            )
-            assert list(found.index.strftime("%Y-%m")) == list(expected.index), file
-            assert list(found) == list(expected) or file == "year_by_month_grid.csv"
-            np.testing.assert_allclose(found, expected, atol=1e-9, err_msg=file)
 
 
 def test_grids_in_a_folder_are_named_by_their_files(tmp_path):

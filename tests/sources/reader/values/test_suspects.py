@@ -23,11 +23,13 @@ def test_last_zeros_mixed_currencies_and_twin_names_get_a_warning():
     def warnings(text):
         return [note.partition(":")[0] for note in read(text).notes if note.startswith("Check")]
 
-    assert warnings(grid("AB").to_csv()) == warnings(long_returns(Currency="USD").to_csv()) == []
-    assert warnings(long_returns().to_csv().replace("CD.L", "cd-l", 1)) == ["Check the names 'cd-l', 'CD.L'"]
+    assert warnings(grid("AB").to_csv()) == warnings(long_returns(Currency="USD").to_csv(index=False)) == []
+    assert warnings(long_returns().to_csv(index=False).replace("CD.L", "cd-l", 1)) == [
+        "Check the names 'cd-l', 'CD.L'"
+    ]
     assert warnings(RETURNS.set_axis(["A+", "A-"], axis=1).to_csv()) == []
     assert warnings(grid("AB").fillna(0).to_csv()) == ["Check the end of 'return'"]
-    assert warnings(long_returns(Currency=["USD", "EUR"] * 19).to_csv()) == [
+    assert warnings(long_returns(Currency=["USD", "EUR"] * 19).to_csv(index=False)) == [
         "Check the currencies ('EUR', 'USD')"
     ]
 

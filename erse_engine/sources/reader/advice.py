@@ -2,11 +2,10 @@
 
 import logging
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 
 from erse_engine.config.read_options import ReadOptions
 from erse_engine.errors import DataError
-from erse_engine.sources.reader.cells.sheet import quoted
 
 log = logging.getLogger(__name__)
 
@@ -49,13 +48,3 @@ def is_warning(note: str) -> bool:
 def log_notes(name: object, notes: Iterable[str]) -> None:
     for note in notes:
         log.log(logging.WARNING if is_warning(note) else logging.INFO, "%s: %s", name, note)
-
-
-def on_left_out(headings: Sequence[str], advice: str = "", *, as_asked: bool = False) -> list[str]:
-    """The note that names each column of numbers that was not read. It is a warning unless the user chose."""
-    if not headings:
-        return []
-    names = ", ".join(map(quoted, dict.fromkeys(headings)))
-    if as_asked:
-        return [f"Left out these columns of numbers: {names}."]
-    return [f"Check these columns of numbers, which were left out: {names}. {advice}".strip()]

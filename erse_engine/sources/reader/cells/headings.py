@@ -93,3 +93,13 @@ def notes_on_currencies(cells: Sequence[str]) -> list[str]:
         if len(currencies) > 1
         else []
     )
+
+
+def on_left_out(headings: Sequence[str], advice: str = "", *, as_asked: bool = False) -> list[str]:
+    """The note that names each column of numbers that was not read. It is a warning unless the user chose."""
+    if not headings:
+        return []
+    names = ", ".join(map(quoted, dict.fromkeys(headings)))
+    if as_asked:
+        return [f"Left out these columns of numbers: {names}."]
+    return [f"Check these columns of numbers, which were left out: {names}. {advice}".strip()]

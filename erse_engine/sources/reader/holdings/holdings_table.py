@@ -7,8 +7,9 @@ import numpy as np
 
 from erse_engine.config.read_options import HoldingsAs, ReadOptions
 from erse_engine.errors import DataError
-from erse_engine.sources.reader.advice import OptionNeeded, on_left_out
-from erse_engine.sources.reader.cells.headings import HEADINGS, find_column
+from erse_engine.sources.reader.advice import OptionNeeded
+from erse_engine.sources.reader.cells.column_samples import sample_of
+from erse_engine.sources.reader.cells.headings import HEADINGS, find_column, on_left_out
 from erse_engine.sources.reader.cells.numbers import is_missing, looks_like_number
 from erse_engine.sources.reader.cells.sheet import (
     Row,
@@ -29,7 +30,6 @@ from erse_engine.sources.reader.holdings.position_columns import (
     money_column,
     names_a_currency,
 )
-from erse_engine.sources.reader.tables.fields import sample_of
 
 # Rows that differ in one of these columns do not make one portfolio.
 _MUST_AGREE = ("mandate", "as of", "estimator", "universe", "date")

@@ -8,6 +8,7 @@ import numpy as np
 from erse_engine.config.read_options import HoldingsAs, ReadOptions
 from erse_engine.errors import DataError
 from erse_engine.sources.reader.advice import OptionNeeded
+from erse_engine.sources.reader.cells.column_samples import Sample, sample_of
 from erse_engine.sources.reader.cells.headings import ASSET, HEADINGS, PRICE, WORDS, find_column
 from erse_engine.sources.reader.cells.numbers import Floats, is_missing, looks_like_number
 from erse_engine.sources.reader.cells.sheet import (
@@ -20,7 +21,6 @@ from erse_engine.sources.reader.cells.sheet import (
     quoted,
     quoted_list,
 )
-from erse_engine.sources.reader.tables.fields import Sample, sample_of
 
 _WEIGHT = (*HEADINGS["weight"], *HEADINGS["other_weight"])
 _MONEY, _AMOUNT = (*HEADINGS["money"], *HEADINGS["other_money"]), HEADINGS["amount"]

@@ -6,7 +6,7 @@ import numpy as np
 
 from erse_engine.config.read_options import ReadOptions
 from erse_engine.errors import DataError
-from erse_engine.sources.reader.advice import on_left_out
+from erse_engine.sources.reader.cells.column_samples import Sample
 from erse_engine.sources.reader.cells.headings import (
     HEADINGS,
     PRICE,
@@ -14,6 +14,7 @@ from erse_engine.sources.reader.cells.headings import (
     named_columns,
     note_on_field,
     notes_on_currencies,
+    on_left_out,
     only_column,
 )
 from erse_engine.sources.reader.cells.sheet import (
@@ -25,7 +26,7 @@ from erse_engine.sources.reader.cells.sheet import (
     quoted_list,
 )
 from erse_engine.sources.reader.tables.column_headings import Header, Heading, HeadRow
-from erse_engine.sources.reader.tables.fields import Fields, Sample
+from erse_engine.sources.reader.tables.fields import Fields
 
 # Of more columns than these, a warning names the fields that they hold.
 _MOST_COLUMNS_NAMED = 40

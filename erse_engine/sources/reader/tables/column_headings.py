@@ -7,10 +7,11 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from erse_engine.config.read_options import ReadOptions
+from erse_engine.sources.reader.cells.column_samples import Sample
 from erse_engine.sources.reader.cells.dates import is_date_heading
 from erse_engine.sources.reader.cells.headings import ASSET, FIELDS, HEADINGS, PRICE, RETURN
 from erse_engine.sources.reader.cells.sheet import heading_words
-from erse_engine.sources.reader.tables.fields import Fields, Sample, is_volume
+from erse_engine.sources.reader.tables.fields import Fields, is_volume
 
 _MARKS = " \t._-:|/,'\"()<>"
 _MOST_WORDS_IN_A_FIELD = 5

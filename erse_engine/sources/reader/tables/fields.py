@@ -3,45 +3,21 @@
 A heading alone seldom tells, since LOW, NAV and VO are tickers too. So the numbers must bear the headings out.
 """
 
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 
-from erse_engine.arrays import Indices
-from erse_engine.config.read_options import ReadOptions
-from erse_engine.errors import DataError
-from erse_engine.sources.reader.cells.headings import CODES, HEADINGS, HIGH_AND_LOW, PRICE
-from erse_engine.sources.reader.cells.numbers import Floats, looks_like_number, parse_numbers
-from erse_engine.sources.reader.cells.sheet import Sheet, heading_words
-
-# A column's numbers in some of the rows, with NaN for any other cell.
-Sample = Callable[[int], Floats]
+from erse_engine.sources.reader.cells.column_samples import Sample
+from erse_engine.sources.reader.cells.headings import HEADINGS, HIGH_AND_LOW, PRICE
+from erse_engine.sources.reader.cells.numbers import Floats
+from erse_engine.sources.reader.cells.sheet import heading_words
 
 _FEWEST_ROWS = 3
 # Bars are at most this many usual moves of the close apart.
 _WIDEST_BARS = 12
 _NO_ASSETS_NAME = {*HEADINGS["adjusted_price"], *HEADINGS["volume"]} - {*HEADINGS["also_a_name"]}
 _PRICE_LIKE = {*PRICE, *HEADINGS["other_price"]}
-
-
-def sample_of(sheet: Sheet, rows: Indices, options: ReadOptions, most_rows: int = 400) -> Sample:
-    rows = rows[:: max(1, len(rows) // most_rows)]
-
-    @cache
-    def numbers(column: int) -> Floats:
-        cells = [cell if looks_like_number(cell) else "" for cell in sheet.cells(rows, [column])]
-        for mark in (options.decimal_mark, "point", "comma"):
-            with suppress(DataError):
-                values = parse_numbers(
-                    cells, str, [], mark=mark, separator=sheet.separator, money=True, codes=options.missing
-                ).values
-                return np.where(np.isin(values, CODES["missing_numbers"]), np.nan, values)
-        return np.full(len(rows), np.nan)
-
-    return numbers
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,6 @@ import numpy as np
 from erse_engine.config.read_options import ReadOptions
 from erse_engine.days import Dates
 from erse_engine.errors import DataError
-from erse_engine.sources.reader.advice import on_left_out
 from erse_engine.sources.reader.cells.byte_cells import coded
 from erse_engine.sources.reader.cells.dates import parse_dates
 from erse_engine.sources.reader.cells.headings import (
@@ -18,6 +17,7 @@ from erse_engine.sources.reader.cells.headings import (
     RETURN,
     find_column,
     named_columns,
+    on_left_out,
     only_column,
 )
 from erse_engine.sources.reader.cells.numbers import is_missing, looks_like_number

@@ -9,9 +9,9 @@ import numpy as np
 
 from erse_engine.config.read_options import ReadOptions
 from erse_engine.errors import DataError
-from erse_engine.sources.reader.advice import on_left_out
+from erse_engine.sources.reader.cells.column_samples import sample_of
 from erse_engine.sources.reader.cells.dates import ROWS_OF_DATES, are_dates, date_form, is_date_heading
-from erse_engine.sources.reader.cells.headings import ASSET, HEADINGS, column_called, find_column
+from erse_engine.sources.reader.cells.headings import ASSET, HEADINGS, column_called, find_column, on_left_out
 from erse_engine.sources.reader.cells.month_names import month_called
 from erse_engine.sources.reader.cells.numbers import is_missing, looks_like_number
 from erse_engine.sources.reader.cells.sheet import (
@@ -25,7 +25,6 @@ from erse_engine.sources.reader.cells.sheet import (
 )
 from erse_engine.sources.reader.tables.asset_columns import asset_columns
 from erse_engine.sources.reader.tables.blocks import is_summary
-from erse_engine.sources.reader.tables.fields import sample_of
 
 # A sheet's row, and the date, the asset and the value that it has.
 _Entry = tuple[int, str, str, str]

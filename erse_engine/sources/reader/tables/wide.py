@@ -8,11 +8,12 @@ import numpy as np
 from erse_engine.config.read_options import ReadOptions
 from erse_engine.days import Dates
 from erse_engine.errors import DataError
+from erse_engine.sources.reader.cells.column_samples import sample_of
 from erse_engine.sources.reader.cells.dates import ROWS_OF_DATES, are_dates
 from erse_engine.sources.reader.cells.numbers import Floats
 from erse_engine.sources.reader.cells.sheet import quoted, quoted_list
 from erse_engine.sources.reader.tables.asset_columns import asset_columns
-from erse_engine.sources.reader.tables.fields import encloses, sample_of
+from erse_engine.sources.reader.tables.fields import encloses
 from erse_engine.sources.reader.tables.rows import chosen_assets, rows_that_count, when
 from erse_engine.sources.reader.tables.table import Table
 from erse_engine.sources.reader.values.dated_values import DatedValues

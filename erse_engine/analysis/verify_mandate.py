@@ -18,7 +18,7 @@ from erse_engine.records import MandateMonth
 from erse_engine.reports import targets_folder
 from erse_engine.store import tracks
 from erse_engine.store.session import Session
-from erse_engine.store.tables import mandate_risk, mandate_terms, mandates, rebalances
+from erse_engine.store.tables import mandate_risk, mandate_terms, mandates, rebalances, runs
 from erse_engine.store.tables.mandate_terms import in_force
 from erse_engine.store.tables.mandates import MandateEdition
 from erse_engine.store.tables.vintages import Timeline
@@ -30,8 +30,7 @@ def mandate_differences(
     (decided,) = mandates.months(session, mandate, as_of, as_of)
     schedule = mandate_terms.schedule(session, mandate)
     track = tracks.of_mandate(session, timeline, mandate, as_of, held_months(timeline, as_of)[-1])
-    # Release 0.1.0 recorded no binding limits, and gave up on months that now have targets.
-    if decided.binding is not None or decided.status != "infeasible":
+    if not _given_up_by_an_earlier_release(session, decided):
         made = rebalances.of_mandate(session, mandate.mandate, mandate.settings.universe)
         waited = any(WAITING in (reason or "") for reason in (decided.reason, decided.fallback_reason))
         walk = MandateWalk(session, timeline, schedule, track, as_of, as_of, before_days=waited)
@@ -50,6 +49,13 @@ def mandate_differences(
         yield from field_differences(stored, computed)
     if as_of == timeline.latest.through:
         yield "target_files", unequal(targets_folder.match_database(session, timeline, mandate, folder), True)
+
+
+def _given_up_by_an_earlier_release(session: Session, decided: MandateMonth) -> bool:
+    """Such a month may have targets now. Release 0.1.0 recorded no binding limits, and 0.2.0 allowed no rounding."""
+    if decided.status != "infeasible":
+        return False
+    return decided.binding is None or runs.release_of(session, decided.run_id) == "0.2.0"
 
 
 def _month_differences(

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from erse_engine.config.limits import Limits
-from erse_engine.optimizer.constraints import Constraints, Market, NoSolution
+from erse_engine.optimizer.constraints import SLACK, Constraints, Market, NoSolution
 from erse_engine.optimizer.objective import Objective
 from erse_engine.optimizer.terms import Terms
 from erse_engine.wording import first_few
@@ -11,12 +11,29 @@ from erse_engine.wording import first_few
 _KEYS = ("max_tracking_error", "long_only", "min_weight", "max_weight", "max_active", "max_gross", "cash")
 # Beyond this many, the bounds of single assets are not told apart.
 MOST_BOUNDS_TRIED = 30
+# None of these makes a breach.
+ALLOWANCES = (SLACK / 500, SLACK / 100, SLACK / 10, 0.9 * SLACK)
+
+
+def rounding_allowance(month: Constraints, objective: Objective) -> float:
+    """How far to widen limits that only rounding puts out of reach, such as max_weight = 0.0333333333 on 30 assets.
+
+    It is 0 if the limits can be met as they are, or if they truly contradict each other.
+    """
+
+    def suffices(allowance: float) -> bool:
+        return objective.start(month.region(allowance=allowance), None) is not None
+
+    if suffices(0.0) or not suffices(ALLOWANCES[-1]):
+        return 0.0
+    return next(filter(suffices, ALLOWANCES))
 
 
 def can_be_met(terms: Terms, market: Market) -> bool:
     """Whatever the turnover."""
     month = Constraints(terms, market)
-    region, objective = month.region(), Objective(month)
+    objective = Objective(month)
+    region = month.region(allowance=rounding_allowance(month, objective))
     start = objective.start(region, None)
     return start is not None and objective.can_track(region, start)
 

@@ -120,13 +120,16 @@ class Constraints:
             lower, upper = np.maximum(lower, bound.least), np.minimum(upper, bound.most)
         return lower, upper
 
-    def region(self, turnover: Distance | None = None) -> Region:
+    def region(self, turnover: Distance | None = None, allowance: float = 0.0) -> Region:
+        """The `allowance` for rounding widens each bound, group and cap on gross exposure. A limit of 0 is exact."""
         included, limits = self.market.included, self.limits
         lower, upper = (side[included] for side in self.bounds)
+        lower, upper = lower - allowance * (lower != 0), upper + allowance * (upper != 0)
         sums, least, most = [np.ones(len(included))], [1 - limits.cash], [1 - limits.cash]
         for group in self.terms.groups.values():
             members = np.isin(included, group.assets)
             low, high = _or(group.min, -np.inf), _or(group.max, np.inf)
+            low, high = low - allowance * (low != 0), high + allowance * (high != 0)
             # What only the absence of a member puts out of reach is a breach, and no contradiction.
             if members.sum() < len(group.assets):
                 low, high = min(low, upper[members].sum()), max(high, lower[members].sum())
@@ -135,7 +138,7 @@ class Constraints:
             most.append(high)
         distances = [turnover] if turnover else []
         if limits.max_gross is not None:
-            distances.append(Distance(np.zeros(len(included)), limits.max_gross))
+            distances.append(Distance(np.zeros(len(included)), limits.max_gross + allowance))
         return Region(lower, upper, np.array(sums), np.array(least), np.array(most), tuple(distances))
 
     def breaches(self, weights: Vector) -> list[Breach]:

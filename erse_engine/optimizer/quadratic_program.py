@@ -53,7 +53,7 @@ class Minimizer:
         """`start` lies in the `region`."""
         corners, weights = region.corners(), start
         gradient = 2 * self._covariance.times(weights - centre)
-        level = -(gradient @ np.abs(weights)) / np.abs(weights).sum()
+        level = -(gradient @ np.abs(weights)) / (np.abs(weights).sum() or 1)
         prices = _Prices(level * np.eye(1, len(region.sums))[0], np.zeros(len(region.distances)))
         sides, admitted, stalls = np.zeros(len(weights)), FIRST_ADMITTED, 0
         for round_number in range(MOST_ROUNDS):

@@ -6,7 +6,7 @@ import numpy as np
 
 from erse_engine.arrays import Vector
 from erse_engine.estimators.low_rank import LowRank
-from erse_engine.optimizer.conflicts import can_be_met, conflict
+from erse_engine.optimizer.conflicts import can_be_met, conflict, rounding_allowance
 from erse_engine.optimizer.constraints import SLACK, Constraints
 from erse_engine.optimizer.linear_program import nearest_within_reach
 from erse_engine.optimizer.objective import Objective
@@ -35,7 +35,7 @@ def solve_month(month: Constraints, holdings: Vector | None) -> Targets:
     kept = None if holdings is None else holdings[included]
     turnover = None if holdings is None else _turnover(month, holdings, notes)
     objective = Objective(month)
-    region, weights = _optimum(month, objective, month.region(turnover), kept)
+    region, weights = _optimum(month, objective, turnover, kept)
     binding = []
     if turnover and turnover.of(weights) >= turnover.limit - SLACK:
         binding.append("max_turnover")
@@ -91,10 +91,14 @@ def _turnover(month: Constraints, holdings: Vector, notes: list[str]) -> Distanc
 
 
 def _optimum(
-    month: Constraints, objective: Objective, region: Region, kept: Vector | None
+    month: Constraints, objective: Objective, turnover: Distance | None, kept: Vector | None
 ) -> tuple[Region, Vector]:
-    """The region is widened if the cap on turnover puts it out of reach."""
+    """The region is widened if rounding, or the cap on turnover, puts it out of reach."""
+    region = month.region(turnover)
     start = objective.start(region, kept)
+    if start is None and (allowance := rounding_allowance(month, objective)):
+        region = month.region(turnover, allowance)
+        start = objective.start(region, kept)
     if start is not None and objective.tracks(weights := objective.minimum(region, start)):
         return region, weights
     if kept is None or month.limits.max_turnover is None or not can_be_met(month.terms, month.market):

@@ -1,4 +1,5 @@
 import tracemalloc
+from unittest import mock
 
 import cvxpy as cp
 import numpy as np
@@ -172,3 +173,59 @@ def test_a_cap_on_tracking_error_that_any_weights_meet_is_met():
     assert tracking_error(optimize(FIT, max_tracking_error=cap, **keys)) == pytest.approx(cap)
     with pytest.raises(SettingsError, match="contradict"):
         optimize(FIT, max_tracking_error=0.99 * least, **keys)
+
+
+def thirds(**limit):
+    return {str(third): {"assets": range(third, 30, 3), **limit} for third in range(3)}
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("holdings", [None, np.full(30, 1 / 30)], ids=["new", "held"])
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"max_weight": 0.0333333333},
+        {"max_weight": 0.0333333, "long_only": True},
+        {"min_weight": 0.0333333334},
+        {"bounds": dict.fromkeys(range(30), (0.03333333, 0.03333333))},
+        {"groups": thirds(max=0.3333333333), "long_only": True},
+        {"groups": thirds(min=0.33333334), "max_gross": 0.9999999999, "long_only": True},
+    ],
+    ids=lambda keys: " ".join(keys),
+)
+def test_limits_that_only_rounding_puts_out_of_reach_are_met(keys, holdings):
+    cap = {} if holdings is None else {"max_turnover": 0.1}
+    found = optimize(estimate(market(60, 30)), holdings, **keys, **cap)
+    np.testing.assert_allclose(found.reshape(10, 3).sum(axis=0), 1 / 3, atol=2e-6)
+    assert found.sum() == pytest.approx(1, abs=1e-9)
+    assert 0 <= found.min() <= found.max() <= keys.get("max_weight", 1) + 1e-7
+
+
+def test_rounding_excuses_no_real_contradiction_and_hides_none():
+    fit = estimate(market(60, 30))
+    with pytest.raises(SettingsError, match=r"meet max_weight = 0\.0333\.$"):
+        optimize(fit, max_weight=0.0333)
+    with pytest.raises(SettingsError, match=r"meet max_gross = 0\.9\.$"):
+        optimize(fit, max_weight=0.0333333333, max_gross=0.9)
+
+
+def test_cash_that_may_not_trade_stays_cash():
+    with pytest.warns(UserWarning, match="cash is 100.00%") as told:
+        found = optimize(FIT, 0 * EVEN, long_only=True, max_turnover=0)
+    assert (found.tolist(), len(told)) == ([0] * 20, 1)
+
+
+def test_a_run_meets_rounded_limits_and_months_that_an_earlier_release_gave_up_still_verify(project, erse):
+    project.configure(
+        '[mandates.core]\nuniverse = "u"\nmax_weight = 0.3333333333', top='estimators = ["erse"]'
+    )
+    project.release(frame(24, 3))
+    with (
+        mock.patch("erse_engine.optimizer.conflicts.ALLOWANCES", [0.0]),
+        mock.patch("erse_engine.store.tables.runs.engine_version", return_value="0.2.0"),
+    ):
+        project.run("u", fails=True)
+    assert "DIFFERS" not in erse("verify").out
+    project.release(frame(25, 3))
+    project.run("u")
+    assert project.query("SELECT weight FROM targets")["weight"].tolist() == pytest.approx([1 / 3] * 3)

@@ -33,6 +33,11 @@ def started_at(session: Session, run_id: int) -> datetime:
     return time
 
 
+def release_of(session: Session, run_id: int) -> str:
+    version: str = session.value(select(runs.c.engine_version).where(runs.c.run_id == run_id))
+    return version
+
+
 def latest_starts(session: Session, count: int) -> list[datetime]:
     """Of monthly runs, oldest first, with their time zone."""
     query = (

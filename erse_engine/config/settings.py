@@ -111,6 +111,7 @@ class Thresholds(Section):
     weak_floor: float = Field(default=0.1, ge=0)
     critical_floor: float = Field(default=0.03, ge=0)
     variance_ratio: float = Field(default=1.2, ge=1)
+    nearly_constant: float = Field(default=0.05, ge=0, le=0.5)
     condition_jump: float = Field(default=2, gt=1)
     risk_ratio: float = Field(default=1.6, gt=1)
     turnover_jump: float = Field(default=3, gt=1)

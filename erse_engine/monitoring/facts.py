@@ -2,13 +2,14 @@
 
 from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
 
 from erse_engine.arrays import Vector
+from erse_engine.monitoring.nearly_constant import Volatilities
 from erse_engine.months import add_months
 from erse_engine.records import Diagnostics, EstimatorMonth, Exclusion, Performance
 
@@ -21,6 +22,7 @@ class Facts:
     `statuses` and `previous_statuses` are those of all estimators in that month and the one before.
     `departures` are that month's exclusions of assets that had entered the month before. `realized`
     has every estimator's returns up to that month, with NaN where it had none. `in_use` are the ones that people hold.
+    `volatilities` are those of the assets that entered the month, over its window.
     """
 
     lead: str
@@ -32,6 +34,7 @@ class Facts:
     departures: Sequence[Exclusion]
     realized: Mapping[str, Vector]
     in_use: Collection[str]
+    volatilities: Volatilities
 
 
 def facts_by_month(
@@ -41,6 +44,7 @@ def facts_by_month(
     departures: Sequence[Exclusion],
     lead: str,
     in_use: Collection[str],
+    volatilities: Callable[[date], Volatilities],
 ) -> Iterator[Facts]:
     """For each month of `diagnostics`. The other months are by estimator, oldest first.
 
@@ -71,4 +75,5 @@ def facts_by_month(
             [row for row in departures if row.as_of == month.as_of],
             {name: series[:n_held] for name, series in returns.items()},
             in_use or [lead],
+            volatilities(month.as_of),
         )

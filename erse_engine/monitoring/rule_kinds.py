@@ -19,6 +19,7 @@ GRAVEST = (
     "estimator_unavailable",
     "material_revision",
     "stale_data",
+    "nearly_constant",
     "weak_shrinkage",
     "positive_correlation",
 )

@@ -8,6 +8,7 @@ from erse_engine.config.settings import Thresholds
 from erse_engine.monitoring.episodes import Finding
 from erse_engine.monitoring.facts import Facts
 from erse_engine.monitoring.floor_messages import harm_in_words, weak_shrinkage_in_words
+from erse_engine.monitoring.nearly_constant import nearly_constant_in_words
 from erse_engine.monitoring.rivals import T_TO_CLOSE, T_TO_OPEN, leads_over
 from erse_engine.monitoring.rule_kinds import OPERATIONAL_RULES, VINTAGE_RULES
 from erse_engine.records import Pair
@@ -56,6 +57,16 @@ def weak_shrinkage(facts: Facts, thresholds: Thresholds, is_open: frozenset[str]
         return {}
     message = f"In {facts.diagnostics.as_of:%Y-%m} {weak_shrinkage_in_words(floor)}"
     return {"": Finding("critical" if floor < thresholds.critical_floor else "warning", message)}
+
+
+def nearly_constant(facts: Facts, thresholds: Thresholds, is_open: frozenset[str]) -> dict[str, Finding]:
+    """Each asset has an episode of its own, which lasts until its volatility is twice the threshold."""
+    month, threshold = f"{facts.diagnostics.as_of:%Y-%m}", thresholds.nearly_constant
+    return {
+        asset: Finding("warning", f"In the window to {month}, {nearly_constant_in_words({asset: share})}")
+        for asset, share in facts.volatilities.nearly_constant(2 * threshold).items()
+        if share < threshold or asset in is_open
+    }
 
 
 def estimator_outperformed(
@@ -148,6 +159,7 @@ def assets_excluded(facts: Facts, _thresholds: Thresholds, _open: frozenset[str]
 RULES: dict[str, Rule] = {
     "positive_correlation": positive_correlation,
     "weak_shrinkage": weak_shrinkage,
+    "nearly_constant": nearly_constant,
     "estimator_outperformed": estimator_outperformed,
     "low_correlation": low_correlation,
     "condition_jump": condition_jump,

@@ -27,6 +27,7 @@ from erse_engine.store.tables import alerts, editions, history, mandates, outbox
 from erse_engine.store.tables.editions import Edition
 from erse_engine.store.tables.vintages import Timeline
 from erse_engine.universes.departures import departures
+from erse_engine.universes.window_volatilities import window_volatilities
 
 
 @dataclass(frozen=True)
@@ -140,6 +141,7 @@ def _judge_months(update: Update, episodes: Episodes, timeline: Timeline, n_mont
         departures(session, timeline, first, edition.stored_month(None)),
         edition.definition.lead,
         {mandate.estimator for mandate in update.mandates.values()},
+        window_volatilities(session, timeline),
     ):
         for name, rule in RULES.items():
             findings = rule(facts, update.run.settings.alerts, episodes.open_subjects(name))

@@ -18,6 +18,7 @@ from erse_engine.store.tables.alerts import Alert
 from erse_engine.store.tables.mandates import MandateEdition
 from erse_engine.store.tables.vintages import Timeline
 from erse_engine.universes.departures import departures
+from erse_engine.universes.window_volatilities import window_volatilities
 
 VINTAGES_SHOWN = 6
 
@@ -46,7 +47,13 @@ def gather(
     performance = history.performance(session, edition, as_of)
     departed = departures(session, timeline, as_of, as_of)
     (facts,) = facts_by_month(
-        diagnostics[-1:], estimates, performance, departed, lead, {m.settings.estimator for m in mandates}
+        diagnostics[-1:],
+        estimates,
+        performance,
+        departed,
+        lead,
+        {m.settings.estimator for m in mandates},
+        window_volatilities(session, timeline),
     )
     used, all_days = timeline.of(as_of), daily_returns.vintages(session, edition)
     daily = daily_returns.serving(all_days, as_of) or next(reversed(all_days), None)

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from erse_engine.config.parameters import DEFAULTS
 from erse_engine.config.read_options import ReadOptions
 from erse_engine.wording import first_few
 
@@ -42,6 +43,8 @@ def inspect(
         "Volatility": _volatility(returns),
     }
     lines = [f"{label:<12}{fact}" for label, fact in facts.items() if fact]
+    if warning := _nearly_constant(returns):
+        lines += ["", f"Warning: {warning}"]
     lines += ["", "How it was read:", *(f"- {note}" for note in reading.notes)]
     lines += ["", "Monthly returns:", _first_and_last(returns)]
     typer.echo("\n".join(lines))
@@ -76,6 +79,18 @@ def _volatility(returns: "pd.DataFrame") -> str | None:
     if annual.empty:
         return None
     return f"{annual.min():.1%} ({annual.idxmin()}) to {annual.max():.1%} ({annual.idxmax()}) a year"
+
+
+def _nearly_constant(returns: "pd.DataFrame") -> str | None:
+    """Over all months, and over the last window of the default length, which a run would estimate from."""
+    from erse_engine.monitoring.nearly_constant import nearly_constant_in_words, volatilities_in
+
+    shares: dict[str, float] = {}
+    for months in (returns, returns.tail(DEFAULTS.n_months)):
+        # A run leaves out an asset that never moves, so the optimizer cannot put anything there.
+        (moving,) = (months.max() > months.min()).to_numpy().nonzero()
+        shares |= volatilities_in(months.to_numpy(), list(returns.columns), moving).nearly_constant()
+    return nearly_constant_in_words(shares) if shares else None
 
 
 def _first_and_last(returns: "pd.DataFrame") -> str:

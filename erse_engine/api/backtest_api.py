@@ -1,6 +1,5 @@
 """The Python function `backtest`, which walks a mandate through past months."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,22 +8,20 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
+from erse_engine.api.arguments import check_method, check_month_count
+from erse_engine.api.caller_warnings import warn
+from erse_engine.api.containers import ForeignTable
 from erse_engine.api.daily_input import spells_for
-from erse_engine.api.inputs import (
-    as_held,
-    check_method,
-    check_month_count,
-    checked_values,
-    names_of,
-    require_decimals,
-    require_monthly,
-)
 from erse_engine.api.keywords import terms_from
-from erse_engine.arrays import Matrix
+from erse_engine.api.plausibility import require_decimals, require_returns
+from erse_engine.api.returns_input import Returns, refuse_empty_last_row, returns_of
+from erse_engine.api.row_spacing import require_monthly
 from erse_engine.config.limits import MandateRules
 from erse_engine.config.parameters import DEFAULTS, MIN_WINDOW, Parameters
 from erse_engine.errors import DataError, EstimatorUnavailable, SettingsError
 from erse_engine.estimators.registry import check_estimator_name
+from erse_engine.evaluation.asset_selection import select
+from erse_engine.monitoring.nearly_constant import nearly_constant_in_words, volatilities_in
 from erse_engine.rebalancing.known_returns import KnownReturns
 from erse_engine.rebalancing.mandate_backtest import EstimatorBacktest, backtest_estimators
 
@@ -47,14 +44,14 @@ class Backtest:
 
 
 def backtest(
-    returns: pd.DataFrame | ArrayLike,
+    returns: pd.DataFrame | ForeignTable | ArrayLike,
     method: str = "erse",
     *,
     window: int = DEFAULTS.n_months,
     lag: int = 0,
     delta: float = DEFAULTS.delta,
     max_gaps: int = DEFAULTS.max_gaps,
-    daily: pd.DataFrame | None = None,
+    daily: pd.DataFrame | ForeignTable | None = None,
     **limits: Any,
 ) -> Backtest:
     """Estimate and rebalance in each month of `returns` (months × assets, in decimals), as `erse backtest` does.
@@ -66,38 +63,49 @@ def backtest(
     check_month_count("window", window, MIN_WINDOW)
     check_month_count("lag", lag, 0)
     check_month_count("max_gaps", max_gaps, 0)
-    frame = returns if isinstance(returns, pd.DataFrame) else None
-    columns = None if frame is None else frame.columns
-    values = checked_values(returns, columns)
-    _require_monthly_decimals(values, frame)
-    names = names_of(columns, values.shape[1])
-    terms = terms_from(limits, names, MandateRules, estimator=method)
+    table = returns_of(returns)
+    _require_monthly_decimals(table)
+    terms = terms_from(limits, table.names, MandateRules, labelled=table.labels is not None, estimator=method)
     check_estimator_name(terms.limits.fallback or method)
 
     parameters = Parameters.model_construct(
         window=int(window), lag=int(lag), delta=delta, max_gaps=int(max_gaps)
     )
-    spells = spells_for([method, terms.limits.fallback], returns, daily, values)
-    known = KnownReturns(values, as_held(values, frame), np.arange(len(names)), names, spells)
+    spells = spells_for([method, terms.limits.fallback], table, daily)
+    known = KnownReturns(table.values, table.as_held(), np.arange(len(table.names)), table.names, spells)
     with threadpool_limits(1, user_api="blas"):
         trial = backtest_estimators(known.held, lambda _: known, parameters, terms, [method])[method]
     _tell_of_trouble(trial)
+    _warn_of_nearly_constant(table, parameters)
     series = {"returns": trial.returns, "net_returns": trial.net_returns, "turnover": trial.turnover}
     summary = pd.Series(trial.summary(), dtype=float, name=method)
-    if frame is None:
+    if table.index is None:
         return Backtest(**series, weights=trial.weights, summary=summary)
-    months = frame.index[trial.rows.start :]
+    months = table.index[trial.rows.start :]
     labelled = {name: pd.Series(column, months, name=name) for name, column in series.items()}
-    return Backtest(**labelled, weights=pd.DataFrame(trial.weights, months, columns), summary=summary)
+    return Backtest(**labelled, weights=pd.DataFrame(trial.weights, months, table.labels), summary=summary)
 
 
-def _require_monthly_decimals(values: Matrix, frame: pd.DataFrame | None) -> None:
-    require_decimals(pd.DataFrame(values).var().to_numpy(), "A backtest")
-    if (values < -1).any():
+def _require_monthly_decimals(returns: Returns) -> None:
+    require_monthly(returns, "A backtest")
+    refuse_empty_last_row(returns)
+    require_returns(returns)
+    require_decimals(pd.DataFrame(returns.values).var().to_numpy(), "A backtest")
+    if (returns.values < -1).any():
         raise DataError(
-            f"A backtest needs returns in decimals, and {np.nanmin(values):g} is a loss of over 100%."
+            f"A backtest needs returns in decimals, and {np.nanmin(returns.values):g} is a loss of over 100%."
         )
-    require_monthly(frame, "A backtest")
+
+
+def _warn_of_nearly_constant(returns: Returns, parameters: Parameters) -> None:
+    """In the window of any month that was traded on."""
+    shares: dict[str, float] = {}
+    for stop in range(parameters.n_months, len(returns.values) - parameters.lag):
+        window = returns.values[stop - parameters.n_months : stop]
+        selection, _ = select(window, len(window), parameters.max_gaps)
+        shares |= volatilities_in(window, returns.names, selection.included).nearly_constant()
+    if shares:
+        warn(f"In some or all of the windows, {nearly_constant_in_words(shares)}")
 
 
 def _tell_of_trouble(trial: EstimatorBacktest) -> None:
@@ -106,8 +114,6 @@ def _tell_of_trouble(trial: EstimatorBacktest) -> None:
         kind = EstimatorUnavailable if " is unavailable: " in reasons[-1] else SettingsError
         raise kind(f"There are no targets in any month: {reasons[-1]}.")
     if reasons:
-        warnings.warn(
-            f"{len(reasons)} month(s) had no targets, and were not traded: {reasons[-1]}.", stacklevel=3
-        )
+        warn(f"{len(reasons)} month(s) had no targets, and were not traded: {reasons[-1]}.")
     if trial.months_in_breach:
-        warnings.warn(f"In {trial.months_in_breach} month(s) the limits could not be reached.", stacklevel=3)
+        warn(f"In {trial.months_in_breach} month(s) the limits could not be reached.")

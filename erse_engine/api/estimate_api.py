@@ -1,33 +1,32 @@
 """The Python function `estimate`, which gives one window's covariance estimate as a `Fit`."""
 
-import warnings
 from collections.abc import Hashable
+from dataclasses import replace
 from functools import cached_property
+from numbers import Real
 from typing import Any, Generic, TypeVar, overload
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from erse_engine.api.arguments import MIN_MONTHS, check_method, check_month_count
+from erse_engine.api.caller_warnings import warn
+from erse_engine.api.containers import ForeignTable
 from erse_engine.api.daily_input import spells_for
-from erse_engine.api.inputs import (
-    MIN_MONTHS,
-    as_held,
-    check_method,
-    check_month_count,
-    checked_values,
-    label_of,
-    names_of,
-)
+from erse_engine.api.plausibility import gross_returns
+from erse_engine.api.returns_input import Returns, refuse_empty_last_row, returns_of
+from erse_engine.api.row_spacing import check_if_monthly, refuse_other_periods
 from erse_engine.arrays import Matrix, Vector
 from erse_engine.config.parameters import DEFAULTS
 from erse_engine.days import SCALE_MONTHS
-from erse_engine.errors import DataError, EstimatorUnavailable
+from erse_engine.errors import DataError, EstimatorUnavailable, SettingsError
 from erse_engine.estimators.erse import WEAK_FLOOR, floor_of
 from erse_engine.estimators.low_rank import LowRank
 from erse_engine.evaluation.walk_forward import Month, Recipe, Strategy, walk_forward
 from erse_engine.forecasting.variance import MONTHS, History
 from erse_engine.monitoring.floor_messages import weak_shrinkage_in_words
+from erse_engine.monitoring.nearly_constant import Volatilities, nearly_constant_in_words, volatilities_in
 from erse_engine.optimizer.constraints import Market
 from erse_engine.wording import first_few
 
@@ -42,23 +41,21 @@ class Fit(Generic[WeightsT, CovarianceT]):
     that were set to 0 for each asset that had some. `floor` is ERSE's, and None for other methods.
     """
 
-    def __init__(
-        self, method: str, month: Month, columns: pd.Index | None, history: Matrix, delta: float
-    ) -> None:
+    def __init__(self, method: str, month: Month, recent: Returns, delta: float) -> None:
         outcome, selection = month.outcomes[method], month.selection
         if outcome.weights is None:
             raise EstimatorUnavailable(f"{method} is unavailable: {outcome.reason}.")
         self.method = method
         self.floor = floor_of(month.window, delta) if method == "erse" and month.window else None
-        self._columns, self._history, self._included = columns, history, selection.included
+        self._recent, self._included, columns = recent, selection.included, recent.labels
         self._weights, self._estimate = outcome.weights, outcome.estimate
         self._assets = columns[selection.included] if columns is not None and selection.excluded else columns
         self.excluded: dict[Hashable, str] = {
-            label_of(columns, column): reason for column, reason in selection.excluded.items()
+            recent.label(column): reason for column, reason in selection.excluded.items()
         }
         self.filled: dict[Hashable, int] = {}
         for _, column in selection.filled:
-            self.filled[label_of(columns, column)] = self.filled.get(label_of(columns, column), 0) + 1
+            self.filled[recent.label(column)] = self.filled.get(recent.label(column), 0) + 1
 
     @cached_property
     def weights(self) -> WeightsT:
@@ -88,12 +85,16 @@ class Fit(Generic[WeightsT, CovarianceT]):
 
     def _market(self) -> tuple[Market, pd.Index | None]:
         """For `optimize`, with the labels of all the assets, the excluded ones too."""
-        names = names_of(self._columns, self._history.shape[1])
         form = self._estimate.form if self._estimate else None
-        return Market(names, self._included, form, self._forecast), self._columns
+        return Market(self._recent.names, self._included, form, self._forecast), self._recent.labels
 
     def _forecast(self) -> LowRank:
-        return History(np.ascontiguousarray(self._history)).forecast
+        """It reads further back than a short window does, so those rows are checked only now."""
+        gross_returns(self._recent)
+        return History(np.ascontiguousarray(self._recent.values)).forecast
+
+    def _require_monthly(self, purpose: str) -> None:
+        refuse_other_periods(self._recent, purpose)
 
     def __repr__(self) -> str:
         return f"<Fit {self.method}: {len(self._weights)} assets, {len(self.excluded)} excluded>"
@@ -101,13 +102,13 @@ class Fit(Generic[WeightsT, CovarianceT]):
 
 @overload
 def estimate(
-    returns: pd.DataFrame,
+    returns: pd.DataFrame | ForeignTable,
     method: str = ...,
     delta: float = ...,
     *,
     window: int | None = ...,
     max_gaps: int = ...,
-    daily: pd.DataFrame | None = ...,
+    daily: pd.DataFrame | ForeignTable | None = ...,
 ) -> Fit["pd.Series[float]", pd.DataFrame]: ...
 @overload
 def estimate(
@@ -117,16 +118,16 @@ def estimate(
     *,
     window: int | None = ...,
     max_gaps: int = ...,
-    daily: pd.DataFrame | None = ...,
+    daily: pd.DataFrame | ForeignTable | None = ...,
 ) -> Fit[Vector, Matrix]: ...
 def estimate(
-    returns: pd.DataFrame | ArrayLike,
+    returns: pd.DataFrame | ForeignTable | ArrayLike,
     method: str = "erse",
     delta: float = DEFAULTS.delta,
     *,
     window: int | None = None,
     max_gaps: int = DEFAULTS.max_gaps,
-    daily: pd.DataFrame | None = None,
+    daily: pd.DataFrame | ForeignTable | None = None,
 ) -> Fit[Any, Any]:
     """Estimate the covariance of `returns` (months × assets, oldest first, in any unit).
 
@@ -141,34 +142,53 @@ def estimate(
     check_method(method, delta)
     if window is not None:
         check_month_count("window", window, MIN_MONTHS, or_else=", or None for all rows")
-    columns = returns.columns if isinstance(returns, pd.DataFrame) else None
-    values = checked_values(returns, columns)
-    n_months = len(values) if window is None else window
-    if len(values) < max(n_months, MIN_MONTHS):
+    if not (isinstance(max_gaps, Real) and float(max_gaps) >= 0):
+        raise SettingsError(f"max_gaps is a number of months from 0 up, not {max_gaps!r}.")
+    table = returns_of(returns)
+    n_rows = len(table.values)
+    n_months = n_rows if window is None else window
+    if n_rows < max(n_months, MIN_MONTHS):
         raise DataError(
-            f"Too few months: there are {len(values)}, and at least {max(n_months, MIN_MONTHS)} are needed."
+            f"Too few months: there are {n_rows}, and at least {max(n_months, MIN_MONTHS)} are needed."
         )
 
     recipe = Recipe({method: Strategy(method, delta)}, n_months, False, max_gaps, condition_numbers=False)
-    needed = values[max(0, recipe.first_row_needed(len(values) - 1) - SCALE_MONTHS) :]
-    spells = spells_for([method], returns, daily, needed)
-    (month,) = walk_forward(needed, recipe, range(len(needed) - 1, len(needed)), spells)
-    held = as_held(values, returns if isinstance(returns, pd.DataFrame) else None)
+    n_read = n_rows - recipe.first_row_needed(n_rows - 1)
+    _check_rows(table.last(n_read))
+    needed = table.last(n_read + SCALE_MONTHS)
+    spells, last_row = spells_for([method], needed, daily), len(needed.values) - 1
+    (month,) = walk_forward(needed.values, recipe, range(last_row, last_row + 1), spells)
+    recent = table.last(MONTHS)
     # A copy, since the caller may change the returns later. Keeping their layout spares a transposition.
-    recent = held[-MONTHS:].copy(order="K")
-    fit: Fit[Any, Any] = Fit(method, month, columns, recent, delta)
-    if fit.excluded and columns is None:
+    fit: Fit[Any, Any] = Fit(method, month, replace(recent, values=recent.as_held().copy(order="K")), delta)
+    if fit.excluded and table.labels is None:
         raise DataError(
             f"These columns cannot be used: {_some(fit.excluded)}. Drop them, or pass a DataFrame, "
             "whose labels show which assets remain."
         )
-    if fit.excluded:
-        warnings.warn(f"Assets left out (see fit.excluded): {_some(fit.excluded)}.", stacklevel=2)
-    if fit.filled:
-        warnings.warn(f"Gaps counted as 0 (see fit.filled): {_some(fit.filled)}.", stacklevel=2)
-    if fit.floor is not None and fit.floor < WEAK_FLOOR:
-        warnings.warn(f"This window has weak shrinkage. {weak_shrinkage_in_words(fit.floor)}", stacklevel=2)
+    _tell_of_trouble(fit, volatilities_in(table.values[-n_months:], table.names, month.selection.included))
     return fit
+
+
+def _check_rows(read: Returns) -> None:
+    """Gross returns have the covariance of net ones, unless a gap is set to 0 among them."""
+    refuse_empty_last_row(read)
+    check_if_monthly(read)
+    if fault := gross_returns(read):
+        if np.isnan(read.values).any():
+            raise DataError(fault)
+        warn(fault)
+
+
+def _tell_of_trouble(fit: Fit[Any, Any], volatilities: Volatilities) -> None:
+    if fit.excluded:
+        warn(f"Assets left out (see fit.excluded): {_some(fit.excluded)}.")
+    if fit.filled:
+        warn(f"Gaps counted as 0 (see fit.filled): {_some(fit.filled)}.")
+    if shares := volatilities.nearly_constant():
+        warn(f"In this window, {nearly_constant_in_words(shares)}")
+    if fit.floor is not None and fit.floor < WEAK_FLOOR:
+        warn(f"This window has weak shrinkage. {weak_shrinkage_in_words(fit.floor)}")
 
 
 def _some(by_asset: dict[Hashable, Any]) -> str:

@@ -4,12 +4,18 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import datetime
+from typing import TypeAlias
 
+import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from erse_engine.config.read_options import DateOrder
+from erse_engine.errors import DataError
 from erse_engine.sources.reader.cells.dates import Stamp, stamp_of
 from erse_engine.sources.reader.cells.times import time_of_day
+
+Dates: TypeAlias = pd.DatetimeIndex | pd.PeriodIndex
 
 # The year 68 is 2068 and 69 is 1969, as for pandas. Returns in Python may be simulated, and lie in the future.
 _LATEST_YEAR = 2068
@@ -19,18 +25,47 @@ _BEGINS_AS_ISO = re.compile(r"\d{4}[-/. ]\d")
 _BLANK = ("", "nan", "nat")
 
 
-def dates_of(index: pd.Index) -> pd.DatetimeIndex | pd.PeriodIndex | None:
-    """None if the index holds something else. A blank label among dates is NaT, which is in no order."""
+def dates_of(index: pd.Index) -> Dates | None:
+    """None if the index holds something else. A blank label among dates is NaT, which is in no order.
+
+    Any other label among dates, such as "Total", is refused.
+    """
     if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
         return index
-    if isinstance(index, pd.RangeIndex | pd.MultiIndex) or not len(index):
+    if isinstance(index, pd.RangeIndex) or not len(index):
         return None
+    if isinstance(index, pd.MultiIndex):
+        levels = (dates_of(index.get_level_values(level)) for level in range(index.nlevels))
+        return next((dates for dates in levels if dates is not None), None)
     labels = [
         "" if is_missing else str(label).strip()
         for label, is_missing in zip(index.astype(str), index.isna(), strict=True)
     ]
-    if not _HAS_YEAR.fullmatch(labels[0]):
+    if not any(_HAS_YEAR.fullmatch(labels[row]) for row in (0, len(labels) // 2)):
         return None
+    dates = _read(labels)
+    # Numbers of which only some look like months, such as 200001 to 200020, may as well count rows.
+    if dates is None and index.dtype.kind not in "fiu":
+        _refuse_strays(labels)
+    return dates
+
+
+def as_days(dates: Dates) -> NDArray[np.datetime64]:
+    """Each date's own day, whatever its zone. A period gives its first."""
+    moments = dates.to_timestamp() if isinstance(dates, pd.PeriodIndex) else dates
+    return (moments.tz_localize(None) if moments.tz else moments).to_numpy().astype("datetime64[D]")
+
+
+def _refuse_strays(labels: Sequence[str]) -> None:
+    strays = [label for label in labels if _read([label]) is None]
+    if 0 < 2 * len(strays) < len(labels):
+        raise DataError(
+            f"The rows are labelled by dates, but {strays[0]!r} is none. Drop that row if it is a total or a note, "
+            "or else correct its date."
+        )
+
+
+def _read(labels: Sequence[str]) -> pd.DatetimeIndex | None:
     try:
         stamps = [_stamp(label) for label in labels]
     except ValueError:

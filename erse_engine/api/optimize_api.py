@@ -1,28 +1,33 @@
 """The Python function `optimize`, which solves one month of a mandate."""
 
-import warnings
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from erse_engine.api.caller_warnings import warn
+from erse_engine.api.containers import ForeignTable, as_floats, as_pandas, by_asset, is_foreign
 from erse_engine.api.estimate_api import Fit
-from erse_engine.api.inputs import names_of, require_decimals, weights_of
 from erse_engine.api.keywords import terms_from
+from erse_engine.api.plausibility import require_decimals
+from erse_engine.api.returns_input import names_of
+from erse_engine.api.weights_input import GivenWeights, portfolio_of
 from erse_engine.arrays import Matrix
 from erse_engine.config.limits import Limits
 from erse_engine.errors import DataError
 from erse_engine.estimators.low_rank import LowRank
+from erse_engine.monitoring.nearly_constant import Volatilities, nearly_constant_in_words
 from erse_engine.optimizer.breaches import listed
 from erse_engine.optimizer.constraints import Constraints, Market, NoSolution
 from erse_engine.optimizer.solve import solve_month
 
+_WANTED = "Give a Fit from `estimate`, or a square covariance matrix of finite numbers."
+
 
 def optimize(
-    fit: Fit[Any, Any] | pd.DataFrame | ArrayLike,
-    holdings: "pd.Series[float] | Mapping[Any, float] | ArrayLike | None" = None,
+    fit: Fit[Any, Any] | pd.DataFrame | ForeignTable | ArrayLike,
+    holdings: "GivenWeights | None" = None,
     **limits: Any,
 ) -> Any:
     """The weights of least variance, or least tracking error, under `limits`, which are a mandate's keys.
@@ -32,48 +37,64 @@ def optimize(
     with a warning. Limits that contradict each other raise `SettingsError`.
     """
     market, labels = fit._market() if isinstance(fit, Fit) else _of_matrix(fit)
-    month = Constraints(terms_from(limits, market.names, Limits), market)
+    labelled = labels is not None
+    month = Constraints(terms_from(limits, market.names, Limits, labelled=labelled), market)
     if month.limits.max_tracking_error is not None or month.limits.risk_aversion:
-        require_decimals(
-            (market.covariance or market.forecast()).variances(), "A limit on risk, or its price,"
-        )
-    held = (
-        None
-        if holdings is None
-        else weights_of(holdings, market.names, labelled=labels is not None, what="holdings")
-    )
+        _require_monthly_decimals(fit, market)
+    held = None
+    if holdings is not None:
+        held = portfolio_of(holdings, market.names, labelled=labelled, what="holdings").of_known_assets()
     if held is None and (
         month.limits.max_turnover is not None or month.limits.min_trade or month.limits.risk_aversion
     ):
-        warnings.warn("Without holdings, max_turnover, min_trade and costs do not apply.", stacklevel=2)
+        warn("Without holdings, max_turnover, min_trade and costs do not apply.")
     try:
         targets = solve_month(month, held)
     except NoSolution as error:
         raise NoSolution(f"The limits contradict each other: {error}.") from None
     if targets.breaches:
-        warnings.warn(f"The weights still break these limits: {listed(targets.breaches)}.", stacklevel=2)
+        warn(f"The weights still break these limits: {listed(targets.breaches)}.")
     if targets.note:
-        warnings.warn(targets.note, stacklevel=2)
+        warn(targets.note)
     if labels is None:
         return targets.weights
     shown = market.included if held is None else np.union1d(market.included, np.flatnonzero(held))
     return pd.Series(targets.weights[shown], index=labels[shown], name="weight")
 
 
-def _of_matrix(matrix: Any) -> tuple[Market, pd.Index | None]:
-    labels = matrix.columns if isinstance(matrix, pd.DataFrame) else None
+def _require_monthly_decimals(fit: object, market: Market) -> None:
+    purpose = "A limit on risk, or its price,"
+    if isinstance(fit, Fit):
+        fit._require_monthly(purpose)
+    require_decimals((market.covariance or market.forecast()).variances(), purpose)
+
+
+def _of_matrix(given: Any) -> tuple[Market, pd.Index | None]:
+    matrix, labels = as_pandas(given), None
+    if isinstance(matrix, pd.DataFrame):
+        matrix, labels = _aligned(by_asset(matrix), is_foreign(given))
     try:
-        values = np.asarray(matrix, float)
+        values = as_floats(matrix)
     except (TypeError, ValueError):
         values = np.zeros(0)
     if values.ndim != 2 or not values.shape[0] == values.shape[1] > 0 or not np.isfinite(values).all():
-        raise DataError("Give a Fit from `estimate`, or a square covariance matrix of finite numbers.")
-    if labels is not None and not labels.equals(matrix.index):
-        raise DataError(
-            "A covariance matrix needs the same labels, in the same order, on its rows and columns."
-        )
-    form = _factored(values)
-    return Market(names_of(labels, len(values)), np.arange(len(values)), form, lambda: form), labels
+        raise DataError(_WANTED)
+    form, names = _factored(values), names_of(labels, len(values))
+    if shares := Volatilities(names, np.sqrt(np.abs(values.diagonal()))).nearly_constant():
+        warn(f"In this matrix, {nearly_constant_in_words(shares)}")
+    return Market(names, np.arange(len(values)), form, lambda: form), labels
+
+
+def _aligned(matrix: pd.DataFrame, is_foreign_table: bool) -> tuple[pd.DataFrame, pd.Index]:
+    """With its rows in the order of its columns. A foreign table without a column of names has that order."""
+    labels = matrix.columns
+    if len(matrix) != len(labels):
+        raise DataError(_WANTED)
+    if labels.equals(matrix.index) or (is_foreign_table and isinstance(matrix.index, pd.RangeIndex)):
+        return matrix, labels
+    if not labels.is_unique or set(labels) != set(matrix.index):
+        raise DataError("A covariance matrix needs the same labels on its rows and columns.")
+    return matrix.reindex(labels), labels
 
 
 def _factored(covariance: Matrix) -> LowRank:

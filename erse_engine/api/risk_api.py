@@ -1,7 +1,5 @@
 """The Python function `risk`, which forecasts next month's risk of any weights."""
 
-import warnings
-from collections.abc import Mapping
 from dataclasses import asdict
 from numbers import Real
 from typing import Any
@@ -10,17 +8,17 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from erse_engine.api.arguments import MIN_MONTHS
+from erse_engine.api.caller_warnings import warn
+from erse_engine.api.containers import ForeignTable
 from erse_engine.api.daily_input import spells_of
-from erse_engine.api.inputs import (
-    MIN_MONTHS,
-    as_held,
-    checked_values,
-    names_of,
-    require_monthly,
-    weights_of,
-)
+from erse_engine.api.index_dates import Dates
+from erse_engine.api.plausibility import require_returns
+from erse_engine.api.returns_input import Returns, names_of, refuse_empty_last_row, returns_of
+from erse_engine.api.row_spacing import require_monthly
+from erse_engine.api.weights_input import GivenWeights, portfolio_of, weights_of
 from erse_engine.arrays import Matrix, Vector
-from erse_engine.config.limits import EQUAL
+from erse_engine.config.limits import EQUAL, ROUNDING
 from erse_engine.days import LOOKBACK, SCALE_MONTHS
 from erse_engine.errors import DataError, SettingsError
 from erse_engine.forecasting.daily_variance import FEWEST_MONTHS
@@ -35,8 +33,8 @@ from erse_engine.wording import first_few
 class Risk:
     """The result of `risk`. All is for the next month, in the unit of the returns, and losses are positive."""
 
-    def __init__(self, figures: PortfolioRisk, labels: pd.Index | None, index: pd.Index | None) -> None:
-        self._figures, self._index = figures, index
+    def __init__(self, figures: PortfolioRisk, labels: pd.Index | None, dates: Dates | None) -> None:
+        self._figures, self._dates = figures, dates
         self.volatility: float = figures.volatility
         self.tracking_error: float | None = figures.tracking_error
         self.beta: float | None = figures.beta
@@ -56,9 +54,9 @@ class Risk:
     @property
     def scenarios(self) -> pd.DataFrame:
         """What the crises in the returns, and the portfolio's own worst month and span, would do to it."""
-        if not isinstance(index := self._index, pd.DatetimeIndex | pd.PeriodIndex):
+        if (dates := self._dates) is None:
             raise DataError("Scenarios need a DataFrame of returns with dates as its index.")
-        history, first_month = self._figures.history, month_end(index[0].year, index[0].month)
+        history, first_month = self._figures.history, month_end(dates[0].year, dates[0].month)
         found = scenarios(history, self._figures.weights, first_month)
         return pd.DataFrame(map(asdict, found)).set_index("name")
 
@@ -74,75 +72,74 @@ class Risk:
 
 
 def risk(
-    returns: pd.DataFrame | ArrayLike,
-    weights: "pd.Series[float] | Mapping[Any, float] | ArrayLike",
-    benchmark: "str | pd.Series[float] | Mapping[Any, float] | ArrayLike | None" = None,
-    daily: pd.DataFrame | None = None,
+    returns: pd.DataFrame | ForeignTable | ArrayLike,
+    weights: GivenWeights,
+    benchmark: "str | GivenWeights | None" = None,
+    daily: pd.DataFrame | ForeignTable | None = None,
 ) -> Risk:
     """The risk of `weights` in the month after `returns` (months × assets, oldest first, in any unit).
 
-    What the weights lack of 1 is cash. The `benchmark` is "equal" or weights. An asset with too little history, or
-    none, counts as a typical one, with a warning. For weights that were optimized on these same returns the
-    figures are too low; `erse risk` corrects a mandate's by its record. `daily` has the same assets' days, in the
+    What the weights lack of 1 is cash. The `benchmark` is "equal", or weights that sum to 1. An asset with too little
+    history, or none, counts as a typical one, with a warning. For weights that were optimized on these same returns
+    the figures are too low; `erse risk` corrects a mandate's by its record. `daily` has the same assets' days, in the
     same unit, and sharpens the forecast.
     """
-    frame = returns if isinstance(returns, pd.DataFrame) else None
-    labels = None if frame is None else frame.columns
-    values = checked_values(returns, labels)
-    require_monthly(frame, "Risk")
-    if (~np.isnan(values)).sum(axis=0).max() < MIN_MONTHS:
+    table = _monthly(returns)
+    held = portfolio_of(weights, table.names, labelled=table.labels is not None, what="weights")
+    labels = table.labels
+    if labels is not None and held.unknown:
+        if not held.known.any():
+            unknown = first_few(list(map(str, held.unknown)))
+            raise DataError(f"The returns have none of the weights' assets: {unknown}.")
+        labels = labels.append(pd.Index(list(held.unknown)))
+    positions, history = held.positions, _history(table, daily, len(held.unknown))
+    names = names_of(labels, len(positions))
+    entered = history.measured & np.pad(~np.isnan(table.values[-1]), (0, len(held.unknown)))
+    figures = PortfolioRisk(history, positions, _benchmark(benchmark, names, entered, labels is not None))
+    if lacking := [names[asset] for asset in np.flatnonzero((positions != 0) & ~history.measured).tolist()]:
+        warn(f"These have too little history, and count as typical assets: {first_few(lacking)}.")
+    return Risk(figures, labels, table.dates)
+
+
+def _monthly(given: object) -> Returns:
+    returns = returns_of(given)
+    if (~np.isnan(returns.values)).sum(axis=0).max() < MIN_MONTHS:
         raise DataError(f"Too few months: at least {MIN_MONTHS} are needed.")
-    recent = values[-LOOKBACK - SCALE_MONTHS :]
-    spells = None if daily is None else spells_of(returns, daily, recent)
-    spells = spells if spells is not None and len(spells) == len(recent) else None
-    is_listed, values = ~np.isnan(values[~np.isnan(values).all(axis=1)][-1]), as_held(values, frame)
-    if labels is not None and (unknown := _unknown(labels, weights)):
-        labels = labels.append(pd.Index(unknown))
-        values, spells = (
-            _widened(values, len(unknown)),
-            None if spells is None else _widened(spells, len(unknown)),
-        )
-    names, history = names_of(labels, values.shape[1]), History(values, spells)
+    require_monthly(returns, "Risk")
+    refuse_empty_last_row(returns)
+    require_returns(returns)
+    return returns
+
+
+def _history(returns: Returns, daily: object, n_unknown: int) -> History:
+    """With empty columns for the assets that the returns lack."""
+    recent = returns.last(LOOKBACK + SCALE_MONTHS)
+    spells = None if daily is None else spells_of(recent, daily)
+    spells = _widened(spells, n_unknown) if spells is not None and len(spells) == len(recent.values) else None
+    history = History(_widened(returns.as_held(), n_unknown), spells)
     if daily is not None and not history.has_days:
-        warnings.warn(
-            f"The daily returns do not cover the last {FEWEST_MONTHS} months, so only the months are used.",
-            stacklevel=2,
-        )
-    held = weights_of(weights, names, labelled=labels is not None, what="weights")
-    entered = history.measured & np.pad(is_listed, (0, len(names) - len(is_listed)))
-    figures = PortfolioRisk(history, held, _benchmark(benchmark, names, entered, labels is not None))
-    if lacking := [names[asset] for asset in np.flatnonzero((held != 0) & ~history.measured).tolist()]:
-        warnings.warn(
-            f"These have too little history, and count as typical assets: {first_few(lacking)}.", stacklevel=2
-        )
-    return Risk(figures, labels, None if frame is None else frame.index)
+        warn(f"The daily returns do not cover the last {FEWEST_MONTHS} months, so only the months are used.")
+    return history
 
 
 def _widened(values: Matrix, n_assets: int) -> Matrix:
+    if not n_assets:
+        return values
     return np.concatenate([values, np.full((*values.shape[:-1], n_assets), np.nan)], axis=-1)
 
 
-def _unknown(labels: pd.Index, weights: Any) -> list[Any]:
-    if not isinstance(weights, Mapping | pd.Series):
-        return []
-    known = set(map(str, labels))
-    held = [label for label, weight in weights.items() if weight != 0]
-    unknown = [label for label in dict.fromkeys(held) if str(label) not in known]
-    if unknown and len(unknown) == len(held):
-        raise DataError(
-            f"The returns have none of the weights' assets: {first_few(list(map(str, unknown)))}."
-        )
-    return unknown
-
-
 def _benchmark(benchmark: Any, names: list[str], entered: NDArray[np.bool_], labelled: bool) -> Vector | None:
-    if not isinstance(benchmark, str):
-        return (
-            None
-            if benchmark is None
-            else weights_of(benchmark, names, labelled=labelled, what="benchmark's weights")
+    if benchmark is None:
+        return None
+    if isinstance(benchmark, str):
+        if benchmark != EQUAL:
+            raise SettingsError(f'The benchmark is "equal" or weights, not {benchmark!r}.')
+        shares: Vector = entered / max(entered.sum(), 1)
+        return shares
+    weights = weights_of(benchmark, names, labelled=labelled, what="benchmark's weights")
+    if abs(weights.total - 1) > ROUNDING:
+        raise DataError(
+            f"The benchmark's weights sum to {weights.total:g}, not to 1. Rescale them or, if the rest is cash, "
+            "give it as 'cash'."
         )
-    if benchmark != EQUAL:
-        raise SettingsError(f'The benchmark is "equal" or weights, not {benchmark!r}.')
-    shares: Vector = entered / max(entered.sum(), 1)
-    return shares
+    return weights.of_known_assets()

@@ -4,12 +4,15 @@ from contextlib import suppress
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 
+from erse_engine.api.arguments import MIN_MONTHS
 from erse_engine.api.estimate_api import estimate
-from erse_engine.api.inputs import MIN_MONTHS
+from erse_engine.api.index_dates import dates_of
+from erse_engine.api.returns_input import as_table
 from erse_engine.config.parameters import DEFAULTS
 from erse_engine.errors import DataError, SettingsError
-from erse_engine.estimators.registry import DAILY
+from erse_engine.estimators.registry import ESTIMATORS, check_estimator_name
 from erse_engine.wording import first_few
 
 try:
@@ -28,15 +31,32 @@ class _Fitted(EmpiricalCovariance):  # type: ignore[misc]
         """`X` is months × assets. `y` is ignored."""
         if self.method == "ew":
             raise SettingsError("ew is the 1/n portfolio, and has no covariance.")
-        returns = validate_data(self, X, dtype=np.float64, ensure_min_samples=MIN_MONTHS)
-        self.location_ = returns.mean(axis=0)
-        fit = estimate(X if self.method == DAILY else returns, self.method, self.delta, daily=self.daily)
+        table = as_table(X)
+        values = validate_data(self, table, dtype=np.float64, ensure_min_samples=MIN_MONTHS)
+        self.location_ = values.mean(axis=0)
+        fit = estimate(self._labelled(values, table), self.method, self.delta, daily=self.daily)
         if fit.excluded:
             raise DataError(
                 f"These columns are constant: {first_few(list(map(str, fit.excluded)))}. Drop them."
             )
         self._set_covariance(np.asarray(fit.covariance))
         return self
+
+    def score(self, X_test: Any, y: Any = None) -> float:
+        """The Gaussian log-likelihood of `X_test`, which is a table like the one for `fit`."""
+        return float(super().score(as_table(X_test), y))
+
+    def mahalanobis(self, X: Any) -> Any:
+        """The squared Mahalanobis distance of each row of `X`, which is a table like the one for `fit`."""
+        return super().mahalanobis(as_table(X))
+
+    def _labelled(self, values: Any, table: Any) -> Any:
+        """Cross-validation shuffles and repeats rows, so their dates are kept only for a method that weights by age."""
+        if not isinstance(table, pd.DataFrame):
+            return values
+        dates_of(table.index)  # Refuses a row of totals.
+        weights_by_age = ESTIMATORS[check_estimator_name(self.method)].lookback > 0
+        return pd.DataFrame(values, table.index if weights_by_age else None, table.columns)
 
 
 class CovarianceEstimator(_Fitted):

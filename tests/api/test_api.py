@@ -76,11 +76,6 @@ def test_arguments_of_the_wrong_kind_are_refused(arguments):
         estimate(frame(), **arguments)
 
 
-def test_prices_raise_a_warning():
-    with pytest.warns(UserWarning, match="look like prices"):
-        estimate(100 * (1 + frame()).cumprod())
-
-
 def test_the_input_is_left_as_it_was():
     returns = frame().to_numpy().copy()
     returns.flags.writeable = False
@@ -90,7 +85,7 @@ def test_the_input_is_left_as_it_was():
 def test_the_python_interface_loads_neither_prefect_nor_duckdb():
     code = (
         "import sys, numpy; from erse_engine import *; estimate(numpy.random.rand(9, 3)).covariance;"
-        "print(sorted({'prefect', 'duckdb', 'sqlalchemy', 'sklearn'} & set(sys.modules)))"
+        "print(sorted({'prefect', 'duckdb', 'sqlalchemy', 'sklearn', 'polars'} & set(sys.modules)))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
 

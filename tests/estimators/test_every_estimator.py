@@ -70,7 +70,7 @@ def test_many_assets_need_no_square_matrix(name):
 @pytest.mark.parametrize("name", ["lind", "linc", "linm"])
 @pytest.mark.parametrize("shape", [(40, 6), (24, 30)])
 def test_one_asset_far_more_volatile_than_the_rest_costs_no_digits(name, shape):
-    returns = market(*shape)
+    returns = market(*shape) / 1e6
     returns[:, 2] *= 1e6
     exact = dense.linear(np.vectorize(Decimal)(returns), name)
     scale = np.outer(returns.std(axis=0), returns.std(axis=0))

@@ -62,6 +62,7 @@ def check(seed):
         return "contradictory"
     with warnings.catch_warnings(record=True) as told:
         warnings.simplefilter("always")
+        warnings.filterwarnings("ignore", ".*nearly constant")
         w.value = found = optimize(covariance, holdings, **keys)
     assert np.abs(found - holdings).sum() <= keys.get("max_turnover", np.inf) + 1e-8
     assert bool(told) != within_reach

@@ -1,0 +1,162 @@
+"""Numbers that cannot be returns: codes for a missing value, prices, and losses of more than everything.
+
+The reader of files knows its unit. In Python any unit will do, so each rule here goes by the size of the returns.
+"""
+
+import re
+
+import numpy as np
+
+from erse_engine.api.returns_input import Returns
+from erse_engine.api.row_spacing import rows_per_month
+from erse_engine.arrays import Indices, Matrix, Vector
+from erse_engine.errors import DataError
+from erse_engine.forecasting.variance import LARGEST_DECIMAL_VOLATILITY
+from erse_engine.sources.reader.cells.headings import CODES
+from erse_engine.sources.reader.values.units import _DIVIDED_CODE, _look_gross
+from erse_engine.wording import first_few
+
+# Three months in four move by less than this, in decimals.
+_USUAL_MONTH = 0.2
+# In fewer rows one asset may have only gains by chance, and in half as many all assets.
+_ENOUGH_ROWS = 12
+# Rows in another unit are 100 times off, where a crash is about 10 times a calm month.
+_UNIT_JUMP = 35
+# So many assets tell the size of all.
+_SAMPLED_ASSETS = 24
+# Steady gains below these may be interest.
+_LEAST_PRICE, _MOST_INTEREST_IN_PERCENT = 0.5, 5
+
+
+def require_returns(returns: Returns) -> None:
+    if fault := gross_returns(returns):
+        raise DataError(fault)
+
+
+def gross_returns(returns: Returns) -> str | None:
+    """Refuses what cannot be returns, and gives a message if they are only shifted, as 1.02 is for 2%.
+
+    A shift changes no covariance, so the caller decides.
+    """
+    if not len(returns.values):
+        return None
+    lowest, highest = np.fmin.reduce(returns.values), np.fmax.reduce(returns.values)
+    (losing,) = np.nonzero(lowest < 0)
+    sizes = np.abs(returns.values[:, losing[:: len(losing) // _SAMPLED_ASSETS + 1]])
+    usual = _usual_move(sizes)
+    if unit := _unit(usual * rows_per_month(returns) ** 0.5):
+        _refuse_codes(
+            returns, unit, np.flatnonzero((lowest < -0.99 * unit) | (lowest <= -66) | (highest >= 99))
+        )
+        _refuse_impossible_losses(returns, unit, lowest)
+    _refuse_change_of_unit(returns, sizes)
+    never_negative = np.flatnonzero((lowest >= 0) & (highest > lowest) & (highest >= _LEAST_PRICE))
+    return _refuse_prices(returns, never_negative, usual)
+
+
+def require_decimals(variances: Vector, purpose: str) -> None:
+    known = variances[variances > 0]
+    if len(known) and np.median(known) > LARGEST_DECIMAL_VOLATILITY**2:
+        raise DataError(
+            f"{purpose} needs monthly returns in decimals, and these look like percent. Divide by 100."
+        )
+
+
+def _usual_move(sizes: Matrix) -> float:
+    """The upper quartile of the `sizes` of the returns of assets that have losses, or 0 if there are none.
+
+    A code may fill most of a column, as before a listing, so a size that repeats the one above it does not count.
+    """
+    moves = sizes[(sizes > 0) & (np.diff(sizes, axis=0, prepend=0) != 0)]
+    quartile = 3 * len(moves) // 4
+    return float(np.partition(moves, quartile)[quartile]) if len(moves) else 0.0
+
+
+def _unit(usual_month: float) -> int | None:
+    """The return that doubles a price: 1 in decimals and 100 in percent. None for larger units, like basis points."""
+    return next((unit for unit in (1, 100) if usual_month < _USUAL_MONTH * unit), None)
+
+
+def _refuse_codes(returns: Returns, unit: int, columns: Indices) -> None:
+    """A number that may be a code is none if other returns lie near it."""
+    if not len(columns):
+        return
+    values = returns.values[:, columns]
+    sure = [*CODES["missing_numbers"], *([_DIVIDED_CODE] if unit == 1 else [])]
+    large = np.unique(values[np.abs(values) >= 99]).tolist()
+    nines = [number for number in large if re.fullmatch(r"-?9+\.(9+|0)", repr(number))]
+    for code in [*sure, *CODES["suspect_numbers"], *nines]:
+        # Wide enough for single precision.
+        cells = np.argwhere(np.abs(values / code - 1) < 1e-7)
+        if len(cells) and (code in sure or (np.abs(returns.values / code - 1) < 0.1).sum() <= 2 * len(cells)):
+            raise DataError(
+                f"{returns.place(cells[0, 0], columns[cells[0, 1]])}: {code:g} looks like a code for a missing "
+                "return. Replace it with NaN."
+            )
+
+
+def _refuse_impossible_losses(returns: Returns, unit: int, lowest: Vector) -> None:
+    if (lowest < -unit).any():
+        row, column = np.argwhere(returns.values < -unit)[0].tolist()
+        advice = "Correct it, or divide whatever is in percent by 100." if unit == 1 else "Correct it."
+        raise DataError(
+            f"{returns.place(row, column)}: {returns.values[row, column]:g} is a loss of over 100%, since the returns "
+            f"look like {'decimals' if unit == 1 else 'percent'}. {advice} "
+            "If it is a code for a missing return, replace it with NaN."
+        )
+
+
+def _refuse_change_of_unit(returns: Returns, sizes: Matrix) -> None:
+    """Compares the `sizes` before each row with those from it on, each beside its own asset's usual size."""
+    known = sizes > 0
+    logs = np.log(np.where(known, sizes, 1))
+    logs -= known * logs.sum(axis=0) / np.maximum(known.sum(axis=0), 1)
+    count, total = known.sum(axis=1).cumsum(), logs.sum(axis=1).cumsum()
+    before, after = count[:-1], count[-1] - count[:-1]
+    shift = (total[-1] - total[:-1]) / np.maximum(after, 1) - total[:-1] / np.maximum(before, 1)
+    is_suspect = (np.minimum(before, after) >= _ENOUGH_ROWS // 2) & (np.abs(shift) > np.log(_UNIT_JUMP))
+    if is_suspect.any():
+        row = int((is_suspect * np.abs(shift) * np.sqrt(before * after)).argmax())
+        raise DataError(
+            f"The unit of the returns seems to change at {returns.row_name(row + 1)}, from where they are "
+            f"{np.exp(abs(shift[row])):.0f} times {'larger' if shift[row] > 0 else 'smaller'}. Give all in one unit."
+        )
+
+
+def _refuse_prices(returns: Returns, never_negative: Indices, usual: float) -> str | None:
+    """Gives the message for gross returns. Beside assets that have losses, all else that is so high is refused."""
+    levels = _levels(returns.values, never_negative, usual)
+    if not levels:
+        return None
+    values = returns.values[:, list(levels)]
+    names = first_few([repr(returns.names[column]) for column in levels])
+    facts = (
+        f"The values of {names} are never negative and lie around {next(iter(levels.values())):.4g}, so they"
+    )
+    for unit in (1, 100):
+        if _look_gross(values / unit):
+            return f"{facts} look like gross returns ({1.02 * unit:g} for 2%). Subtract {unit} from each."
+    prices = (
+        f"{facts} look like prices, not returns. Turn prices into returns, as with prices.pct_change(), and drop any "
+        "column that is no asset. Dates belong in the index, and interest in decimals."
+    )
+    stay_near_the_row_before = (
+        np.nansum(np.diff(values, axis=0) ** 2) < len(values) * np.nanvar(values, axis=0).sum()
+    )
+    if usual or stay_near_the_row_before:
+        raise DataError(prices)
+    return prices
+
+
+def _levels(values: Matrix, never_negative: Indices, usual: float) -> dict[int, float]:
+    """The median of each column that is too high for interest, and is either steady or far beyond a `usual` move."""
+    most_interest = _LEAST_PRICE if usual < _USUAL_MONTH else max(_MOST_INTEREST_IN_PERCENT, usual)
+    enough = _ENOUGH_ROWS if usual else _ENOUGH_ROWS // 2
+    found = {}
+    for column in never_negative.tolist():
+        known = values[~np.isnan(values[:, column]), column]
+        if len(known) >= enough and (level := float(np.median(known))) >= most_interest:
+            is_steady = np.median(np.abs(np.diff(known))) < 0.2 * level
+            if is_steady or 0 < 10 * usual <= level:
+                found[column] = level
+    return found

@@ -1,0 +1,137 @@
+"""The gate for what is given by asset: weights, holdings and benchmarks."""
+
+from collections import Counter
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from erse_engine.api.containers import ForeignTable, as_floats, as_pandas, by_asset
+from erse_engine.api.index_dates import dates_of
+from erse_engine.arrays import Vector
+from erse_engine.config.limits import ROUNDING
+from erse_engine.errors import DataError, did_you_mean
+from erse_engine.sources.reader.holdings.holdings_reader import Holdings
+from erse_engine.wording import first_few
+
+GivenWeights: TypeAlias = "pd.Series[float] | pd.DataFrame | ForeignTable | Mapping[Any, float] | ArrayLike"
+
+# Weights that sum to more than this are amounts or percent. So are these, unless leverage leaves their sum near 1.
+MOST_INVESTED = 5
+MOST_GROSS = 20
+_NOT_RETURNS = "To use an index's returns, add them to the returns as a column, and give that a weight of 1."
+
+
+@dataclass(frozen=True, eq=False)
+class Weights:
+    """`known` has a weight for each of the data's assets. `unknown` has those of other assets, by their labels.
+
+    `cash` is the sum of the entries that are named as cash, if there are any.
+    """
+
+    what: str
+    names: Sequence[str]
+    known: Vector
+    unknown: dict[Hashable, float]
+    cash: float | None
+
+    @property
+    def positions(self) -> Vector:
+        return np.append(self.known, list(self.unknown.values()))
+
+    @property
+    def total(self) -> float:
+        return float(self.positions.sum()) + (self.cash or 0.0)
+
+    def of_known_assets(self) -> Vector:
+        if unknown := [str(label) for label in self.unknown]:
+            hint = did_you_mean("asset", unknown[0], self.names)
+            raise DataError(
+                f"The {self.what} have assets that the data lacks: {first_few(unknown)}.{hint} Correct the names, "
+                "name any cash 'cash', or add these to the returns."
+            )
+        return self.known
+
+
+def portfolio_of(given: Any, names: Sequence[str], *, labelled: bool, what: str) -> Weights:
+    """Shares of a portfolio's value. What they lack of 1 is cash, so with an entry for cash they must lack nothing."""
+    weights = weights_of(given, names, labelled=labelled, what=what)
+    sizes, total = np.abs(weights.positions), weights.total
+    is_large = sizes.max() > MOST_INVESTED or sizes.sum() > MOST_GROSS
+    if abs(total) > MOST_INVESTED or (is_large and abs(total - 1) > 0.5):
+        raise DataError(
+            f"The {what} sum to {total:g}, with a gross exposure of {sizes.sum():g}, so they look like percent or "
+            "amounts. Divide them by 100, or by the portfolio's value."
+        )
+    if weights.cash is not None and abs(total - 1) > ROUNDING:
+        raise DataError(f"With their cash the {what} sum to {total:.2%}, not to 100%. Is an asset missing?")
+    return weights
+
+
+def weights_of(given: Any, names: Sequence[str], *, labelled: bool, what: str) -> Weights:
+    """By label if `given` has labels, and otherwise by position. Assets that are not `labelled` go by positions."""
+    given = as_pandas(given)
+    if isinstance(given, pd.DataFrame):
+        given = _only_series(given, names, what)
+    if not isinstance(given, Mapping | pd.Series):
+        return Weights(what, names, _numbers(given, names, what), {}, None)
+    labels, columns = list(given.keys()), {name: column for column, name in enumerate(names)}
+    texts = [str(label) for label in labels]
+    _check_labels(given, texts, columns, what)
+    sizes = _numbers(given if isinstance(given, pd.Series) else list(given.values()), texts, what).tolist()
+    as_read = Holdings(pd.Series(sizes, texts), "weights", (), "")
+    known, unknown, cash = np.zeros(len(names)), {}, None
+    for label, text, size in zip(labels, texts, sizes, strict=True):
+        if text in columns:
+            known[columns[text]] = size
+        elif as_read.is_cash(text, columns):
+            cash = (cash or 0.0) + size if size else cash
+        elif not labelled:
+            raise DataError(
+                f"The {what} have labels such as {label!r}, but an array's assets have only their positions, from 0. "
+                f"Give the returns or the covariance as a DataFrame, or the {what} as an array in the columns' order."
+            )
+        elif size:
+            unknown[label] = size
+    return Weights(what, names, known, unknown, cash)
+
+
+def _only_series(table: pd.DataFrame, names: Sequence[str], what: str) -> "pd.Series[Any]":
+    """A table has a row for each asset and one column of weights, or one row with a column for each asset."""
+    table = by_asset(table)
+    if len(table) == 1 and not set(names).isdisjoint(map(str, table.columns)):
+        return table.iloc[0]
+    if table.shape[1] != 1:
+        raise DataError(
+            f"As a table, the {what} need one column of names, as text, and one of weights. This has "
+            f"{first_few(list(map(str, table.columns)))}."
+        )
+    return table.iloc[:, 0]
+
+
+def _check_labels(given: Any, texts: Sequence[str], assets: Mapping[str, int], what: str) -> None:
+    if isinstance(given, pd.Series) and assets.keys().isdisjoint(texts) and dates_of(given.index) is not None:
+        raise DataError(
+            f"The {what} are labelled by dates, like a series of returns, and not by assets. {_NOT_RETURNS}"
+        )
+    if repeated := [text for text, count in Counter(texts).items() if count > 1]:
+        raise DataError(f"The {what} have an asset twice: {first_few(repeated)}. Add its rows up.")
+
+
+def _numbers(given: Any, names: Sequence[str], what: str) -> Vector:
+    wanted = f"The {what} must be a finite number for each of the {len(names)} assets"
+    try:
+        numbers = as_floats(given)
+    except (TypeError, ValueError) as error:
+        raise DataError(f"{wanted}: {error}.") from None
+    if numbers.shape != (len(names),):
+        hint = f" {_NOT_RETURNS}" if numbers.size > len(names) else ""
+        raise DataError(f"{wanted}, but their shape is {numbers.shape}.{hint}")
+    if missing := [names[asset] for asset in np.flatnonzero(~np.isfinite(numbers)).tolist()]:
+        raise DataError(
+            f"{wanted}, and there is none for {first_few(missing)}. Write 0 for what is not held."
+        )
+    return numbers

@@ -3,8 +3,6 @@
 The reader of files knows its unit. In Python any unit will do, so each rule here goes by the size of the returns.
 """
 
-import re
-
 import numpy as np
 
 from erse_engine.api.returns_input import Returns
@@ -13,15 +11,19 @@ from erse_engine.arrays import Indices, Matrix, Vector
 from erse_engine.errors import DataError
 from erse_engine.forecasting.variance import LARGEST_DECIMAL_VOLATILITY
 from erse_engine.sources.reader.cells.headings import CODES
-from erse_engine.sources.reader.values.units import _DIVIDED_CODE, _look_gross
+from erse_engine.sources.reader.values.telltales import (
+    DIVIDED_CODE,
+    change_of_unit,
+    equal_to,
+    lone_codes,
+    look_gross,
+)
 from erse_engine.wording import first_few
 
 # Three months in four move by less than this, in decimals.
 _USUAL_MONTH = 0.2
 # In fewer rows one asset may have only gains by chance, and in half as many all assets.
 _ENOUGH_ROWS = 12
-# Rows in another unit are 100 times off, where a crash is about 10 times a calm month.
-_UNIT_JUMP = 35
 # So many assets tell the size of all.
 _SAMPLED_ASSETS = 24
 # Steady gains below these may be interest.
@@ -78,17 +80,12 @@ def _unit(usual_month: float) -> int | None:
 
 
 def _refuse_codes(returns: Returns, unit: int, columns: Indices) -> None:
-    """A number that may be a code is none if other returns lie near it."""
+    """Only in these `columns` can there be one."""
     if not len(columns):
         return
-    values = returns.values[:, columns]
-    sure = [*CODES["missing_numbers"], *([_DIVIDED_CODE] if unit == 1 else [])]
-    large = np.unique(values[np.abs(values) >= 99]).tolist()
-    nines = [number for number in large if re.fullmatch(r"-?9+\.(9+|0)", repr(number))]
-    for code in [*sure, *CODES["suspect_numbers"], *nines]:
-        # Wide enough for single precision.
-        cells = np.argwhere(np.abs(values / code - 1) < 1e-7)
-        if len(cells) and (code in sure or (np.abs(returns.values / code - 1) < 0.1).sum() <= 2 * len(cells)):
+    sure = [*CODES["missing_numbers"], *([DIVIDED_CODE] if unit == 1 else [])]
+    for code in [*sure, *lone_codes(returns.values)]:
+        if len(cells := np.argwhere(equal_to(returns.values[:, columns], code))):
             raise DataError(
                 f"{returns.place(cells[0, 0], columns[cells[0, 1]])}: {code:g} looks like a code for a missing "
                 "return. Replace it with NaN."
@@ -111,15 +108,11 @@ def _refuse_change_of_unit(returns: Returns, sizes: Matrix) -> None:
     known = sizes > 0
     logs = np.log(np.where(known, sizes, 1))
     logs -= known * logs.sum(axis=0) / np.maximum(known.sum(axis=0), 1)
-    count, total = known.sum(axis=1).cumsum(), logs.sum(axis=1).cumsum()
-    before, after = count[:-1], count[-1] - count[:-1]
-    shift = (total[-1] - total[:-1]) / np.maximum(after, 1) - total[:-1] / np.maximum(before, 1)
-    is_suspect = (np.minimum(before, after) >= _ENOUGH_ROWS // 2) & (np.abs(shift) > np.log(_UNIT_JUMP))
-    if is_suspect.any():
-        row = int((is_suspect * np.abs(shift) * np.sqrt(before * after)).argmax())
+    if change := change_of_unit(np.where(known, logs, np.nan), fewest=_ENOUGH_ROWS // 2):
+        row, how = change
         raise DataError(
-            f"The unit of the returns seems to change at {returns.row_name(row + 1)}, from where they are "
-            f"{np.exp(abs(shift[row])):.0f} times {'larger' if shift[row] > 0 else 'smaller'}. Give all in one unit."
+            f"The unit of the returns seems to change at {returns.row_name(row)}, from where they are {how}. "
+            "Give all in one unit."
         )
 
 
@@ -134,7 +127,7 @@ def _refuse_prices(returns: Returns, never_negative: Indices, usual: float) -> s
         f"The values of {names} are never negative and lie around {next(iter(levels.values())):.4g}, so they"
     )
     for unit in (1, 100):
-        if _look_gross(values / unit):
+        if look_gross(values / unit):
             return f"{facts} look like gross returns ({1.02 * unit:g} for 2%). Subtract {unit} from each."
     prices = (
         f"{facts} look like prices, not returns. Turn prices into returns, as with prices.pct_change(), and drop any "

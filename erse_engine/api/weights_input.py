@@ -14,7 +14,7 @@ from erse_engine.api.index_dates import dates_of
 from erse_engine.arrays import Vector
 from erse_engine.config.limits import ROUNDING
 from erse_engine.errors import DataError, did_you_mean
-from erse_engine.sources.reader.holdings.holdings_reader import Holdings
+from erse_engine.sources.reader.holdings.holdings_reader import is_called_cash
 from erse_engine.wording import first_few
 
 GivenWeights: TypeAlias = "pd.Series[float] | pd.DataFrame | ForeignTable | Mapping[Any, float] | ArrayLike"
@@ -82,12 +82,11 @@ def weights_of(given: Any, names: Sequence[str], *, labelled: bool, what: str) -
     texts = [str(label) for label in labels]
     _check_labels(given, texts, columns, what)
     sizes = _numbers(given if isinstance(given, pd.Series) else list(given.values()), texts, what).tolist()
-    as_read = Holdings(pd.Series(sizes, texts), "weights", (), "")
     known, unknown, cash = np.zeros(len(names)), {}, None
     for label, text, size in zip(labels, texts, sizes, strict=True):
         if text in columns:
             known[columns[text]] = size
-        elif as_read.is_cash(text, columns):
+        elif is_called_cash(text):
             cash = (cash or 0.0) + size if size else cash
         elif not labelled:
             raise DataError(
@@ -118,7 +117,7 @@ def _check_labels(given: Any, texts: Sequence[str], assets: Mapping[str, int], w
             f"The {what} are labelled by dates, like a series of returns, and not by assets. {_NOT_RETURNS}"
         )
     if repeated := [text for text, count in Counter(texts).items() if count > 1]:
-        raise DataError(f"The {what} have an asset twice: {first_few(repeated)}. Add its rows up.")
+        raise DataError(f"The {what} have an asset twice: {first_few(repeated)}. Give each asset one entry.")
 
 
 def _numbers(given: Any, names: Sequence[str], what: str) -> Vector:

@@ -10,6 +10,7 @@ from erse_engine.config.parameters import Section
 EQUAL = "equal"
 # Weights that sum to 1 within this are taken as fully invested, with rounding.
 ROUNDING = 0.005
+MAX_GROUPS = 25_000
 # The tags of a setting that is either written out or a file's name. Errors leave them out of its name.
 FORMS = ("as equal", "as file", "as written")
 
@@ -74,6 +75,12 @@ class Limits(Section):
             _require_share(name, getattr(self, name), largest)
         for pair in self.bounds.values():
             _require_share("bounds", max(pair, key=abs), 1)
+        return self
+
+    @model_validator(mode="after")
+    def _not_too_many_groups(self) -> Self:
+        if isinstance(self.groups, dict) and len(self.groups) > MAX_GROUPS:
+            raise ValueError(f"there are {len(self.groups):,} groups, and the limit is {MAX_GROUPS:,}")
         return self
 
     @model_validator(mode="after")

@@ -90,6 +90,8 @@ FUND_NAMES = [
     "SP500 Price,SP500 Total Return,Gold",
     "Cedar NAV,Cedar Turnover,Birch NAV",
     "Return,Dividend,Growth",
+    "Alder NAV,Alder Price,Birch NAV,Birch Price",
+    "Low Price,High Price,Low Vol,High Vol",
     "Update,Mandate,Date Palm,Period Homes",
 ]
 
@@ -111,6 +113,7 @@ HEADERS = {
     "Name,Alder,Birch,Cedar\nCurrency,USD,USD,USD\nDate,ALD,BIR,CED": "ALD BIR CED",
     "Name,Alder,Birch,Cedar\nCurrency,USD,USD,USD\n,ALD,BIR,CED": "ALD BIR CED",
     "Name,Alder,Birch,Cedar\nCode,ALD,BIR,CED": "ALD BIR CED",
+    "ISIN,XX01,XX02,XX03\nCode,ALD,BIR,CED\nCurrency,USD,USD,USD": "ALD BIR CED",
     "Name,Alder,Birch,Cedar\nTicker,ALD,BIR,CED": "ALD BIR CED",
     "Name,Alder,Birch,Cedar\nCurrency,USD,EUR,SEK": "Alder Birch Cedar",
     "Name,Alder,Birch,Cedar\nCurrency,USD,USD,USD\nSector,Oil,Banks,Food": "Alder Birch Cedar",
@@ -148,6 +151,8 @@ def fields_of(seed):
         "change": ["", *(round(step, 4) for step in steps)],
         "percent": ["", *(round(100 * step / price, 4) for step, price in zip(steps, close, strict=False))],
         "dividend": [0.4 if month % 3 == 2 else "" for month in range(N_MONTHS)],
+        "monthly": [round(price / 300, 2) for price in close],
+        "cap": [round(price * 812.5, 1) for price in close],
         "bid": [round(price - 0.01, 4) for price in close],
         "ratio": [round(price / 7 + draw.random(), 2) for price in close],
     }
@@ -166,6 +171,8 @@ DOWNLOADS = [
     "LAST=close*,OPEN=open,HIGH=high,LOW=low",
     "Last=close*,Bid=bid,Chg=change",
     "NAV=close*,Dividend=dividend",
+    "NAV=close*,Dividend=monthly",
+    "Price=close*,Market Cap=cap",
     "P=close*,VO=thousands",
     "RI=adjusted*,P=close",
     "P=close*,PO=open,PH=high,PL=low",
@@ -173,6 +180,8 @@ DOWNLOADS = [
     "Price=close,Total Return (Gross)=adjusted*",
     "Price=close,Volume=volume,Total Return=adjusted*,Open=open,High=high,Low=low",
     "Close=close,Volume=volume,TR Index=adjusted*",
+    "Price=close,CVol=volume,Gross Total Return Index=adjusted*",
+    "Close=close*,Trading Volume=volume",
 ]
 
 
@@ -207,6 +216,45 @@ def downloads():
         "bars under unknown headings",
         Case(table("Date,Avaus,Ylin,Alin,Loppu", bars), None, {"prices": True}),
     )
+
+
+def funds_that_move_together():
+    market, draw = returns_of("market"), random.Random("tracking")
+    for names in (
+        "Balanced Low,Balanced,Balanced High",
+        "Alder P,Alder PH,Birch P",
+        "Water,Water P,Bond,Bond P",
+        "World,World MV,Asia,Asia MV",
+        "SPY,IVV,VOO,SPLG",
+    ):
+        levels = [99.5 + position / 2 for position in range(len(names.split(",")))]
+        indexes = [
+            list(itertools.accumulate(market, lambda level, r: level * (1 + r), initial=start))[1:]
+            for start in levels
+        ]
+        columns = [[round(price + 0.1 * draw.random(), 4) for price in index] for index in indexes]
+        truth = dict(zip(names.split(","), map(changes, columns), strict=True))
+        yield f"funds on one index: {names}", Case(table(f"Date,{names}", columns), truth, {"prices": True})
+
+
+def long_prices():
+    of = {asset: fields_of(asset) for asset in ("ALD", "BIR")}
+    for heading, word, taken in (
+        ("Total Return", "adjusted", "adjusted"),
+        ("Total Return", "thousands", "close"),
+        ("TR", "thousands", "close"),
+        ("Total Return USD", "adjusted", "adjusted"),
+    ):
+        rows = (
+            f"{day},{asset},{own['close'][row]},{own[word][row]}\n"
+            for row, day in enumerate(MONTH_ENDS)
+            for asset, own in of.items()
+        )
+        truth = {asset: changes(own[taken]) for asset, own in of.items()}
+        yield (
+            f"long prices beside {heading}={word}",
+            Case(f"Date,Ticker,Close,{heading}\n" + "".join(rows), truth, {"prices": True}),
+        )
 
 
 def calm_funds():
@@ -252,6 +300,16 @@ def columns_of_dates():
         columns = [prices["ALD"][2:], list(map(written, MONTH_ENDS[:-2])), prices["BIR"][:-2]]
         text = table(f"Date,ALD,{second},BIR", columns, list(map(written, MONTH_ENDS[2:])))
         yield f"{style} under Date and {second}", Case(text, truth, {"prices": True})
+    columns = [prices["ALD"][2:], MONTH_ENDS[:-2], prices["BIR"][:-2]]
+    yield (
+        "a row of units above two columns of dates",
+        Case(table("Date,ALD,Date,BIR\n-,(USD),-,(EUR)", columns, MONTH_ENDS[2:]), truth, {"prices": True}),
+    )
+    columns[0] = ["#DIV/0!", *columns[0][1:]]
+    yield (
+        "a damaged first row beside two columns of dates",
+        Case(table("Date,ALD,Date,BIR", columns, MONTH_ENDS[2:]), None, {"prices": True}),
+    )
     for style, written in DATE_STYLES.items():
         text = table("Date,ALD,BIR,Booked", [*prices.values(), list(map(written, MONTH_ENDS))])
         whole = {name: changes(own) for name, own in prices.items()}
@@ -366,6 +424,18 @@ HOLDINGS = {
     "Betrag=value,Gewichtung=rounded": "amounts",
     "Market Value=value,% of Fund=rounded": "amounts",
     "Kurswert=value,Gewichtung=percent": "weights",
+    "Market Value (Local)=local,% of Fund=percent": "weights",
+    "Currency=currency,Market Value=local,% of Fund=percent": "weights",
+    "Amount=shares,Weightings=percent": "weights",
+    "Local Market Value=local,Fund Market Value=value": None,
+    "Value (local)=local,Total EUR=value": None,
+    "Exposure=value,Market Value USD=local": "amounts",
+    "Market Value=local,Market Value USD=value": "amounts",
+    "Market Value=value,Market Value (Change $)=shares": "amounts",
+    "Amount=shares,Rate=own price,Total=value": None,
+    "Amount=shares,Closing=own price,Gegenwert=converted": None,
+    "Net Assets=value": "amounts",
+    "MarketValueUSD=value": "amounts",
     "Amount=shares,Price=price,Weightings=percent": "weights",
 }
 
@@ -391,6 +461,8 @@ def corpus():
         assets_called_like_fields,
         headers_of_several_rows,
         downloads,
+        funds_that_move_together,
+        long_prices,
         calm_funds,
         columns_of_dates,
         odd_dates,

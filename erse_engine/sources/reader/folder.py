@@ -17,7 +17,7 @@ from erse_engine.sources import size_limits
 from erse_engine.sources.reader.cells.sheet import asset_name, check_size, check_unzipped_size, quoted
 from erse_engine.sources.reader.formats.opening import check_file_size, load_bytes
 from erse_engine.sources.reader.tables.reshaping import UNNAMED
-from erse_engine.sources.reader.tables.rows import chosen_assets, when
+from erse_engine.sources.reader.tables.rows import OptionsInAFolder, chosen_assets, when
 from erse_engine.sources.reader.values.dated_values import DatedValues
 from erse_engine.sources.reader.values.frequency import ends_in_part_month, skipped_month
 from erse_engine.wording import first_few
@@ -63,13 +63,13 @@ def is_packed(data: bytes) -> bool:
 
 def read_packed(data: bytes, read: Read, options: ReadOptions, notes: list[str]) -> DatedValues:
     """A file with one column of values names its asset. One that is not wanted is not read."""
-    each = options.model_copy(update={"keep": (), "drop": ()})
     keep, drop = ({asset_name(name) for name in given} for given in (options.keep, options.drop))
     tables: dict[str, DatedValues] = {}
     remarks: dict[str, list[str]] = {}
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         check_unzipped_size(sum(member.file_size for member in archive.infolist()))
         assets = {name: asset_name(PurePosixPath(name).stem) for name in archive.namelist()}
+        each = OptionsInAFolder.model_validate(dict(options) | {"keep": sorted(keep - set(assets.values()))})
         unwanted = drop | (set(assets.values()) - keep if keep and keep <= set(assets.values()) else set())
         if (n_wanted := len(set(assets.values()) - unwanted)) > size_limits.MAX_ASSETS:
             raise DataError(

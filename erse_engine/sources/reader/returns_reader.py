@@ -23,6 +23,7 @@ from erse_engine.sources.reader.values.frequency import check_dates, skipped_mon
 from erse_engine.sources.reader.values.suspects import (
     note_last_zeros,
     note_twin_names,
+    note_volumes,
     refuse_codes,
     refuse_jumps,
     without_missing_codes,
@@ -133,6 +134,7 @@ def _read(data: bytes, options: ReadOptions) -> Reading:
     if options.prices:
         values, units = checked_prices(dated, options), "prices"
         refuse_jumps(dated, options, notes)
+        note_volumes(dated, notes)
     else:
         refuse_codes(dated, options, notes)
         values, units = to_decimals(dated, options, notes)

@@ -27,6 +27,7 @@ def inspect(
     file: Annotated[Path, typer.Argument(help="A file, folder or pattern, or a universe of erse.toml.")],
 ) -> None:
     """Show how a file of returns is understood. Nothing is stored."""
+    from erse_engine.sources.reader.advice import is_warning
     from erse_engine.sources.reader.returns_reader import checked_options, read_file
 
     options = checked_options(given)
@@ -43,9 +44,9 @@ def inspect(
         "Volatility": _volatility(returns),
     }
     lines = [f"{label:<12}{fact}" for label, fact in facts.items() if fact]
-    if warning := _nearly_constant(returns):
+    for warning in filter(None, [_nearly_constant(returns), *filter(is_warning, reading.notes)]):
         lines += ["", f"Warning: {warning}"]
-    lines += ["", "How it was read:", *(f"- {note}" for note in reading.notes)]
+    lines += ["", "How it was read:", *(f"- {note}" for note in reading.notes if not is_warning(note))]
     lines += ["", "Monthly returns:", _first_and_last(returns)]
     typer.echo("\n".join(lines))
 

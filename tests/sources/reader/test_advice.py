@@ -168,6 +168,12 @@ RETURNS_REFUSED = {
     ),
     "bars": Refusal(BARS.to_csv(), {"value_column": "AB"}, ONLY_AB, AS_PRICES),
     "assets like bars": Refusal(BARS.to_csv(), {"keep": list(BARS)}, returns_of(BARS), AS_PRICES),
+    "assets like bars in a folder": Refusal(
+        {"all": BARS.to_csv()}, {"keep": list(BARS)}, returns_of(BARS), AS_PRICES
+    ),
+    "dividends beside prices": Refusal(
+        PRICES.assign(Paid=[0, 0, 0, 0.4] * 5).to_csv(), {"drop": ["Paid"]}, given=AS_PRICES
+    ),
     "no name": Refusal(
         "month,AB,,CD.L\n" + body(RETURNS.assign(x=0.01)[["AB", "x", "CD.L"]]), {"keep": ["AB", "CD.L"]}
     ),
@@ -302,8 +308,14 @@ def test_shares_stay_refused_under_the_flag_if_the_file_shows_what_they_are(tmp_
     assert "holds numbers of shares" in refusal_of(read_holdings, path, kind="amounts")
 
 
-def test_a_column_of_changes_is_not_taken_for_a_code(tmp_path):
-    path = written(tmp_path, RETURNS_REFUSED["changes beside prices"].content)
+def test_the_flag_chooses_between_a_value_and_its_percent(tmp_path):
+    path = written(tmp_path, "asset,value (%),value\nAB,60,6000\nCD,40,4000\n")
+    assert [read_holdings(path, kind=kind).positions["AB"] for kind in ("amounts", "percent")] == [6000, 0.6]
+
+
+@pytest.mark.parametrize("name", ["changes beside prices", "dividends beside prices"])
+def test_a_column_that_holds_no_prices_is_not_taken_for_a_code(tmp_path, name):
+    path = written(tmp_path, RETURNS_REFUSED[name].content)
     assert "--missing" not in refusal_of(read_returns, path, prices=True)
 
 

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from erse_engine import read_returns
-from erse_engine.errors import DataError
+from erse_engine import optimize, read_returns
+from erse_engine.errors import DataError, SettingsError
 from erse_engine.sources import size_limits
 from erse_engine.sources.reader.formats import opening
 from erse_engine.sources.reader.holdings.groups_reader import read_groups
@@ -71,3 +71,19 @@ def test_too_many_groups_are_refused(tmp_path):
     )
     with pytest.raises(DataError, match="it has 25,001 groups, and the limit is 25,000"):
         read_groups(tmp_path / "groups.csv")
+    with pytest.raises(SettingsError, match="there are 25,001 groups"):
+        optimize(np.eye(2), groups={f"G{n}": {"assets": ["0"], "max": 0.5} for n in range(25_001)})
+
+
+@pytest.mark.parametrize("other", ["High", "Change", "Total Return"])
+def test_a_new_listings_few_rows_are_one_asset_too(tmp_path, other):
+    prices = (1 + frame(20, 2)).cumprod()
+    prices.iloc[:-2, 1] = np.nan
+    for name, closes in prices.items():
+        fields = {"High": {"High": closes * 1.01, "Low": closes * 0.99}, "Change": {"Change": closes.diff()}}
+        pd.DataFrame({"Close": closes} | fields.get(other, {other: 2 * closes})).dropna(how="all").to_csv(
+            tmp_path / f"{name}.csv"
+        )
+    found = read_returns(tmp_path, prices=True)
+    assert list(found) == ["A0", "A1"]
+    np.testing.assert_allclose(found, prices.pct_change(fill_method=None)[1:])

@@ -2,6 +2,7 @@
 
 import logging
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -66,3 +67,11 @@ def test_commands_warn_of_other_columns_in_holdings_and_of_a_weight_rounded_to_0
         warnings = [line for line in project.command(*command)[1].splitlines() if line.startswith("Warning")]
         assert any("left out: 'shares', 'value'." in line for line in warnings)
         assert any("'A1': with a weight of 0" in line for line in warnings)
+
+
+def test_a_volume_under_an_unknown_heading_is_no_silent_asset():
+    volumes = np.random.default_rng(0).integers(200_000, 900_000, len(PRICES))
+    notes = read(PRICES.round().assign(Vaihto=volumes).to_csv(), prices=True).notes
+    assert [note[:42] for note in notes if note.startswith("Check")] == [
+        "Check 'Vaihto': the values jump about like"
+    ]

@@ -1,5 +1,6 @@
 """The headings that say what a column holds, and the codes for a missing value. They are in vocabulary.toml."""
 
+import re
 import tomllib
 from collections.abc import Sequence
 from importlib.resources import files
@@ -27,6 +28,12 @@ FIELDS = frozenset((*RETURN, *PRICE)).union(
     *(HEADINGS[kind] for kind in ("total_return_index", "volume", "other_price", "change_or_event"))
 )
 HIGH_AND_LOW: list[list[str]] = _VOCABULARY["bars"]["high_and_low"]
+
+
+def is_total_return(words: str) -> bool:
+    return (
+        words in HEADINGS["total_return_index"] or re.search(r"\btot(?:al)? ret(?:urn)?\b", words) is not None
+    )
 
 
 def find_column(header: Row, headings: Sequence[str]) -> int | None:
@@ -77,7 +84,7 @@ def note_on_field(heading: str) -> str:
     words = heading_words(heading)
     if words in HEADINGS["return_without_dividends"]:
         return f"Check the column {quoted(heading)}: its returns lack dividends."
-    if words in HEADINGS["total_return_index"]:
+    if is_total_return(words) and words not in PRICE:
         return f"Took {quoted(heading)}, which includes the dividends."
     if words in HEADINGS["price"]:
         return (

@@ -19,7 +19,7 @@ _LATE_IN_UTC = re.compile(
 # Where downloads of prices come from whose midnight, in UTC, is no usual hour for a close.
 _ZONES = (
     *("Europe/Berlin", "Europe/London", "Europe/Helsinki"),
-    *("Asia/Tokyo", "Asia/Kolkata", "Australia/Sydney", "Pacific/Auckland"),
+    *("Asia/Tokyo", "Asia/Kolkata", "Australia/Sydney", "Australia/Brisbane", "Pacific/Auckland"),
 )
 # Their midnight is 16:00 and 17:00, which are also hours of a close.
 _ZONES_OF_PRICES = ("Asia/Shanghai", "Asia/Bangkok")
@@ -83,6 +83,6 @@ def _zone_of_midnights(late: Mapping[str, date], options: ReadOptions) -> str | 
     moments = pd.DatetimeIndex([f"{day} {time_of_day(cell)}" for cell, day in late.items()], tz="UTC")
     for zone in (*_ZONES, *(_ZONES_OF_PRICES if options.prices else ())):
         local = moments.tz_convert(zone)
-        if (local == local.normalize()).mean() > 0.9:
+        if (local == local.normalize()).all():
             return zone
     return None

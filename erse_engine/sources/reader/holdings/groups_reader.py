@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from erse_engine.config.limits import MAX_GROUPS
 from erse_engine.config.read_options import ReadOptions
 from erse_engine.errors import DataError
-from erse_engine.sources import size_limits
 from erse_engine.sources.reader.advice import NO_OPTIONS, worded_for
 from erse_engine.sources.reader.cells.headings import ASSET, find_column
 from erse_engine.sources.reader.cells.numbers import is_missing, parse_numbers
@@ -80,8 +80,8 @@ def _grouped(
         # An asset without a group is in none.
         if group := asset_name(cell_at(sheet.rows[row], group_columns[0])):
             by_group.setdefault(group, []).append(row)
-    if len(by_group) > size_limits.MAX_GROUPS:
-        raise DataError(f"it has {len(by_group):,} groups, and the limit is {size_limits.MAX_GROUPS:,}.")
+    if len(by_group) > MAX_GROUPS:
+        raise DataError(f"it has {len(by_group):,} groups, and the limit is {MAX_GROUPS:,}.")
     return {
         group: Members(
             tuple(filter(None, (asset_name(cell_at(sheet.rows[row], asset_column)) for row in own))),

@@ -27,8 +27,8 @@ from erse_engine.sources.reader.holdings.position_columns import has_word, names
 
 _TOTAL = re.compile(
     r"(?:(?:grand|portfolio|account|positions|holdings|net|sub) ?)*(?:totals?|sum)"
-    r"(?: (?:portfolio|account|net|market|value|assets|holdings|positions|weight))*|"
-    r"summe|gesamt|totale|totaal|итого|合计|合計|합계"
+    r"(?: (?:portfolio|account|net|market|value|assets|holdings|positions|weight|g[eé]n[eé]ral|usd|eur|gbp|chf))*|"
+    r"summe|gesamt(?:wert|summe)?|totale|totaal|итого|合计|合計|합계"
 )
 
 
@@ -47,9 +47,11 @@ class Holdings:
 
     def is_cash(self, name: str, assets: Container[str]) -> bool:
         """Not if one of the `assets` has that name."""
-        return (
-            name in self.cash or bool(re.match(r"cash(?![^\W_])", name, re.IGNORECASE))
-        ) and name not in assets
+        return (name in self.cash or is_called_cash(name)) and name not in assets
+
+
+def is_called_cash(name: str) -> bool:
+    return re.match(r"cash(?![^\W_])", name, re.IGNORECASE) is not None
 
 
 def read_holdings(
@@ -118,6 +120,11 @@ def _read(data: bytes, given: HoldingsAs | None, options: ReadOptions) -> Holdin
     as_cash = frozenset(names[index] for index in cash if index < count)
     if as_cash:
         notes.append(f"The file describes {quoted_list(sorted(as_cash))} as cash.")
+    notes += [
+        f"Check {place(index)}: it has no ticker and is named like a money market fund, so it counts as cash."
+        for index in cash
+        if table.is_unnamed_money_fund(index)
+    ]
     return Holdings(
         positions,
         "amounts" if kind == "amounts" else "weights",
@@ -196,6 +203,6 @@ def _kind(
 
 def _may_count_shares(heading: str, values: Floats) -> bool:
     """Under a heading that speaks of no money, whole numbers may."""
-    if not heading or has_word(heading, "money") or names_a_currency(heading):
+    if not heading or has_word(heading, "money") or "value" in heading.lower() or names_a_currency(heading):
         return False
     return has_word(heading, "position") or bool((values % 1 == 0).all())

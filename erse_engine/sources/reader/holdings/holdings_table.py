@@ -27,6 +27,7 @@ from erse_engine.sources.reader.holdings.position_columns import (
     find_columns,
     headed_as,
     is_position,
+    mixed_currencies,
     money_column,
     names_a_currency,
 )
@@ -40,7 +41,8 @@ _CASH = re.compile(
 )
 # Funds list their money market fund without a ticker, and shorten its name.
 _MONEY_FUND = re.compile(
-    r"\b(?:govt|government|treas|treasury)\b.*\b(?:inst|instl|institutional|oblig\w*)\b|\b(?:mmkt|mmf|money fund)\b",
+    r"(?!.*\b(?:bonds?|bd|index|term|income)\b)"
+    r".*\b(?:(?:govt|government)\b.*\b(?:inst|instl|institutional|oblig\w*)|mmkt|mmf|money fund|csh fnd)\b",
     re.IGNORECASE,
 )
 _SURELY_CASH = re.compile(
@@ -71,11 +73,15 @@ class PositionTable:
         sides = [] if column is None else map(heading_words, self.cells(column))
         return [position for position, side in enumerate(sides) if side in ("short", "s")]
 
+    def is_unnamed_money_fund(self, position: int) -> bool:
+        row = self.sheet.rows[self.rows[position]]
+        return not cell_at(row, self.asset_column).strip("-") and any(map(_MONEY_FUND.match, filled(row)))
+
     def is_cash(self, position: int) -> bool:
         """By its kind of asset or, if it has no name, by any of its cells."""
         row = [asset_name(cell) for cell in self.sheet.rows[self.rows[position]]]
         if not cell_at(row, self.asset_column).strip("-"):
-            return any(_CASH.search(cell) or _MONEY_FUND.search(cell) for cell in filled(row))
+            return any(map(_CASH.search, filled(row))) or self.is_unnamed_money_fund(position)
         kinds = (
             c
             for c, heading in enumerate(self.header)
@@ -183,11 +189,10 @@ def _check_one_portfolio(table: PositionTable, header: Row) -> None:
                 f"column {quoted(header[column])} holds {quoted_list(kinds(column))}. "
                 "The positions must be one portfolio, on one date."
             )
-    currencies = currency_columns(header)
-    is_mixed = currencies and all(len(kinds(column)) > 1 for column in currencies)
-    if is_mixed and table.headed_as not in ("weights", "percent") and not names_a_currency(table.heading):
+    mixed = mixed_currencies(header, [table.sheet.rows[index] for index in table.rows])
+    if mixed and table.headed_as not in ("weights", "percent") and not names_a_currency(table.heading):
         raise DataError(
-            f"column {quoted(header[currencies[0]])} holds {quoted_list(kinds(currencies[0]))}. The positions must be "
+            f"column {quoted(header[currency_columns(header)[0]])} holds {quoted_list(mixed)}. The positions must be "
             "in one currency. If they are, say so in their heading, like 'Value (USD)'."
         )
 

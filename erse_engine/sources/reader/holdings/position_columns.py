@@ -1,6 +1,8 @@
 """Which row heads a file of holdings, which columns have its assets and positions, and what a heading says of them."""
 
 import re
+from collections.abc import Sequence
+from itertools import permutations
 from typing import NamedTuple
 
 import numpy as np
@@ -24,10 +26,12 @@ from erse_engine.sources.reader.cells.sheet import (
 
 _WEIGHT = (*HEADINGS["weight"], *HEADINGS["other_weight"])
 _MONEY, _AMOUNT = (*HEADINGS["money"], *HEADINGS["other_money"]), HEADINGS["amount"]
+_ANY_MONEY = (*_MONEY, *HEADINGS["further_money"], *_AMOUNT)
 _CURRENCY = "|".join(WORDS["currency"])
-_BESIDE_A_HEADING = re.compile(
-    rf"^(?:{_CURRENCY}|local) | (?:[ie]n )?(?:{_CURRENCY}|local)(?: currency| ccy)?$"
-)
+_BESIDE_A_HEADING = re.compile(rf"^(?:{_CURRENCY}) | (?:[ie]n )?(?:{_CURRENCY})(?: currency| ccy)?$")
+_LOCAL = re.compile(r"\blocal\b", re.IGNORECASE)
+# Two columns show one portfolio if their shares differ by no more than this in all.
+_ROUNDING = 0.02
 _GIVE_VALUES = "numbers of shares are not money. Give each position's value or weight."
 
 
@@ -64,11 +68,15 @@ def headed_as(heading: str) -> HoldingsAs | None:
     words = _words(heading)
     if "%" in heading or {"pct", "percent"} & set(words.split()):
         return "percent"
-    return "weights" if words in _WEIGHT else "amounts" if words in _MONEY + _AMOUNT else None
+    return "weights" if words in _WEIGHT else "amounts" if words in _ANY_MONEY else None
 
 
 def money_column(header: Row) -> int | None:
-    return find_column(list(map(_words, header)), _MONEY + _AMOUNT)
+    """A heading such as 'Market Value USD' counts after the plain ones, but before an amount that may count shares."""
+    plain = find_column(header, _MONEY + _AMOUNT)
+    if plain is not None and not (heading_words(header[plain]) in _AMOUNT and any(map(_is_price, header))):
+        return plain
+    return find_column(list(map(_words, header)), _ANY_MONEY)
 
 
 def _words(heading: str) -> str:
@@ -83,52 +91,70 @@ def _below(sheet: Sheet, header: int) -> Sample:
 def _by_headings(sheet: Sheet, given: HoldingsAs | None) -> Columns | None:
     for index, row in enumerate(sheet.rows[:HEADER_WITHIN]):
         asset = find_column(row, ASSET)
-        if asset is not None and (value := _weight_or_money(row, given)) is not None:
-            return Columns(index, asset, _of_its_kind(row, value, _below(sheet, index)))
+        if asset is not None and (value := _weight_or_money(sheet, index, given)) is not None:
+            return Columns(index, asset, _that_adds_up(row, _alike(row, value, given), _below(sheet, index)))
     return None
 
 
-def _weight_or_money(header: Row, given: HoldingsAs | None) -> int | None:
-    """vocabulary.toml gives the order."""
+def _weight_or_money(sheet: Sheet, index: int, given: HoldingsAs | None) -> int | None:
+    """vocabulary.toml gives the order. Amounts are exact, where weights may be rounded."""
+    header = sheet.rows[index]
     weight, money = find_column(header, _WEIGHT), money_column(header)
-    if weight is None or money is None:
-        return money if weight is None else weight
-    gives_way = (
+    if weight is None or money is None or given == "amounts":
+        return weight if money is None else money
+    may_give_way = (
         given is None
         and heading_words(header[weight]) in HEADINGS["other_weight"]
         and heading_words(header[money]) in (*HEADINGS["money"], *_AMOUNT)
-        and not _may_count_shares(header, money)
+        and not mixed_currencies(header, sheet.rows[index + 1 :])
     )
-    return money if given == "amounts" or gives_way else weight
+    numbers = _below(sheet, index)
+    # Otherwise they leave room for cash. A row of totals doubles the sum.
+    are_whole = np.isclose(np.nansum(numbers(weight)), [1, 2, 100, 200], rtol=_ROUNDING).any()
+    return (
+        money
+        if may_give_way and are_whole and _are_one_portfolio(numbers(money), numbers(weight))
+        else weight
+    )
 
 
-def _of_its_kind(header: Row, first: int, numbers: Sample) -> int:
-    """Of columns that differ only in a currency or in brackets, the one whose positions can be added up."""
-    alike = [
-        column
-        for column, heading in enumerate(header)
-        if _words(heading) == _words(header[first])
-        and (headed_as(heading) == "amounts") == (headed_as(header[first]) == "amounts")
-    ]
-    alike = [
-        column for column in alike if not re.search(r"\blocal\b", header[column], re.IGNORECASE)
-    ] or alike
-    named = [column for column in alike if names_a_currency(header[column])]
-    if len(alike) == 1:
-        return alike[0]
-    if len(named) == 1:
-        has_currencies = bool(currency_columns(header))
-        if has_currencies or not all(_in_proportion(numbers(c), numbers(named[0])) for c in alike):
-            return named[0]
-    is_only_one_so_headed = [heading_words(header[c]) for c in alike].count(
-        heading_words(header[alike[0]])
-    ) == 1
-    are_equal = all(np.array_equal(numbers(c), numbers(alike[0]), equal_nan=True) for c in alike)
-    if are_equal or (is_only_one_so_headed and alike[0] not in named):
-        return alike[0]
+def _alike(header: Row, first: int, given: HoldingsAs | None) -> list[int]:
+    """The columns of the wanted kind whose headings differ from the `first` only in a currency or in brackets."""
+    alike = [column for column, heading in enumerate(header) if _words(heading) == _words(header[first])]
+    wants_amounts = (given or headed_as(header[first])) == "amounts"
+    alike = [column for column in alike if (headed_as(header[column]) == "amounts") == wants_amounts] or alike
+    if converted := [column for column in alike if not _LOCAL.search(header[column])]:
+        return converted
+    if any(map(names_a_currency, header)) and not names_a_currency(header[first]):
+        raise DataError(
+            f"column {quoted(header[first])} may be in several currencies. Head the converted values 'market value'."
+        )
+    return alike
+
+
+def _that_adds_up(header: Row, alike: list[int], numbers: Sample) -> int:
+    """Of a value in each asset's currency and one in the account's, the latter."""
+    first = alike[0]
+    if all(np.array_equal(numbers(column), numbers(first), equal_nan=True) for column in alike):
+        return first
+    in_one = [column for column in alike if _adds_only_a_currency(header[column])]
+    if len(in_one) == 1 and not all(_are_one_portfolio(numbers(c), numbers(in_one[0])) for c in alike):
+        return in_one[0]
+    twins = [column for column in alike if heading_words(header[column]) == heading_words(header[first])]
+    named = [column for column in twins if column in in_one]
+    if len(named) == 1 and len(twins) > 1 and currency_columns(header):
+        return named[0]
+    if not named and (len(twins) == 1 or "(" not in header[first]):
+        return first
     raise DataError(
         f"it has the columns {quoted_list([header[c] for c in alike])}, and it is unclear which counts. Keep one."
     )
+
+
+def _adds_only_a_currency(heading: str) -> bool:
+    """As 'Value (USD)' does, and 'Value (Change $)' does not."""
+    added = set(re.findall(r"[^\W_]+", heading.casefold())) - set(_words(heading).split())
+    return names_a_currency(heading) and added <= {*WORDS["currency"], "in", "en", "currency", "ccy"}
 
 
 def currency_columns(header: Row) -> list[int]:
@@ -140,10 +166,20 @@ def currency_columns(header: Row) -> list[int]:
     ]
 
 
-def _in_proportion(one: Floats, other: Floats) -> bool:
-    both = ~np.isnan(one + other)
-    one, other = one[both], other[both]
-    return bool(np.allclose(one * np.abs(other).sum(), other * np.abs(one).sum(), rtol=0.005))
+def mixed_currencies(header: Row, rows: Sequence[Row]) -> list[str]:
+    """Those of the `rows`, unless some column gives them all one."""
+    found = [list(dict.fromkeys(filled([cell_at(row, c) for row in rows]))) for c in currency_columns(header)]
+    return found[0] if found and all(len(currencies) > 1 for currencies in found) else []
+
+
+def _are_one_portfolio(one: Floats, other: Floats) -> bool:
+    """Whether both have a number in the same rows, and give these the same shares."""
+    if (np.isnan(one) != np.isnan(other)).any():
+        return False
+    one_total, other_total = np.nansum(np.abs(one)), np.nansum(np.abs(other))
+    return bool(
+        np.nansum(np.abs(one * other_total - other * one_total)) <= _ROUNDING * one_total * other_total
+    )
 
 
 def _by_shape(sheet: Sheet) -> Columns:
@@ -209,10 +245,18 @@ def _refuse_quantities(header: Row, value: int, numbers: Sample, given: Holdings
 
 
 def _times_its_price(header: Row, quantity: int, numbers: Sample) -> int | None:
-    """A column that has the quantity times a price in some row where that price is not 1."""
-    for price in (column for column, heading in enumerate(header) if _is_price(heading)):
-        worth = np.where(np.abs(numbers(price) - 1) > 0.1, numbers(quantity) * numbers(price), np.nan)
-        for column in sorted(set(range(len(header))) - {quantity, price}):
-            if (np.isclose(numbers(column), worth, rtol=0.001) & (worth != 0)).any():
-                return column
+    """A column that is the quantity times a price. Under an unknown heading it takes two prices to show that."""
+    for price, product in permutations(set(range(len(header))) - {quantity}, 2):
+        worth, is_price = numbers(quantity) * numbers(price), _is_price(header[price])
+        are_equal = np.isclose(numbers(product), worth, rtol=0.001) & (worth != 0) & (numbers(price) > 1.1)
+        if len(set(numbers(price)[are_equal].tolist())) >= (1 if is_price else 2):
+            return product
+        # In another unit, as with prices in pence.
+        is_scaled = (
+            is_price
+            and np.nansum(np.abs(numbers(product))) > 0
+            and _are_one_portfolio(numbers(product), worth)
+        )
+        if is_scaled and not _are_one_portfolio(numbers(product), numbers(quantity)):
+            return product
     return None

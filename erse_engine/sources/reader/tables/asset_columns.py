@@ -27,6 +27,7 @@ from erse_engine.sources.reader.cells.sheet import (
 )
 from erse_engine.sources.reader.tables.column_headings import Header, Heading, HeadRow
 from erse_engine.sources.reader.tables.fields import Fields
+from erse_engine.sources.reader.tables.rows import are_kept
 
 # Of more columns than these, a warning names the fields that they hold.
 _MOST_COLUMNS_NAMED = 40
@@ -51,7 +52,7 @@ def asset_columns(
         if row.label in HEADINGS["currency"]:
             notes += notes_on_currencies(row.cells)
     plain = dict(zip(columns, cells(likeliest), strict=True))
-    if options.keep and set(map(asset_name, options.keep)) <= set(plain.values()):
+    if are_kept(plain.values(), options):
         return plain
     header = Header(rows, columns, sample, options)
     headings = dict(zip(columns, header.headings(cells(likeliest)), strict=True))
@@ -96,8 +97,7 @@ def _with_dividends(best: int, fields: Mapping[int, str], sample: Sample, option
     """A total return index, if the `best` of the prices is not adjusted."""
     if options.value_column or heading_words(fields[best]) not in HEADINGS["price"]:
         return best
-    indexes = [heading_words(fields[column]) for column in Fields.of(fields, sample).total_return_indexes()]
-    index = only_column(list(fields.values()), indexes)
+    index = only_column(list(fields.values()), Fields.of(fields, sample).total_return_indexes())
     return best if index is None else list(fields)[index]
 
 

@@ -89,6 +89,10 @@ def is_summary(label: str) -> bool:
     return _SUMMARY.match(label) is not None
 
 
+def gives_units(row: Row) -> bool:
+    return all(is_missing(cell) or _UNIT.fullmatch(cell.strip()) for cell in row)
+
+
 def _column_called(sheet: Sheet, name: str) -> int | None:
     found = (column_called(row, name) for row in sheet.rows[:HEADER_WITHIN])
     return next(

@@ -11,11 +11,10 @@ from erse_engine.sources.reader.cells.column_samples import Sample
 from erse_engine.sources.reader.cells.dates import is_date_heading
 from erse_engine.sources.reader.cells.headings import ASSET, FIELDS, HEADINGS, PRICE, RETURN
 from erse_engine.sources.reader.cells.sheet import heading_words
-from erse_engine.sources.reader.tables.fields import Fields, is_volume
+from erse_engine.sources.reader.tables.fields import LONGEST_TICKER, Fields, is_volume
 
 _MARKS = " \t._-:|/,'\"()<>"
 _MOST_WORDS_IN_A_FIELD = 5
-_LONGEST_TICKER = 4
 _LABELS_OF_NAMES = {*HEADINGS["row_of_names"], *ASSET}
 
 
@@ -80,7 +79,7 @@ class Header:
         )
 
     def _has_long_field(self, cells: Sequence[str]) -> bool:
-        return any(len(cell) > _LONGEST_TICKER and self._is_field(cell) for cell in set(cells))
+        return any(len(cell) > LONGEST_TICKER and self._is_field(cell) for cell in set(cells))
 
     def _row_of_names(self, fields: HeadRow | None) -> list[str] | None:
         """Of several such rows, the one that tells most columns apart."""
@@ -91,7 +90,14 @@ class Header:
 
         def rank(row: HeadRow) -> tuple[int, ...]:
             is_preferred = row.is_likeliest and not self._are_vendors_codes(row)
-            return len(set(row.cells)), is_preferred, row.label != "code", row.label != ""
+            is_an_identifier = row.label in ASSET and row.label not in HEADINGS["row_of_names"]
+            return (
+                len(set(row.cells)),
+                is_preferred,
+                not is_an_identifier,
+                row.label != "code",
+                row.label != "",
+            )
 
         rows = [row for row in self.rows if row.may_name and row is not fields and not spells_out_fields(row)]
         return _continued(max(rows, key=rank).cells) if rows else None
@@ -126,7 +132,7 @@ class Header:
     def _from_one_row(self, names: list[str]) -> list[Heading]:
         """Headings such as Close or AAPL.Close are taken for fields only where they make up a price download."""
         fields = {column: name for column, name in self._by_column(names).items() if self._is_field(name)}
-        if 2 * len(fields) >= len(names) and self._are_one_assets(fields, alone=len(fields) == len(names)):
+        if 2 * len(fields) >= len(names) and self._is_a_download(self._by_column(names), fields):
             return [Heading("", name) for name in names]
         readings = (self._taken_apart(names, field_first=first) for first in (False, True))
         headings = max(readings, key=lambda found: sum(bool(heading.field) for heading in found))
@@ -140,19 +146,26 @@ class Header:
             return False
         return is_volume(self.sample(column), [self.sample(c) for c in self.columns[:10] if c != column])
 
-    def _are_one_assets(self, fields: Mapping[int, str], *, alone: bool) -> bool:
-        """Unless the fields are `alone` in the table, a price and its total return index may be meant as two assets."""
-        found = Fields.of(fields, self.sample)
-        if len(found.columns) > 1 and any(map(self.is_wanted, fields.values())):
+    def _is_a_download(self, headings: Mapping[int, str], fields: Mapping[int, str]) -> bool:
+        """Of a single asset. A new listing's few rows tell nothing, so there its headings must do."""
+        found = Fields.of(headings, self.sample)
+        alone = len(fields) + len(set(found.total_return_indexes()) - FIELDS) == len(headings)
+        if alone and found.are_too_short_to_tell() and found.are_plainly_headed():
             return True
-        return found.are_one_assets() or (alone and bool(found.total_return_indexes()))
+        return self._are_one_assets(headings if alone else fields, alone=alone)
+
+    def _are_one_assets(self, fields: Mapping[int, str], *, alone: bool) -> bool:
+        found = Fields.of(fields, self.sample)
+        return (len(found.columns) > 1 and any(map(self.is_wanted, fields.values()))) or found.are_one_assets(
+            alone=alone
+        )
 
     def _taken_apart(self, names: list[str], *, field_first: bool) -> list[Heading]:
         parts = [self._parts_of(name, field_first=field_first) for name in names]
         by_asset: dict[str, dict[int, str]] = {}
         for column, (asset, field) in zip(self.columns, parts, strict=True):
-            # Datastream heads a price by the asset's name alone.
-            by_asset.setdefault(asset, {})[column] = field or ("price" if self.options.prices else "")
+            if field or self.options.prices:
+                by_asset.setdefault(asset, {})[column] = field
         split = self._with_fields(by_asset, all_have_fields=all(part.field for part in parts))
         headings = [
             Heading(asset, field or "price") if asset in split else Heading(name, "")
@@ -166,17 +179,11 @@ class Header:
         repeats = all_have_fields and len(sets) > 1 and len(set(sets.values())) == 1
         shown: set[frozenset[str]] = set()
         for asset, words in sets.items():
-            if len(words) < 2 or words in shown:
-                continue
-            if (repeats and self._is_price_with_more(words)) or self._are_one_assets(
-                by_asset[asset], alone=repeats
-            ):
-                shown.add(words)
+            if len(words) > 1 and words not in shown:
+                is_plain = repeats and Fields.of(by_asset[asset], self.sample).are_plainly_headed()
+                if is_plain or self._are_one_assets(by_asset[asset], alone=repeats):
+                    shown.add(words)
         return {asset for asset, words in sets.items() if words in shown}
-
-    def _is_price_with_more(self, words: frozenset[str]) -> bool:
-        others = words.difference(RETURN, HEADINGS["total_return_index"])
-        return len(others) > 1 and not others.isdisjoint(PRICE) and self._has_long_field(list(others))
 
     def _parts_of(self, name: str, *, field_first: bool) -> Heading:
         """The longest field counts."""

@@ -3,71 +3,109 @@
 A heading alone seldom tells, since LOW, NAV and VO are tickers too. So the numbers must bear the headings out.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from erse_engine.sources.reader.cells.column_samples import Sample
-from erse_engine.sources.reader.cells.headings import HEADINGS, HIGH_AND_LOW, PRICE
+from erse_engine.sources.reader.cells.headings import HEADINGS, HIGH_AND_LOW, PRICE, is_total_return
 from erse_engine.sources.reader.cells.numbers import Floats
 from erse_engine.sources.reader.cells.sheet import heading_words
 
+LONGEST_TICKER = 4
 _FEWEST_ROWS = 3
+_ROWS_THAT_TELL = 12
+_MOST_YIELD = 0.015
+# Of a move, from the rounding of two prices.
+_ROUNDING = 0.001
 # Bars are at most this many usual moves of the close apart.
 _WIDEST_BARS = 12
 _NO_ASSETS_NAME = {*HEADINGS["adjusted_price"], *HEADINGS["volume"]} - {*HEADINGS["also_a_name"]}
-_PRICE_LIKE = {*PRICE, *HEADINGS["other_price"]}
 
 
 @dataclass(frozen=True)
 class Fields:
-    """Columns that may be one asset's. `columns` has each by the words of its heading, such as 'adj close'."""
+    """Columns that may be one asset's, each by the words of its heading, such as 'adj close'.
+
+    A column that has only the asset's name goes by "". Datastream heads a price so.
+    """
 
     columns: Mapping[str, int]
     sample: Sample
 
     @classmethod
     def of(cls, headings: Mapping[int, str], sample: Sample) -> "Fields":
-        return cls(
-            {heading_words(heading): column for column, heading in sorted(headings.items(), reverse=True)},
-            sample,
-        )
+        last_first = sorted(headings.items(), reverse=True)
+        return cls({heading_words(heading): column for column, heading in last_first}, sample)
 
     @property
-    def price(self) -> int | None:
-        return next((self.columns[words] for words in PRICE if words in self.columns), None)
-
-    def are_one_assets(self) -> bool:
-        """By a heading that no asset would have, such as Adj Close, or else by the numbers."""
-        if self._are_bars():
-            return True
-        if self.price is None or len(self.columns) < 2:
-            return False
-        if not _NO_ASSETS_NAME.isdisjoint(self.columns) or {"open", "close"} <= self.columns.keys():
-            return True
-        price = self.sample(self.price)
-        others = ((words, column) for words, column in self.columns.items() if column != self.price)
-        return _is_positive(price) and any(
-            _belongs(words, self.sample(column), price) for words, column in others
+    def price(self) -> Floats | None:
+        return next(
+            (self.sample(self.columns[words]) for words in (*PRICE, "") if words in self.columns), None
         )
 
-    def total_return_indexes(self) -> list[int]:
-        """A column of total returns that follows the price is an index, with the dividends that a close lacks."""
-        named = [self.columns[words] for words in HEADINGS["total_return_index"] if words in self.columns]
+    def are_one_assets(self, *, alone: bool) -> bool:
+        """By a heading that no asset would have, such as Adj Close, or else by the numbers.
+
+        Fields are `alone` if the table has no other column, or just the same ones for each of several assets.
+        """
+        words = self.columns.keys()
+        if self._are_bars() or {"ret", "retx"} <= words:
+            return True
+        if len(words) < 2 or words.isdisjoint((*PRICE, "")):
+            return False
+        if not _NO_ASSETS_NAME.isdisjoint(words) or {"open", "close"} <= words:
+            return True
         price = self.price
-        return [] if price is None else [c for c in named if _follows(self.sample(c), self.sample(price))]
+        return price is not None and _is_positive(price) and self._fit_their_headings(price, alone=alone)
+
+    def total_return_indexes(self) -> list[str]:
+        """The headings of total returns that follow the price, and so are indexes with the dividends."""
+        price = self.price
+        return [
+            words
+            for words, column in self.columns.items()
+            if price is not None
+            and is_total_return(words)
+            and words not in PRICE
+            and follows(self.sample(column), price)
+        ]
+
+    def _fit_their_headings(self, price: Floats, *, alone: bool) -> bool:
+        if any(is_volume(values, [price]) for values in self._headed(HEADINGS["volume"])):
+            return True
+        plain_prices = self._headed((*HEADINGS["price"], ""))
+        if "ri" in self.columns and any(follows(values, price) for values in plain_prices):
+            return True
+        # Funds are called Balanced and Balanced High, and share classes move together.
+        if "" in self.columns:
+            return False
+        if any(_are_changes_or_events(values, price) for values in self._headed(HEADINGS["change_or_event"])):
+            return True
+        n_following = sum(follows(values, price) for values in self._headed(HEADINGS["other_price"]))
+        is_long = max(map(len, self.columns)) > LONGEST_TICKER
+        return n_following > 1 or (alone and bool((n_following and is_long) or self.total_return_indexes()))
+
+    def are_plainly_headed(self) -> bool:
+        """Whether a price has a field such as High or Change beside it, and some heading is too long for a ticker."""
+        has_more = bool(self._headed((*HEADINGS["other_price"], *HEADINGS["change_or_event"])))
+        is_priced = self.price is not None and _is_positive(self.price)
+        return is_priced and has_more and max(map(len, self.columns)) > LONGEST_TICKER
+
+    def are_too_short_to_tell(self) -> bool:
+        return self.price is not None and int(np.count_nonzero(self.price > 0)) < _ROWS_THAT_TELL
 
     def _are_bars(self) -> bool:
-        pairs = [
-            (self.columns[h], self.columns[lo]) for h, lo in HIGH_AND_LOW if {h, lo} <= self.columns.keys()
-        ]
+        pairs = [(high, low) for high, low in HIGH_AND_LOW if {high, low} <= self.columns.keys()]
         return any(
-            encloses(self.sample(low), self.sample(column), self.sample(high))
+            encloses(self.sample(self.columns[low]), values, self.sample(self.columns[high]))
             for high, low in pairs
-            for words, column in self.columns.items()
-            if words in _PRICE_LIKE and column not in (high, low)
+            for values in self._headed({*PRICE, *HEADINGS["other_price"]} - {high, low})
         )
+
+    def _headed(self, headings: Container[str]) -> list[Floats]:
+        return [self.sample(column) for words, column in self.columns.items() if words in headings]
 
 
 def encloses(low: Floats, price: Floats, high: Floats) -> bool:
@@ -83,7 +121,7 @@ def is_volume(values: Floats, prices: Sequence[Floats]) -> bool:
     """Whether the `values` count things, or jump about as none of the `prices` beside them does."""
     known = values[~np.isnan(values)]
     if not (known > 0).any():
-        return True
+        return bool((known == 0).any())
     levels = np.concatenate([price[price > 0] for price in prices] or [np.zeros(0)])
     if (known % 1 == 0).all() and ((levels % 1 != 0).any() or known.mean() > 10 * _usual(levels)):
         return True
@@ -91,32 +129,27 @@ def is_volume(values: Floats, prices: Sequence[Floats]) -> bool:
     return _usual(_moves(known[known > 0])) > max(0.1, 3 * max(usual_moves, default=0))
 
 
-def _belongs(words: str, values: Floats, price: Floats) -> bool:
-    """Whether the `values` are what a field with this heading would be beside the `price`."""
-    if words in HEADINGS["volume"]:
-        return is_volume(values, [price])
-    if words in HEADINGS["change_or_event"]:
-        return not _is_positive(values) or _are_scattered(values)
-    return words in _PRICE_LIKE and _follows(values, price)
+def _are_changes_or_events(values: Floats, price: Floats) -> bool:
+    """Whether they fall to 0 or below, come now and then, or are as small beside the price as a month's dividend."""
+    rows = np.flatnonzero(~np.isnan(values))
+    are_small = len(rows) > 0 and (values[rows] < _MOST_YIELD * price[rows]).all()
+    return bool((values <= 0).any() or _usual(np.diff(rows).astype(float)) > 1 or are_small)
 
 
-def _follows(values: Floats, price: Floats) -> bool:
-    """Whether both make the same moves, but for a steady yield and rare jumps, as at a dividend or a split."""
+def follows(values: Floats, price: Floats) -> bool:
+    """Whether both make the same moves, but for dividends and rare jumps, as at a split."""
     if not _is_positive(values):
         return False
     own, other = map(_moves, _positive_rows(values, price))
-    if len(own) < _FEWEST_ROWS - 1:
-        return False
-    return _usual(own - other - np.median(own - other)) <= 0.2 * max(_usual(own), _usual(other))
+    if len(own) < _FEWEST_ROWS:
+        return bool(np.array_equal(values > 0, price > 0))
+    gain = (own - other) * np.sign(np.sum(own - other))
+    only_gains = len(gain) >= _ROWS_THAT_TELL and (gain > -_ROUNDING).all()
+    return bool(only_gains) or _usual(gain - np.median(gain)) <= 0.2 * max(_usual(own), _usual(other))
 
 
 def _is_positive(values: Floats) -> bool:
     return bool((values > 0).any() and not (values <= 0).any())
-
-
-def _are_scattered(values: Floats) -> bool:
-    """Whether they come now and then, as dividends do and the prices of a young asset do not."""
-    return _usual(np.diff(np.flatnonzero(~np.isnan(values))).astype(float)) > 1
 
 
 def _positive_rows(*columns: Floats) -> Floats:

@@ -9,6 +9,7 @@ from erse_engine.config.read_options import ReadOptions
 from erse_engine.days import Dates
 from erse_engine.errors import DataError
 from erse_engine.sources.reader.cells.byte_cells import coded
+from erse_engine.sources.reader.cells.column_samples import sample_of
 from erse_engine.sources.reader.cells.dates import parse_dates
 from erse_engine.sources.reader.cells.headings import (
     ASSET,
@@ -16,6 +17,7 @@ from erse_engine.sources.reader.cells.headings import (
     PRICE,
     RETURN,
     find_column,
+    is_total_return,
     named_columns,
     on_left_out,
     only_column,
@@ -23,6 +25,7 @@ from erse_engine.sources.reader.cells.headings import (
 from erse_engine.sources.reader.cells.numbers import is_missing, looks_like_number
 from erse_engine.sources.reader.cells.sheet import cell_at, filled, heading_words, quoted, quoted_list
 from erse_engine.sources.reader.tables.blocks import Block
+from erse_engine.sources.reader.tables.fields import Fields
 from erse_engine.sources.reader.tables.long import long_values
 from erse_engine.sources.reader.tables.table import Table, table_of
 from erse_engine.sources.reader.tables.wide import wide_values
@@ -124,18 +127,27 @@ def _asset_columns(table: Table, columns: list[int], dates: Dates, options: Read
     return [asset]
 
 
-def _index_heading(table: Table) -> list[str]:
-    """A total return that is never negative is an index, and better than a price."""
-    column = find_column(table.header, HEADINGS["total_return_index"])
-    if column is None or any("-" in cell or "%" in cell for cell in table.sample(column)):
+def _index_headings(table: Table, assets: list[int], options: ReadOptions) -> list[str]:
+    """A total return that follows the price of the asset with most rows is an index, and better than the price."""
+    if not any(is_total_return(heading_words(heading)) for heading in table.header):
         return []
-    return [heading_words(table.header[column])]
+    codes = coded(table.column(assets[0]))[1]
+    sample = sample_of(table.block.sheet, table.rows[codes == np.bincount(codes).argmax()], options)
+    fields = Fields.of({column: heading for column, heading in enumerate(table.header) if heading}, sample)
+    if fields.price is not None:
+        return fields.total_return_indexes()
+    column = find_column(table.header, ["total return"])
+    return ["total return"] if column is not None and not (sample(column) <= 0).any() else []
 
 
 def _value_column(table: Table, columns: list[int], assets: list[int], options: ReadOptions) -> int:
     if options.value_column:
         return named_columns(table.header, options.value_column, "--value-column")[0]
-    wanted = (*HEADINGS["adjusted_price"], *_index_heading(table), *PRICE) if options.prices else RETURN
+    wanted = (
+        (*HEADINGS["adjusted_price"], *_index_headings(table, assets, options), *PRICE)
+        if options.prices
+        else RETURN
+    )
     others = [column for column in columns if column not in assets]
     value = others[0] if len(others) == 1 else only_column(table.header, (*wanted, "value"))
     words = "" if value is None else heading_words(table.header[value])

@@ -24,7 +24,7 @@ from erse_engine.sources.reader.cells.sheet import (
     raw_cell,
 )
 from erse_engine.sources.reader.tables.asset_columns import asset_columns
-from erse_engine.sources.reader.tables.blocks import is_summary
+from erse_engine.sources.reader.tables.blocks import gives_units, is_summary
 
 # A sheet's row, and the date, the asset and the value that it has.
 _Entry = tuple[int, str, str, str]
@@ -216,7 +216,7 @@ def _date_columns(top: list[Row]) -> tuple[int, list[int]] | None:
             return True
         return are_dates([cell_at(row, column) for row in top[index : index + ROWS_OF_DATES]])
 
-    for index, (above, row) in enumerate(pairwise(top), 1):
+    for index, row in enumerate(top[1:], 1):
         if not any(map(date_form, row[:4])):
             continue
         columns = [column for column in range(len(row)) if has_dates(index, column)]
@@ -225,8 +225,12 @@ def _date_columns(top: list[Row]) -> tuple[int, list[int]] | None:
             continue
         # Each asset has about the same fields, and a download may repeat its date among them.
         widths = [stop - start for start, stop in pairwise([*columns, len(row)])]
-        is_paired = len(columns) > 1 and min(widths) > max(1, max(widths) - 4)
-        return (index, columns) if is_paired and find_column(above, ASSET) is None else None
+        if len(columns) < 2 or min(widths) <= max(1, max(widths) - 4):
+            return None
+        # The first dated rows may have a damaged value.
+        while index > 1 and all(date_form(cell_at(top[index - 1], column)) for column in columns):
+            index -= 1
+        return (index, columns) if find_column(top[index - 1], ASSET) is None else None
     return None
 
 
@@ -234,7 +238,8 @@ def _pairs(
     sheet: Sheet, first: int, date_columns: list[int], options: ReadOptions, notes: list[str]
 ) -> Iterator[_Entry]:
     """A name may stand above an asset's dates, or above its values."""
-    head, remarks = [row for row in sheet.rows[:first] if len(filled(row)) > 1], list[str]()
+    head = [row for row in sheet.rows[:first] if len(filled(row)) > 1]
+    head, remarks = [row for row in head if not gives_units(row)] or head, list[str]()
     sample = sample_of(sheet, np.arange(first, len(sheet.rows)), options)
     for start, stop in pairwise([*date_columns, max(map(len, sheet.rows[: first + 1]))]):
         own = [_moved_right(row, start) for row in head if filled(row[start:stop])]

@@ -1,6 +1,6 @@
 """Which dated rows count, and which assets."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import date
 
 import numpy as np
@@ -46,7 +46,23 @@ def _live_row(dates: list[date]) -> date | None:
     return dates[-1] if month in dates or is_early(dates[-1]) else None
 
 
+class OptionsInAFolder(ReadOptions):
+    """For one of several files. Its `keep` only tells that columns are assets, since the folder chooses among all."""
+
+
+def are_kept(names: Iterable[str], options: ReadOptions) -> bool:
+    """Whether the user has said with --keep that the columns of these `names` are assets."""
+    keep = set(map(asset_name, options.keep))
+    return (
+        not keep.isdisjoint(names)
+        if isinstance(options, OptionsInAFolder)
+        else bool(keep) and keep <= set(names)
+    )
+
+
 def chosen_assets(names: Sequence[str], options: ReadOptions, notes: list[str]) -> list[int]:
+    if isinstance(options, OptionsInAFolder):
+        return list(range(len(names)))
     keep, drop = ({asset_name(name) for name in given} for given in (options.keep, options.drop))
     if lacking := sorted(keep - set(names)):
         raise DataError(

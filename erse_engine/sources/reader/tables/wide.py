@@ -13,8 +13,8 @@ from erse_engine.sources.reader.cells.dates import ROWS_OF_DATES, are_dates
 from erse_engine.sources.reader.cells.numbers import Floats
 from erse_engine.sources.reader.cells.sheet import quoted, quoted_list
 from erse_engine.sources.reader.tables.asset_columns import asset_columns
-from erse_engine.sources.reader.tables.fields import encloses
-from erse_engine.sources.reader.tables.rows import chosen_assets, rows_that_count, when
+from erse_engine.sources.reader.tables.fields import encloses, follows
+from erse_engine.sources.reader.tables.rows import are_kept, chosen_assets, rows_that_count, when
 from erse_engine.sources.reader.tables.table import Table
 from erse_engine.sources.reader.values.dated_values import DatedValues
 
@@ -39,7 +39,7 @@ def wide_values(
     )
     values, signs = numbers.values.reshape(len(dates), -1), numbers.percent_signs.reshape(len(dates), -1)
     rows = rows_that_count(dates, np.isnan(values).sum(axis=1) < len(assets), options, notes)
-    if options.prices and not options.keep:
+    if options.prices and not are_kept(assets, options):
         _refuse_bars(assets, values)
 
     def place(row: int, column: int | None = None) -> str:
@@ -91,7 +91,8 @@ def _refuse_bars(assets: list[str], values: Floats) -> None:
         low, one, other, high = four[:, np.argsort(four.mean(axis=0))].T
         later = np.nan_to_num(values[:, first + 4 :])
         has_volume = ((later % 1 == 0).all(axis=0) & (later.mean(axis=0) > 10 * high.mean())).any()
-        cross_often = np.diff(one > other).mean() > 0.25
+        # Funds that track one index cross too, but make the same moves.
+        cross_often = np.diff(one > other).mean() > 0.25 and not follows(one, other)
         if encloses(low, one, high) and encloses(low, other, high) and (has_volume or cross_often):
             raise DataError(
                 f"{quoted_list(assets[first : first + 4])} look like one asset's open, high, low and close. Name the "

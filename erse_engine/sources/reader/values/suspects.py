@@ -12,6 +12,7 @@ from erse_engine.sources.reader.cells.headings import CODES
 from erse_engine.sources.reader.cells.numbers import Flags, Floats
 from erse_engine.sources.reader.cells.sheet import asset_name, quoted_list
 from erse_engine.sources.reader.values.dated_values import DatedValues
+from erse_engine.sources.reader.values.telltales import lone_codes
 
 # A hundredfold, with room for what the market did meanwhile.
 _JUMP = 40
@@ -34,15 +35,7 @@ def without_missing_codes(dated: DatedValues, options: ReadOptions, notes: list[
 
 def refuse_codes(dated: DatedValues, options: ReadOptions, notes: list[str]) -> None:
     written = _as_written(dated)
-    nines = [
-        v
-        for v in np.unique(written[np.abs(written) >= 99]).tolist()
-        if re.fullmatch(r"-?9+\.(9+|0)", repr(v))
-    ]
-    found = np.isin(written, [*CODES["suspect_numbers"], *nines])
-    for code in np.unique(written[found]):
-        if (np.abs(written / code - 1) < 0.1).sum() > 2 * (written == code).sum():
-            found &= written != code
+    found = np.isin(written, lone_codes(written))
     if cell := _first_unaccepted(dated, found, options, notes):
         raise DataError(
             f"{dated.place(*cell)}: {written[cell]:.12g} looks like a code for a missing return. If it is, pass "
@@ -61,6 +54,20 @@ def refuse_jumps(dated: DatedValues, options: ReadOptions, notes: list[str]) -> 
         raise DataError(
             f"{dated.place(*cell)}: the price goes from {earlier[~np.isnan(earlier)][-1]:g} to {prices[cell]:g}, as if "
             f"its unit had changed, like pence to pounds. Correct it. {_how_to_accept(dated, cell)}"
+        )
+
+
+def note_volumes(dated: DatedValues, notes: list[str]) -> None:
+    """Among prices, whole numbers that jump far and come back are rather a volume under an unknown heading."""
+    names = []
+    for column in np.flatnonzero(~(dated.values > np.floor(dated.values)).any(axis=0)):
+        logs = np.log(dated.values[~np.isnan(dated.values[:, column]), column])
+        moves = np.diff(logs)
+        if len(moves) > 10 and np.median(np.abs(moves)) > 0.1 and 2 * moves.var() > logs.var():
+            names.append(dated.assets[column])
+    if names:
+        notes.append(
+            f"Check {quoted_list(names)}: the values jump about like a volume. Leave out what is no asset with --drop."
         )
 
 

@@ -10,9 +10,14 @@ from erse_engine.errors import DataError
 from erse_engine.sources.reader.cells.numbers import Flags, Floats, percent_to_decimal
 from erse_engine.sources.reader.cells.sheet import quoted_list
 from erse_engine.sources.reader.values.dated_values import DatedValues
+from erse_engine.sources.reader.values.telltales import (
+    DIVIDED_CODE,
+    change_of_unit,
+    column_quantiles,
+    look_gross,
+    wander_apart,
+)
 
-# What -99.99 becomes when a whole table is divided by 100.
-_DIVIDED_CODE = -0.9999
 _TRADING_DAYS = 21
 _EITHER_UNIT = "--units percent (1.5 is 1.5%) or --units decimal (0.015 is 1.5%)"
 
@@ -36,28 +41,29 @@ def checked_prices(dated: DatedValues, options: ReadOptions) -> Floats:
     if (wrong := (dated.values <= 0) | dated.percent_signs).any():
         place, value = dated.first(wrong)
         raise DataError(f"{place}: {value:g} is no price. {_for_no_price(dated, wrong)}")
-    if len(dated.dates) >= 24 and _look_gross(dated.values):
+    if len(dated.dates) >= 24 and look_gross(dated.values):
         raise _gross_returns()
     return dated.values
 
 
 def _for_no_price(dated: DatedValues, wrong: Flags) -> str:
-    """A code is one value in its column, where returns and changes in price are many."""
+    """A code is one value, and stands in for few prices or for a long stretch. Dividends lie between many zeros."""
     column = int(wrong.argmax()) % len(dated.assets)
     values = np.unique(dated.values[wrong[:, column], column])
-    if len(values) == 1 and not dated.percent_signs[:, column].any():
+    is_between_events = wrong[:, column].mean() > 0.5 and np.diff(wrong[:, column]).sum() > 3
+    if len(values) == 1 and not is_between_events and not dated.percent_signs[:, column].any():
         return (
             f"If it stands for a missing one, pass --missing={values[0]:g}. For returns, leave out --prices."
         )
     hold_none = np.count_nonzero(wrong, axis=0) > 0
     if hold_none.all():
         return "If these are returns, leave out --prices."
-    return f"If {_names(dated, hold_none)} hold changes or returns beside the prices, leave them out with --drop."
+    return f"If {_names(dated, hold_none)} hold changes or dividends beside the prices, leave them out with --drop."
 
 
 def to_decimals(dated: DatedValues, options: ReadOptions, notes: list[str]) -> tuple[Floats, Units]:
     signed = dated.percent_signs
-    divided_codes = np.abs(dated.values - _DIVIDED_CODE) < 1e-12
+    divided_codes = np.abs(dated.values - DIVIDED_CODE) < 1e-12
     bare = np.where(signed | divided_codes | (dated.values == 0), np.nan, dated.values)
     units: Units
     if signed.any() and np.isnan(bare).all():
@@ -121,16 +127,9 @@ def _units_of_bare_numbers(dated: DatedValues, bare: Floats, options: ReadOption
     return found
 
 
-def _quantiles(values: Floats, *shares: float) -> list[Floats]:
-    """By column, passing over NaN. numpy's own is slow for thousands of columns, and warns at empty ones."""
-    ordered = np.sort(values, axis=0)
-    last = np.maximum((~np.isnan(values)).sum(axis=0) - 1, 0)
-    return [ordered[np.round(share * last).astype(int), np.arange(values.shape[1])] for share in shares]
-
-
 def _measure(bare: Floats, daily: bool) -> _Sizes:
     size = np.abs(bare)
-    median, upper_quartile = _quantiles(size, 0.5, 0.75)
+    median, upper_quartile = column_quantiles(size, 0.5, 0.75)
     losses = np.where(bare < 0, size, 0).sum(axis=0)
     cash = losses < 0.08 * np.nansum(size, axis=0)
     # Interest grows with time, and risk with its square root.
@@ -196,22 +195,11 @@ def _mixed_columns(dated: DatedValues, sizes: _Sizes, found: Units | None) -> st
 
 
 def _change_in_time(dated: DatedValues, bare: Floats, sizes: _Sizes) -> str | None:
-    """Rows added in the other unit are 100 times off, where a crash is about 10 times a calm month."""
     logs = np.log(np.abs(bare[:, ~sizes.cash]))
-    if logs.size == 0 or len(logs) < 2:
+    if logs.size == 0 or not (change := change_of_unit(logs - column_quantiles(logs, 0.5)[0], fewest=5)):
         return None
-    logs -= _quantiles(logs, 0.5)[0]
-    count, total = np.cumsum((~np.isnan(logs)).sum(axis=1)), np.cumsum(np.nansum(logs, axis=1))
-    before, after = count[:-1], count[-1] - count[:-1]
-    shift = (total[-1] - total[:-1]) / np.maximum(after, 1) - total[:-1] / np.maximum(before, 1)
-    suspect = (np.minimum(before, after) >= 5) & (np.abs(shift) > np.log(35))
-    if not suspect.any():
-        return None
-    row = int((suspect * np.abs(shift) * np.sqrt(before * after)).argmax())
-    return (
-        f"the units seem to change at {dated.place(row + 1)} ({dated.dates[row + 1]:%Y-%m}), from where the "
-        f"values are {np.exp(abs(shift[row])):.0f} times {'larger' if shift[row] > 0 else 'smaller'}"
-    )
+    row, how = change
+    return f"the units seem to change at {dated.place(row)} ({dated.dates[row]:%Y-%m}), from where the values are {how}"
 
 
 def _refuse_prices(dated: DatedValues, bare: Floats, sizes: _Sizes, given: Units | None) -> None:
@@ -220,10 +208,10 @@ def _refuse_prices(dated: DatedValues, bare: Floats, sizes: _Sizes, given: Units
     if not len(columns):
         return
     values = bare[:, columns]
-    if never_negative.all() and _look_gross(values):
+    if never_negative.all() and look_gross(values):
         raise _gross_returns()
-    (level,) = _quantiles(values, 0.5)
-    (step,) = _quantiles(np.abs(np.diff(np.log(values), axis=0)), 0.5)
+    (level,) = column_quantiles(values, 0.5)
+    (step,) = column_quantiles(np.abs(np.diff(np.log(values), axis=0)), 0.5)
     # Interest in percent is steady and positive too, so --units percent is believed up to 5% a month.
     lowest = 5 if given == "percent" else 0.5 if given == "decimal" or never_negative.all() else 1.5
     near_one = (np.abs(level - 1) < 0.05) & (given is None)
@@ -241,7 +229,7 @@ def _refuse_prices(dated: DatedValues, bare: Floats, sizes: _Sizes, given: Units
 
 def _check_for_small_prices(values: Floats, notes: list[str], *, has_units: bool) -> None:
     """Penny prices are as small, as steady and as positive as the returns of money funds."""
-    if not has_units or _wander_apart(values):
+    if not has_units or wander_apart(values):
         raise DataError(
             "no value is negative, and the units are unclear. If these are prices, pass --prices. "
             f"If they are returns, as of money funds, pass {_EITHER_UNIT}."
@@ -250,30 +238,6 @@ def _check_for_small_prices(values: Floats, notes: list[str], *, has_units: bool
         notes.append(
             "Check the values: none is negative. If they are prices, pass --prices, and otherwise --units."
         )
-
-
-def _wander_apart(values: Floats) -> bool:
-    """Whether each column drifts by itself, as prices do. Money funds follow one rate of interest."""
-    logs = np.log(values[:, ~np.isnan(values).any(axis=0)])
-    n_rows, n_columns = logs.shape
-    if n_rows < 12 or n_columns < 2:
-        return False
-    moves = np.diff(logs, axis=0)
-    drift = (moves.var(axis=0) < logs.var(axis=0)).mean() > 0.5 and np.median(np.abs(moves)) < 0.3
-    # This is 1 / n for independent moves, and 1 for equal ones.
-    in_common = moves.mean(axis=1).var() / max(moves.var(axis=0).mean(), 1e-300)
-    return bool(drift and in_common < (1 + 1 / n_columns) / 2)
-
-
-def _look_gross(values: Floats) -> bool:
-    """Gross returns scatter around 1, where prices near 1 stay close to the month before."""
-    if (np.fmin.reduce(values) > 2).any():
-        return False
-    present = values[:, (~np.isnan(values)).sum(axis=0) > 2]
-    if present.size == 0 or (np.abs(_quantiles(present, 0.5)[0] - 1) > 0.06).any():
-        return False
-    spread = np.nansum((present - np.nanmean(present, axis=0)) ** 2)
-    return bool(np.nansum(np.diff(present, axis=0) ** 2) > spread)
 
 
 def _gross_returns() -> DataError:

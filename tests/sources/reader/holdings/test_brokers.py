@@ -69,3 +69,21 @@ def test_positions_that_cannot_be_added_up_are_refused(tmp_path, text, words):
     (tmp_path / "held.csv").write_text(text, "utf-8")
     with pytest.raises(DataError, match=words):
         read_holdings(tmp_path / "held.csv")
+
+
+def test_only_a_money_fund_without_a_ticker_is_cash_and_gets_a_warning(tmp_path):
+    text = "Ticker,Name,Weight\nAB,Alder,90\n,{},10\n"
+    (tmp_path / "held.csv").write_text(text.format("LARCH GOVT INSTL 12"))
+    held = read_holdings(tmp_path / "held.csv")
+    assert held.cash == {"Cash (line 3)"}
+    assert held.notes[-1].startswith("Check line 3")
+    for name in ("Larch Long-Term Treasury Index Instl", "Larch Govt Bond Instl", "Larch Private Placement"):
+        (tmp_path / "held.csv").write_text(text.format(name))
+        with pytest.raises(DataError, match="line 3 names no asset"):
+            read_holdings(tmp_path / "held.csv")
+
+
+@pytest.mark.parametrize("total", ["Total USD", "Gesamtwert", "Total général"])
+def test_a_total_is_no_position(tmp_path, total):
+    (tmp_path / "held.csv").write_text(f"Ticker,Value\nAB,600\nCD,400\n{total},1000\n", "utf-8")
+    assert list(read_holdings(tmp_path / "held.csv").positions.index) == ["AB", "CD"]

@@ -118,10 +118,10 @@ def encloses(low: Floats, price: Floats, high: Floats) -> bool:
 
 
 def is_volume(values: Floats, prices: Sequence[Floats]) -> bool:
-    """Whether the `values` count things, or jump about as none of the `prices` beside them does."""
+    """Whether the `values` count things, jump about as none of the `prices` does, or are blank or text like 1.2M."""
     known = values[~np.isnan(values)]
     if not (known > 0).any():
-        return bool((known == 0).any())
+        return True
     levels = np.concatenate([price[price > 0] for price in prices] or [np.zeros(0)])
     if (known % 1 == 0).all() and ((levels % 1 != 0).any() or known.mean() > 10 * _usual(levels)):
         return True

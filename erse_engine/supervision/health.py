@@ -61,10 +61,11 @@ def stopped_scheduler(session: Session, settings: Settings) -> Problem | None:
     advice = (
         "`erse serve` is running, but starts no runs; restart it" if serving else "Start the scheduler again"
     )
+    due = f"{slot:%Y-%m-%d %H:%M %Z}" + ("" if schedule.timezone else " at the latest")
     return Problem(
         "critical",
-        f"The run that '{schedule.cron}' had due at {slot:%Y-%m-%d %H:%M %Z} did not begin, nor any since. "
-        f"{advice}. If this home is run on another schedule, give that as `cron` in the settings, or '{NO_SCHEDULE}'.",
+        f"The run that '{schedule.cron}' had due at {due} did not begin, nor any since. {advice}. If this home is run "
+        f"on another schedule, give that as `cron` and `timezone` in the settings, or set `cron` to '{NO_SCHEDULE}'.",
     )
 
 
@@ -81,7 +82,9 @@ def undelivered(session: Session) -> list[Problem]:
 def _expected(settings: Settings, book: Logbook) -> Schedule | None:
     """The schedule in the settings, or else that of the last `erse serve`."""
     if "cron" in settings.model_fields_set and book.starts:
-        return Schedule(cron=settings.cron, timezone=settings.timezone, since=book.starts[-1])
+        # The default of `timezone` is for `erse serve`, and says nothing about another scheduler.
+        timezone = settings.timezone if "timezone" in settings.model_fields_set else None
+        return Schedule(cron=settings.cron, timezone=timezone, since=book.starts[-1])
     return book.served
 
 

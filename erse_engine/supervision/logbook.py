@@ -32,8 +32,10 @@ class Failure(BaseModel):
 
 
 class Schedule(BaseModel):
+    """`timezone` is None if it is not known."""
+
     cron: str
-    timezone: str
+    timezone: str | None
     since: datetime
 
 

@@ -2,26 +2,43 @@
 
 import logging
 import re
-from contextlib import suppress
 
-import httpx
 from prefect.artifacts import create_markdown_artifact
-from prefect.context import FlowRunContext, TaskRunContext
 from prefect.events import emit_event
-from prefect.logging.handlers import APILogHandler
 
 from erse_engine.errors import ErseError, describe
+from erse_engine.monitoring.notices import Notice
 from erse_engine.pipeline.run import Run
 from erse_engine.pipeline.universe_result import UniverseResult
 
-from . import terminal
+from . import run_history, terminal
 
 
-class _ToPrefect(APILogHandler):
+class _ToPrefect(logging.Handler):
+    """Hands each line to Prefect's own handler, until that fails."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._is_sound = True
+        self._handler: logging.Handler | None = None
+
     def emit(self, record: logging.LogRecord) -> None:
+        if not self._is_sound:
+            return
+        # The warning of a failure comes here too.
+        self._is_sound = False
+        with run_history.at_worst("Prefect's page lacks this run's log"):
+            self._hand_on(record)
+            self._is_sound = True
+
+    def _hand_on(self, record: logging.LogRecord) -> None:
+        from prefect.context import FlowRunContext, TaskRunContext
+        from prefect.logging.handlers import APILogHandler
+
         # A thread of our own, or a command after its flow, has no run to log to.
         if FlowRunContext.get() or TaskRunContext.get():
-            super().emit(record)
+            self._handler = self._handler or APILogHandler()
+            self._handler.emit(record)
 
 
 def log_to_prefect() -> None:
@@ -49,7 +66,17 @@ def summary(run: Run) -> None:
         outcome = " ".join(result.failures.values()) or new_months(result)
         cells = result.universe, outcome, terminal.month(result.newest), news or "no change"
         lines.append(f"| {' | '.join(map(_escaped, cells))} |")
-        for notice in result.news:
+    if run.undelivered:
+        lines += ["", f"Messages that did not reach every target: {run.undelivered}."]
+    _emit_events([notice for result in run.results.values() for notice in result.news])
+    _leave_artifact("\n".join(lines))
+
+
+def _emit_events(news: list[Notice]) -> None:
+    if not run_history.is_kept.get():
+        return
+    with run_history.at_worst("Prefect lacks the events of this run's alerts"):
+        for notice in news:
             episode = notice.episode
             emit_event(
                 f"erse.alert.{notice.event}",
@@ -64,14 +91,12 @@ def summary(run: Run) -> None:
                     "message": episode.message,
                 },
             )
-    if run.undelivered:
-        lines += ["", f"Messages that did not reach every target: {run.undelivered}."]
-    _leave_artifact("\n".join(lines))
 
 
 def _leave_artifact(text: str) -> None:
-    """The run's result stands, even if Prefect is gone."""
-    with suppress(httpx.HTTPError):
+    if not run_history.is_kept.get():
+        return
+    with run_history.at_worst("Prefect's page lacks this run's summary"):
         create_markdown_artifact(text, key="erse-run", description="Summary of the run")
 
 

@@ -3,7 +3,7 @@
 import logging
 import socket
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from datetime import UTC, datetime
 from hashlib import sha256
 from secrets import token_hex
@@ -14,9 +14,8 @@ from prefect import State, flow, runtime
 from prefect.client.orchestration import SyncPrefectClient, get_client
 from prefect.client.schemas import filters
 from prefect.client.schemas.objects import FlowRun, StateType
-from prefect.client.schemas.schedules import CronSchedule
-from prefect.deployments.runner import RunnerDeployment
 from prefect.exceptions import ObjectNotFound
+from prefect.schedules import Cron
 from prefect.types.entrypoint import EntrypointType
 
 from erse_engine.atomic_files import write_atomically
@@ -27,6 +26,7 @@ from erse_engine.errors import StoreError
 from erse_engine.store.files.lock import run_lock
 from erse_engine.supervision import failures
 
+from . import open_runs, run_history
 from .monthly import monthly_run
 
 log = logging.getLogger("erse_engine.flows")
@@ -44,26 +44,38 @@ def _report_crash(flow: Any, flow_run: FlowRun, state: State[Any]) -> None:
 @flow(name=monthly_run.name, persist_result=False, on_crashed=[_report_crash])
 def scheduled_run(universes: list[str] | None = None) -> State[Any]:
     """The monthly run of `erse serve`. It takes no settings, so whoever can start it can do no more than that."""
+    with run_history.at_worst("Slots that were missed may each get a run of their own"):
+        _drop_missed_slots()
+    home = Home(salvage_settings().home)
+    open_runs.end_abandoned(home)
+    with ExitStack() as stack:
+        # Prefect's runner marks a run that is killed, unless it is killed too.
+        with run_history.at_worst("If this run is killed, Prefect's page may show it as running"):
+            note = stack.enter_context(open_runs.noted(home))
+            with get_client(sync_client=True) as client:
+                client.update_flow_run(UUID(runtime.flow_run.id), flow_version=note.flow_version)
+        return monthly_run.fn(universes)
+
+
+def _drop_missed_slots() -> None:
+    """One run catches up on all, so slots that passed during a long run or a sleep need none."""
     if deployment := runtime.deployment.id:
         with get_client(sync_client=True) as client:
-            # One run catches up on all, so slots that passed during a long run or a sleep need none.
             for missed in list(_overdue(client, UUID(deployment))):
                 if missed.auto_scheduled:
                     client.delete_flow_run(missed.id)
-    return monthly_run.fn(universes)
 
 
-def deploy(settings: Settings, universes: list[str], *, own_server: bool) -> RunnerDeployment:
+def deploy(settings: Settings, universes: list[str], *, own_server: bool) -> Any:
     """Register the schedule in place of any earlier one of this home, with one run for now."""
-    deployment = RunnerDeployment.from_flow(
-        scheduled_run,
+    deployment: Any = scheduled_run.to_deployment(
         name=f"serve-{_identity(Home(settings.home))}",
         description=f"erse serve, for {settings.home}",
-        schedules=[CronSchedule(cron=settings.cron, timezone=settings.timezone)],
+        schedules=[Cron(settings.cron, timezone=settings.timezone)],
         parameters={"universes": universes},
         entrypoint_type=EntrypointType.MODULE_PATH,
     )
-    identifier: UUID = deployment.apply()  # type: ignore[assignment]
+    identifier: UUID = deployment.apply()
     # Release 0.1.0 named it after the host. On the home's own server, any other of ours is such a one.
     former = f"serve-{sha256(f'{socket.gethostname()}:{settings.home}'.encode()).hexdigest()[:6]}"
     with get_client(sync_client=True) as client:

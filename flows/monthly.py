@@ -16,6 +16,7 @@ from erse_engine.parallel import on_threads
 from erse_engine.pipeline.conclude import conclude as _conclude
 from erse_engine.pipeline.estimate import estimate as _estimate
 from erse_engine.pipeline.fetch import fetch as _fetch
+from erse_engine.pipeline.fetch import fetch_patiently
 from erse_engine.pipeline.ingest import Intake
 from erse_engine.pipeline.ingest import ingest as _ingest
 from erse_engine.pipeline.ingest_days import DailyIntake, go_on_without
@@ -34,7 +35,7 @@ from erse_engine.sources.library import BACKOFF, Download, TryAgain
 from erse_engine.store.tables.vintages import Timeline, timeline_if_stored
 from erse_engine.supervision.failures import reporting_failure
 
-from . import announce, terminal
+from . import announce, run_history, terminal
 from .cluster import on_dask
 from .proxies import prepare_proxies
 
@@ -44,15 +45,30 @@ P = ParamSpec("P")
 R = TypeVar("R")
 
 
-def _step(function: Callable[P, R], run_name: str, **options: Any) -> Task[P, R]:
+class _Step(Task[P, R]):
+    """A task that still does its work, as `plainly`, when the flow runs without Prefect."""
+
+    plainly: Callable[P, R]
+
+    def __call__(self, *arguments: P.args, **named: P.kwargs) -> R:  # type: ignore[override]
+        call = super().__call__ if run_history.is_kept.get() else self.plainly
+        return call(*arguments, **named)
+
+
+def _step(
+    function: Callable[P, R], run_name: str, plainly: Callable[P, R] | None = None, **options: Any
+) -> _Step[P, R]:
     """The steps share an open transaction, so none can be cached or replayed."""
-    return Task(function, task_run_name=run_name, cache_policy=NO_CACHE, persist_result=False, **options)
+    step = _Step(function, task_run_name=run_name, cache_policy=NO_CACHE, persist_result=False, **options)
+    step.plainly = plainly or function
+    return step
 
 
 plan = _step(_plan, "{update.universe}: plan")
 fetch = _step(
     _fetch,
     "{file.universe}: fetch {file.label}",
+    plainly=fetch_patiently,
     retries=len(BACKOFF),
     retry_delay_seconds=list(BACKOFF),
     retry_condition_fn=lambda _task, _run, state: isinstance(state.data, TryAgain),

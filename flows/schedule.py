@@ -5,6 +5,7 @@ import logging
 import os
 import signal
 import socket
+import subprocess
 import sys
 import threading
 import time
@@ -20,8 +21,10 @@ from erse_engine.config.home import Home
 from erse_engine.config.settings import Settings
 from erse_engine.errors import AlreadyServed, without_secrets
 from erse_engine.supervision import failures, logbook
-from erse_engine.supervision.missed_runs import check_schedule
+from erse_engine.supervision.missed_runs import check_schedule, next_slot
 
+from . import run_history
+from .flow_call import refuse_wrong_set_up
 from .server import Server, prefect_server
 
 log = logging.getLogger("erse_engine.flows")
@@ -48,7 +51,26 @@ def serve(settings: Settings, universes: list[str], port: int) -> None:
     """Until SIGTERM or Ctrl-C. Each run is a process of its own, and reads the settings anew."""
     home = Home(settings.home)
     check_schedule(settings.cron, settings.timezone)
-    with _ending_promptly() as stopping, _only_one(home), prefect_server(home, port) as server:
+    with _ending_promptly() as stopping, _only_one(home):
+        try:
+            _serve_with_prefect(settings, universes, port, stopping)
+        except Exception as error:
+            if stopping.is_set():
+                raise
+            refuse_wrong_set_up(error)
+            log.warning(
+                "`erse serve` keeps its schedule without Prefect, and has no pages (%s).",
+                run_history.cause_of(error),
+            )
+            _serve_plainly(settings, universes, stopping)
+    log.info("Stopped.")
+
+
+def _serve_with_prefect(
+    settings: Settings, universes: list[str], port: int, stopping: threading.Event
+) -> None:
+    home = Home(settings.home)
+    with prefect_server(home, port) as server:
         from prefect import serve as serve_deployments
 
         from .deployment import deploy
@@ -56,30 +78,57 @@ def serve(settings: Settings, universes: list[str], port: int) -> None:
         deployment = deploy(settings, universes, own_server=server.process is not None)
         if server.process:
             home.serve_url.write_text(server.url)
-        with logbook.editing(home) as book:
-            book.served = logbook.Schedule(
-                cron=settings.cron, timezone=settings.timezone, since=datetime.now(UTC)
-            )
-        shown = without_secrets(server.url).removesuffix("/api")
-        log.info("Serving on '%s' (%s), and once now. Prefect: %s", settings.cron, settings.timezone, shown)
-        watching = (_watch_server, server, settings, stopping)
-        threading.Thread(target=contextvars.copy_context().run, args=watching, daemon=True).start()
-        try:
+        _begin_schedule(settings, prefect=without_secrets(server.url).removesuffix("/api"))
+        with _watching(server, settings, stopping):
             serve_deployments(deployment, pause_on_shutdown=False, print_starting_message=False, limit=1)
-        finally:
-            stopping.set()
-    log.info("Stopped.")
 
 
-def _watch_server(server: Server, settings: Settings, stopping: threading.Event) -> None:
+def _serve_plainly(settings: Settings, universes: list[str], stopping: threading.Event) -> None:
+    """Start `erse run` now and at each slot, as cron would. It reports its own failures."""
+    Home(settings.home).serve_url.unlink(missing_ok=True)
+    _begin_schedule(settings, prefect="none")
+    command = [sys.executable, "-P", "-c", f"from {__package__}.cli import program; program()", "run"]
+    command += [f"--universe={name}" for name in universes]
+    while not stopping.is_set():
+        # An exception, such as that of SIGTERM, kills the run, and its watchdog reports that.
+        subprocess.run(command, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL, check=False)
+        slot = next_slot(settings.cron, settings.timezone, datetime.now(UTC))
+        # By the clock, since a single long wait would not count the time that the machine sleeps.
+        while datetime.now(UTC) < slot and not stopping.wait(SECONDS_BETWEEN_CHECKS):
+            pass
+
+
+def _begin_schedule(settings: Settings, prefect: str) -> None:
+    with logbook.editing(Home(settings.home)) as book:
+        book.served = logbook.Schedule(
+            cron=settings.cron, timezone=settings.timezone, since=datetime.now(UTC)
+        )
+    log.info("Serving on '%s' (%s), and once now. Prefect: %s", settings.cron, settings.timezone, prefect)
+
+
+@contextmanager
+def _watching(server: Server, settings: Settings, stopping: threading.Event) -> Iterator[None]:
+    done = threading.Event()
+    arguments = (_watch_server, server, settings, stopping, done)
+    threading.Thread(target=contextvars.copy_context().run, args=arguments, daemon=True).start()
+    try:
+        yield
+    finally:
+        done.set()
+
+
+def _watch_server(
+    server: Server, settings: Settings, stopping: threading.Event, done: threading.Event
+) -> None:
     """Prefect's runner would go on for minutes without its server, and say nothing."""
     last_answer = time.monotonic()
-    while not stopping.wait(SECONDS_BETWEEN_CHECKS):
+    while not (done.wait(SECONDS_BETWEEN_CHECKS) or stopping.is_set()):
         if (fault := server.fault()) is None:
             last_answer = time.monotonic()
             continue
         gone = server.process is not None and server.process.poll() is not None
-        if (gone or time.monotonic() > last_answer + SECONDS_WITHOUT_SERVER) and not stopping.is_set():
+        is_wanted = not (done.is_set() or stopping.is_set())
+        if is_wanted and (gone or time.monotonic() > last_answer + SECONDS_WITHOUT_SERVER):
             cause = f"`erse serve` has ended, because its Prefect server is gone ({fault}). Start it again."
             log.error("%s", cause)
             failures.report(Home(settings.home), settings.notify, cause)

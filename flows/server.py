@@ -23,8 +23,9 @@ from erse_engine.deadline import within
 from erse_engine.errors import ErseError, SettingsError, without_secrets
 from erse_engine.store.files.lock import is_held
 
+from . import open_runs, run_history
 from .proxies import prepare_proxies
-from .server_process import SECONDS_TO_STOP
+from .server_process import CANNOT_BUILD, SECONDS_TO_STOP
 from .server_records import Records
 
 log = logging.getLogger("erse_engine.flows")
@@ -35,6 +36,10 @@ SECONDS_TO_FLUSH = 5
 
 # Set if Prefect still has records that it cannot send, and so would not let the process end.
 records_stuck = threading.Event()
+
+
+class OwnServerFailed(ErseError):
+    """The server that we started did not come up. A run can do without it."""
 
 
 @dataclass(frozen=True)
@@ -84,6 +89,7 @@ def prefect_server(home: Home, port: int | None = None, preload: Sequence[str] =
                 "PREFECT_API_URL, also in your Prefect profile, to run without one."
             )
         stack.callback(flush_to_server)
+        open_runs.end_abandoned(home)
         yield server
 
 
@@ -131,12 +137,16 @@ def _client_settings(url: str) -> dict[str, str]:
 
 def flush_to_server() -> None:
     """Prefect would do this at exit, when the server may be gone, and for as long as it takes."""
-    from prefect.events.worker import EventsWorker
-    from prefect.logging.handlers import APILogWorker
+    is_flushed = False
+    with run_history.at_worst("Prefect's page may lack this run's last tasks and log lines"):
+        # Private: Prefect's own way to flush covers only the log, and does not say whether it succeeded.
+        from prefect.events.worker import EventsWorker
+        from prefect.logging.handlers import APILogWorker
 
-    for worker in (APILogWorker, EventsWorker):
-        if worker.drain_all(timeout=SECONDS_TO_FLUSH).not_done:  # type: ignore[union-attr]
-            records_stuck.set()
+        drains = [worker.drain_all(timeout=SECONDS_TO_FLUSH) for worker in (APILogWorker, EventsWorker)]
+        is_flushed = not any(drain.not_done for drain in drains)  # type: ignore[union-attr]
+    if not is_flushed:
+        records_stuck.set()
 
 
 @contextmanager
@@ -151,11 +161,11 @@ def own_server(folder: Path, port: int | None, preload: Sequence[str] = ()) -> I
             log.info("Starting a Prefect server on loopback.")
             server = stack.enter_context(_started(records, port, lasting))
             _import(["prefect.flow_engine", *preload])
-            if not _comes_up(server):
+            if not _comes_up(server) and _may_be_due_to_records(server):
                 records.discard("the server did not start on them")
                 server = stack.enter_context(_started(records, port, lasting))
             if not _comes_up(server):
-                raise ErseError(f"The Prefect server did not start. Its log is {folder / 'server.log'}.")
+                raise OwnServerFailed(f"the Prefect server did not start; see {folder / 'server.log'}")
             records.mark_up_to_date()
         yield server
 
@@ -217,7 +227,9 @@ def _import(modules: Sequence[str]) -> None:
     gc.disable()
     try:
         for module in modules:
-            import_module(module)
+            # This only saves time. What is really needed fails where it is imported.
+            with suppress(ImportError):
+                import_module(module)
     finally:
         gc.freeze()
         gc.enable()
@@ -232,6 +244,11 @@ def _comes_up(server: Server) -> bool:
         time.sleep(0.05)
     server.process.kill()
     return False
+
+
+def _may_be_due_to_records(failed: Server) -> bool:
+    assert failed.process
+    return failed.process.poll() != CANNOT_BUILD
 
 
 def _is_healthy(url: str) -> bool:

@@ -8,8 +8,15 @@ import gc
 import os
 import sys
 import threading
+import traceback
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import uvicorn
 
 SECONDS_TO_STOP = 4
+# The exit code if it failed before it opened its records, which are therefore not to blame.
+CANNOT_BUILD = 70
 
 
 def main(port: int, lasting: bool) -> None:
@@ -25,13 +32,11 @@ def main(port: int, lasting: bool) -> None:
 
     # Imports make millions of objects and no garbage.
     gc.disable()
-    import uvicorn
-    from prefect.server.api.server import create_app
-
-    from .same_origin import same_origin_only
-
-    app = same_origin_only(create_app(ephemeral=not lasting))
-    server = uvicorn.Server(uvicorn.Config(app, host="127.0.0.1", port=port, log_level="warning"))
+    try:
+        server = _build(port, lasting)
+    except Exception:
+        traceback.print_exc()
+        sys.exit(CANNOT_BUILD)
     gc.freeze()
     gc.enable()
 
@@ -42,6 +47,18 @@ def main(port: int, lasting: bool) -> None:
     threading.Thread(target=stop, daemon=True).start()
     server.run()
     os._exit(0)
+
+
+def _build(port: int, lasting: bool) -> "uvicorn.Server":
+    import uvicorn
+
+    # Private: `prefect server start` has no way to keep other web pages out.
+    from prefect.server.api.server import create_app
+
+    from .same_origin import same_origin_only
+
+    app = same_origin_only(create_app(ephemeral=not lasting))
+    return uvicorn.Server(uvicorn.Config(app, host="127.0.0.1", port=port, log_level="warning"))
 
 
 if __name__ == "__main__":

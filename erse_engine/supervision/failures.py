@@ -88,7 +88,7 @@ def _report_leftover(home: Home, addresses: Sequence[SecretStr]) -> None:
 @contextmanager
 def _on_record(home: Home) -> Iterator[None]:
     with logbook.editing(home) as book:
-        book.running = True
+        book.running, book.unrecorded = True, None
         book.starts.append(datetime.now(UTC))
     _homes_in_hand.add(home.root)
     died = False

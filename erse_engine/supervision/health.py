@@ -69,6 +69,11 @@ def stopped_scheduler(session: Session, settings: Settings) -> Problem | None:
     )
 
 
+def lost_history(home: Home) -> list[Problem]:
+    cause = logbook.read(home).unrecorded
+    return [Problem("ok", f"Prefect's pages do not show the last run ({cause}).")] if cause else []
+
+
 def undelivered(session: Session) -> list[Problem]:
     messages = [
         f"The message {lost.title!r} was given up for {lost.target} on {lost.given_up_at:%Y-%m-%d}. {lost.reason}."

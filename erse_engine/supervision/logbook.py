@@ -40,13 +40,17 @@ class Schedule(BaseModel):
 
 
 class Logbook(BaseModel):
-    """`starts` are those of the latest runs. While one is `running`, it holds the home's lock, or has died."""
+    """`starts` are those of the latest runs. While one is `running`, it holds the home's lock, or has died.
+
+    `unrecorded` says why the last run went on without Prefect, if it did.
+    """
 
     serial: int = 0
     starts: list[datetime] = []
     running: bool = False
     failure: Failure | None = None
     served: Schedule | None = None
+    unrecorded: str | None = None
 
     def kill_message(self, how: str = "was killed, perhaps for lack of memory,") -> str:
         return f"The run that began at {self.starts[-1]:%Y-%m-%d %H:%M:%S} UTC {how} before it ended."

@@ -1,10 +1,9 @@
 """The Prefect server that `erse run` and `erse serve` start, and what becomes of `erse serve` without it."""
 
-import shutil
 import socket
 import sqlite3
 import threading
-from contextlib import closing, contextmanager
+from contextlib import closing
 from datetime import UTC, datetime, timedelta
 
 import httpx
@@ -14,75 +13,40 @@ from websockets.exceptions import InvalidStatus
 from websockets.sync.client import connect
 
 from erse_flows import server_records
+from support.own_server import recorded, serving
 from support.processes import children_of, has_ended
-from support.project import Project
-from support.servers import dripping_server, free_port, http_server, post, wait_for, webhook
+from support.servers import dripping_server, http_server, post, wait_for, webhook
 from support.synthetic import frame, library_zip
 
 pytestmark = pytest.mark.long
-
-
-@pytest.fixture(scope="module")
-def ran_once(tmp_path_factory):
-    project = Project(tmp_path_factory.mktemp("ran-once"))
-    project.configure(top='estimators = ["erse"]')
-    project.release(frame(30))
-    project.command("run", "--through", "2002-04")
-    return project
-
-
-@pytest.fixture
-def stored(ran_once, project):
-    shutil.copytree(ran_once.folder, project.folder, dirs_exist_ok=True)
-    return project
-
-
-def recorded(project, sql):
-    with closing(sqlite3.connect(project.home / "prefect" / "prefect.db")) as records:
-        return records.execute(sql).fetchall()
-
-
-@contextmanager
-def serving(project, *arguments, **variables):
-    port = free_port()
-    serve = project.start("serve", "--port", port, *arguments, PREFECT_RUNNER_POLL_FREQUENCY="1", **variables)
-    serve.api = f"http://127.0.0.1:{port}/api"
-    try:
-        while "Serving on" not in (line := serve.stderr.readline()):
-            assert line, "serve ended"
-        yield serve
-    finally:
-        if serve.poll() is None:
-            serve.terminate()
-            serve.communicate(timeout=15)
 
 
 def runs_in(api, state):
     return post(api, "flow_runs/filter", flow_runs={"state": {"type": {"any_": [state]}}})
 
 
-def test_a_runs_records_stay_in_the_home_and_are_bounded(stored, monkeypatch):
-    stored.command("run")
-    assert recorded(stored, "SELECT count(*) FROM task_run WHERE state_name = 'Completed'") == [(16,)]
-    stored.command("run")
+def test_a_runs_records_stay_in_the_home_and_are_bounded(ran_once, monkeypatch):
+    ran_once.command("run")
+    assert recorded(ran_once, "SELECT count(*) FROM task_run WHERE state_name = 'Completed'") == [(16,)]
+    ran_once.command("run")
     monkeypatch.setattr(server_records, "MOST_BYTES", 0)
-    newest = recorded(stored, "SELECT id FROM flow_run ORDER BY created DESC LIMIT 1")
-    server_records.Records(stored.home / "prefect").tidy()
-    assert recorded(stored, "SELECT id FROM flow_run") == newest
+    newest = recorded(ran_once, "SELECT id FROM flow_run ORDER BY created DESC LIMIT 1")
+    server_records.Records(ran_once.home / "prefect").tidy()
+    assert recorded(ran_once, "SELECT id FROM flow_run") == newest
 
 
-def test_damaged_records_stop_no_run(stored):
-    (stored.home / "prefect" / "prefect.db").write_bytes(b"noise" * 5000)
-    assert "records of earlier runs are discarded" in stored.command("run")[1]
+def test_damaged_records_stop_no_run(ran_once):
+    (ran_once.home / "prefect" / "prefect.db").write_bytes(b"noise" * 5000)
+    assert "records of earlier runs are discarded" in ran_once.command("run")[1]
 
 
-def test_serve_shares_its_server_with_runs_and_with_no_web_page(stored):
-    with serving(stored) as serve:
+def test_serve_shares_its_server_with_runs_and_with_no_web_page(ran_once):
+    with serving(ran_once) as serve:
         wait_for(lambda: len(runs_in(serve.api, "COMPLETED")) == 2)
-        assert "Using the Prefect server of `erse serve`" in stored.command("run")[1]
+        assert "Using the Prefect server of `erse serve`" in ran_once.command("run")[1]
         assert len(runs_in(serve.api, "COMPLETED")) == 3
-        assert "Another `erse serve` is running" in stored.command("serve", "--port", 0, code=1)[1]
-        stored.command("status")
+        assert "Another `erse serve` is running" in ran_once.command("serve", "--port", 0, code=1)[1]
+        ran_once.command("status")
 
         (deployment,) = post(serve.api, "deployments/filter")
         assert list(deployment["parameter_openapi_schema"]["properties"]) == ["universes"]
@@ -111,41 +75,43 @@ def test_serve_shares_its_server_with_runs_and_with_no_web_page(stored):
             connect(f"{serve.api.replace('http', 'ws')}/events/in", origin="https://example.com", proxy=None)
 
 
-def test_a_restart_under_another_host_name_keeps_one_deployment_and_makes_up_missed_slots_in_one_run(stored):
-    with serving(stored) as serve:
+def test_a_restart_under_another_host_name_keeps_one_deployment_and_makes_up_missed_slots_in_one_run(
+    ran_once,
+):
+    with serving(ran_once) as serve:
         wait_for(lambda: len(runs_in(serve.api, "COMPLETED")) == 2)
         (deployment,) = post(serve.api, "deployments/filter")
         soon = datetime.now(UTC) + timedelta(hours=1)
         state = {"type": "SCHEDULED", "state_details": {"scheduled_time": soon.isoformat()}}
         for _ in range(7):
             post(serve.api, f"deployments/{deployment['id']}/create_flow_run", state=state)
-    with closing(sqlite3.connect(stored.home / "prefect" / "prefect.db")) as records, records:
+    with closing(sqlite3.connect(ran_once.home / "prefect" / "prefect.db")) as records, records:
         past = "'2020-01-01 00:00:00.000000'"
         records.execute(
             f"UPDATE flow_run SET expected_start_time = {past}, next_scheduled_start_time = {past} "
             "WHERE state_type = 'SCHEDULED'"
         )
-    (stored.folder / "sitecustomize.py").write_text(
+    (ran_once.folder / "sitecustomize.py").write_text(
         "import socket; socket.gethostname = lambda: 'container-2'"
     )
-    with serving(stored, PYTHONPATH=str(stored.folder)) as serve:
+    with serving(ran_once, PYTHONPATH=str(ran_once.folder)) as serve:
         wait_for(lambda: len(runs_in(serve.api, "COMPLETED")) == 3)
         assert [d["id"] for d in post(serve.api, "deployments/filter")] == [deployment["id"]]
         assert [run for run in runs_in(serve.api, "SCHEDULED") if run["expected_start_time"] < "2021"] == []
-    assert stored.value("SELECT count(*) FROM runs") == 3
+    assert ran_once.value("SELECT count(*) FROM runs") == 3
 
 
-def test_a_killed_scheduled_run_is_told_once_and_so_is_the_death_of_the_server(stored):
+def test_a_killed_scheduled_run_is_told_once_and_so_is_the_death_of_the_server(ran_once):
     with (
         webhook() as hook,
         dripping_server() as library,
-        serving(stored, "--source", f"http://{library.address}", ERSE_NOTIFY=hook.url) as serve,
+        serving(ran_once, "--source", f"http://{library.address}", ERSE_NOTIFY=hook.url) as serve,
     ):
         wait_for(lambda: library.requests)
         (watchdog,) = children_of(serve.pid, "erse_engine.supervision.watchdog_process")
         watchdog.parent().kill()
         wait_for(lambda: has_ended(watchdog) and runs_in(serve.api, "CRASHED"))
-        assert "CRITICAL failed_run" in stored.command("status", code=2)[0]
+        assert "CRITICAL failed_run" in ran_once.command("status", code=2)[0]
 
         (server,) = children_of(serve.pid, "erse_flows.server_process")
         server.kill()
@@ -157,9 +123,9 @@ def test_a_killed_scheduled_run_is_told_once_and_so_is_the_death_of_the_server(s
 
 
 @pytest.mark.parametrize("moment", ["starting", "running"])
-def test_serve_answers_sigterm_in_time(stored, moment):
+def test_serve_answers_sigterm_in_time(ran_once, moment):
     with dripping_server() as library:
-        serve = stored.start("serve", "--port", 0, "--source", f"http://{library.address}")
+        serve = ran_once.start("serve", "--port", 0, "--source", f"http://{library.address}")
         wait_for(
             lambda: (
                 library.requests
@@ -174,22 +140,24 @@ def test_serve_answers_sigterm_in_time(stored, moment):
     wait_for(lambda: all(map(has_ended, children)), 30)
 
 
-def test_serve_that_cannot_start_says_so_once(stored):
+def test_serve_that_cannot_start_says_so_once(ran_once):
     with webhook() as hook, socket.create_server(("127.0.0.1", 0)) as taken:
         for _ in range(2):
-            stored.command("serve", "--port", taken.getsockname()[1], code=1, ERSE_NOTIFY=hook.url)
+            ran_once.command("serve", "--port", taken.getsockname()[1], code=1, ERSE_NOTIFY=hook.url)
     (message,) = hook.messages()
     assert "cannot be used" in message["message"]
 
 
-def test_a_run_whose_server_dies_under_it_still_publishes(stored):
+def test_a_run_whose_server_dies_under_it_still_publishes(ran_once):
     go_on = threading.Event()
     with http_server(lambda _: go_on.wait(120) and (200, {}, library_zip(frame(30)))) as library:
-        run = stored.start("run", "--source", f"http://{library.address}")
+        run = ran_once.start("run", "--source", f"http://{library.address}")
         wait_for(lambda: library.requests)
         (server,) = children_of(run.pid, "erse_flows.server_process")
         server.kill()
         go_on.set()
         errors = run.communicate(timeout=120)[1]
     assert (run.returncode, "Traceback" in errors) == (0, False), errors
-    assert "2002-06" in stored.command("status")[0]
+    assert "2002-06" in ran_once.command("status")[0]
+    ran_once.command("run")
+    assert recorded(ran_once, "SELECT state_name FROM flow_run") == [("Completed",)] * 3

@@ -52,12 +52,6 @@ def last_before(session: Session, universe: str, run_id: int) -> int:
     return int(session.value(select(func.max(runs.c.run_id)).where(*ended)) or 0)
 
 
-def status_since(session: Session, time: datetime) -> str | None:
-    """That of a run which began after `time`, if there is one."""
-    status: str | None = session.value(select(runs.c.status).where(runs.c.started_at >= time))
-    return status
-
-
 def home_of(session: Session, run_id: int) -> Path:
     """Where the home was at that run."""
     return Path(json.loads(session.value(select(runs.c.settings).where(runs.c.run_id == run_id)))["home"])

@@ -74,7 +74,7 @@ def show_status(
     )
     rows = [_row(status, problems, settings, form) for status in shown]
     terminal.show(_COLUMNS, rows, form)
-    problems += health.undelivered(session)
+    problems += health.undelivered(session) + health.lost_history(Home(settings.home))
     _show_problems(problems, form)
     if form == "table":
         show_open_alerts(alerts.current(session, universes, only_open=True), settings)

@@ -48,11 +48,11 @@ def restate(
         settings, Request(names, None, Restatement(since=flags.month_or_none(since)), mandates or [])
     )
 
-    def start_flow() -> Any:
+    def load_flow() -> Any:
         from ...monthly import restate as flow
 
-        fetch = bool(force or source or returns)
-        return flow(names, mandates or [], through, overrides, fetch, force, since, return_state=True)
+        return flow
 
-    run_flow(settings, start_flow)
+    fetch = bool(force or source or returns)
+    run_flow(settings, load_flow, names, mandates or [], through, overrides, fetch, force, since)
     show_result(settings, names)

@@ -11,7 +11,7 @@ from erse_engine.errors import unknown_name
 from ... import terminal
 from .. import flags
 from ..setting_flags import READING, with_flags
-from .flow_start import exit_unless_completed, universes_and_settings
+from .flow_start import universes_and_settings
 
 _NAMES = "data, variance, sharpe, stability, delta, subperiods, windows, subsets, or paper for all of them."
 
@@ -44,7 +44,7 @@ def study(
     from erse_engine.studies.study_list import STUDIES
     from erse_engine.supervision.watchdog import watched
 
-    from ...server import prefect_server
+    from ...flow_call import call_flow, has_failed
 
     if name not in STUDIES:
         raise unknown_name("study", name, STUDIES)
@@ -53,11 +53,15 @@ def study(
     names, overrides = universes_and_settings(universes, returns, given)
     settings = flags.settings_for(home, source, **overrides)
     request = StudyRequest(name, names, windows or [], seed, draws, assets)
-    with watched(None), prefect_server(Home(settings.home)):
+    folder = out or Home(settings.home).root / "studies" / name
+
+    def load_flow() -> Any:
         from ...study import run_study
 
-        state = run_study(
-            request, overrides, out or Home(settings.home).root / "studies" / name, return_state=True
-        )
-    exit_unless_completed(state)
-    terminal.say(state.result())
+        return run_study
+
+    with watched(None):
+        summary = call_flow(Home(settings.home), load_flow, (request, overrides, folder)).result
+    if has_failed(summary):
+        raise typer.Exit(1)
+    terminal.say(summary)

@@ -1,15 +1,13 @@
 """What the commands that start a flow share: their flags as settings, the Prefect server, and the exit code."""
 
-import logging
-from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext, suppress
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import typer
 
 from erse_engine.config.home import Home
-from erse_engine.errors import ErseError, SettingsError, StoreError
+from erse_engine.errors import SettingsError
 from erse_engine.supervision.watchdog import at_terminal
 
 from ... import terminal
@@ -18,6 +16,8 @@ from ..setting_flags import PARAMETERS, READING
 
 if TYPE_CHECKING:
     from erse_engine.config.settings import Settings
+
+    from ...flow_call import FlowLoader
 
 
 def reporting_unless_seen(home: Path | None) -> AbstractContextManager[None]:
@@ -53,65 +53,31 @@ def universes_and_settings(
 def run_monthly(
     settings: "Settings", names: list[str], through: str | None, overrides: dict[str, Any]
 ) -> None:
-    def start_flow() -> Any:
+    def load_flow() -> Any:
         from ...monthly import monthly_run
 
-        return monthly_run(names, through, overrides, return_state=True)
+        return monthly_run
 
-    run_flow(settings, start_flow)
+    run_flow(settings, load_flow, names, through, overrides)
 
 
-def run_flow(settings: "Settings", start_flow: Callable[[], Any]) -> None:
+def run_flow(settings: "Settings", load_flow: "FlowLoader", *arguments: Any) -> None:
     from erse_engine.store.files.disk_space import require_disk_space
+    from erse_engine.supervision import logbook
     from erse_engine.supervision.failures import reporting_failure, under_way
 
-    from ...server import prefect_server
+    from ...flow_call import call_flow, has_failed
 
     home = Home(settings.home)
     with reporting_failure(), under_way(settings):
         require_disk_space(home)
-        with prefect_server(home, preload=["erse_flows.monthly", "erse_engine.reports.universe_page"]):
-            state = _state_of(start_flow, home)
-    exit_unless_completed(state)
-
-
-def _state_of(start_flow: Callable[[], Any], home: Home) -> Any:
-    """Once begun, a run needs Prefect only to keep its records."""
-    import httpx
-    from prefect.states import Completed, Failed
-
-    from erse_engine.store.files import database
-    from erse_engine.store.tables import runs
-
-    began = runs.now()
-    try:
-        return start_flow()
-    except httpx.HTTPError as error:
-        if (
-            isinstance(error, httpx.HTTPStatusError)
-            and error.response.status_code == httpx.codes.UNAUTHORIZED
-        ):
-            raise ErseError(
-                "The Prefect server wants a password. Set PREFECT_SERVER_API_AUTH_STRING as for `erse serve` or, for "
-                "a server of your own, PREFECT_API_AUTH_STRING."
-            ) from None
-        fault = f"The Prefect server stopped answering ({type(error).__name__})"
-    with suppress(StoreError), database.reading(home, upgrading=False) as session:
-        if status := runs.status_since(session, began):
-            logging.getLogger("erse_engine").warning("%s. The run has published all the same.", fault)
-            return Completed() if status == "ok" else Failed(message=fault)
-    raise ErseError(f"{fault}.")
-
-
-def exit_unless_completed(state: Any) -> None:
-    """A flow has already logged the failures that it expects. Anything else is raised here."""
-    from prefect.exceptions import FailedRun
-
-    try:
-        if not state.is_completed():
-            state.result()
-    except FailedRun:
-        raise typer.Exit(1) from None
+        preload = ["erse_flows.monthly", "erse_engine.reports.universe_page"]
+        outcome = call_flow(home, load_flow, arguments, preload)
+        if outcome.unrecorded:
+            with logbook.editing(home) as book:
+                book.unrecorded = outcome.unrecorded[: logbook.LONGEST_CAUSE]
+    if has_failed(outcome.result):
+        raise typer.Exit(1)
 
 
 def show_result(settings: "Settings", names: list[str]) -> None:

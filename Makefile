@@ -18,10 +18,15 @@ test-long: .venv/.installed-dev
 test-slow: .venv/.installed-dev
 	$(BIN)/pytest -n 2 -m slow
 
-# The oldest release of each dependency that pyproject.toml allows, in an environment of its own.
+# Exactly the lower bounds of pyproject.toml, with every extra, in an environment of its own.
+LOWEST_TESTS ?= tests/optimizer tests/sources/reader
+LOWEST_TOOLS := aiosmtpd cvxpy hypothesis polars pytest pytest-xdist time-machine xlwt
+
 test-lowest: | $(BIN)/uv
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python build/lowest
-	@$(index); $(BIN)/uv pip install --quiet --python build/lowest --resolution lowest-direct --editable '.[dask,demo,postgres,sklearn]'
+	$(BIN)/python tests/support/lower_bounds.py > build/lowest/bounds.txt
+	@$(index); $(BIN)/uv pip install --quiet --python build/lowest --requirement build/lowest/bounds.txt --editable . $(LOWEST_TOOLS)
+	build/lowest/bin/pytest $(LOWEST_TESTS)
 	cd build/lowest && bin/erse demo
 
 lint: .venv/.installed-dev

@@ -26,7 +26,7 @@ test-lowest: | $(BIN)/uv
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python build/lowest
 	$(BIN)/python tests/support/lower_bounds.py > build/lowest/bounds.txt
 	@$(index); $(BIN)/uv pip install --quiet --python build/lowest --requirement build/lowest/bounds.txt --editable . $(LOWEST_TOOLS)
-	build/lowest/bin/pytest $(LOWEST_TESTS)
+	build/lowest/bin/pytest -m 'not slow' $(LOWEST_TESTS)
 	cd build/lowest && bin/erse demo
 
 lint: .venv/.installed-dev

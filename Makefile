@@ -20,7 +20,7 @@ test-slow: .venv/.installed-dev
 
 # Exactly the lower bounds of pyproject.toml, with every extra, in an environment of its own.
 LOWEST_TESTS ?= tests/optimizer tests/sources/reader
-LOWEST_TOOLS := aiosmtpd cvxpy hypothesis polars pytest pytest-xdist time-machine xlwt
+LOWEST_TOOLS := aiosmtpd cvxpy hypothesis polars pymysql pytest pytest-xdist time-machine xlwt
 
 test-lowest: | $(BIN)/uv
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python build/lowest

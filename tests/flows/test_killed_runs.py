@@ -100,3 +100,16 @@ def test_a_run_that_stands_still_is_not_taken_for_dead(ran_once, prefect_api):
         run.communicate()
     assert (run.returncode, states()) == (0, {"Completed"})
     assert list((ran_once.home / "prefect" / "open-runs").iterdir()) == []
+
+
+def test_a_killed_run_is_crashed_on_the_pages_of_serve(ran_once):
+    with serving(ran_once) as serve, slow_library() as library:
+        completed = {"state": {"type": {"any_": ["COMPLETED"]}}}
+        wait_for(lambda: len(post(serve.api, "flow_runs/filter", flow_runs=completed)) == 2)
+        run = ran_once.start("run", "--source", library.url)
+        wait_for(lambda: library.requests)
+        states = newest_run(serve.api)
+        run.kill()
+        run.communicate()
+        wait_for(lambda: states() != {"Running"}, 90)
+        assert states() == {"Crashed"}

@@ -19,7 +19,7 @@ test-slow: .venv/.installed-dev
 	$(BIN)/pytest -n 2 -m slow
 
 # Exactly the lower bounds of pyproject.toml, with every extra, in an environment of its own.
-LOWEST_TESTS ?= tests/optimizer tests/sources/reader
+LOWEST_TESTS ?= tests/optimizer tests/sources
 LOWEST_TOOLS := aiosmtpd cvxpy hypothesis polars pymysql pytest pytest-xdist time-machine xlwt
 
 test-lowest: | $(BIN)/uv

@@ -10,6 +10,7 @@ from support.synthetic import market
 FIFTHS = {f"g{i}": {"assets": [*range(6 * i, 6 * i + 6)], "min": 0.2, "max": 0.2} for i in range(5)}
 
 
+@pytest.mark.filterwarnings("ignore:.*nearly constant")
 def test_groups_that_fix_the_budget_are_met_whatever_the_volatilities():
     """DAQP 0.10.1 finds no optimum for some of these."""
     for seed in range(60):

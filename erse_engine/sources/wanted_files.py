@@ -10,7 +10,7 @@ from erse_engine.config.settings import UniverseSettings
 from erse_engine.errors import SettingsError
 from erse_engine.estimators.registry import DAILY
 from erse_engine.sources.daily_twins import twin_of
-from erse_engine.sources.database_query import Query
+from erse_engine.sources.databases.database_query import Query
 from erse_engine.sources.input_file import InputFile
 from erse_engine.sources.library import Download
 from erse_engine.wording import first_few

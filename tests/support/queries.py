@@ -4,7 +4,7 @@ import pytest
 from pydantic import SecretStr
 
 from erse_engine.errors import ErseError
-from erse_engine.sources.database_query import Query
+from erse_engine.sources.databases.database_query import Query
 from support.synthetic import frame
 
 RETURNS = frame(30)

@@ -14,8 +14,8 @@ from pydantic import SecretStr
 
 from erse_engine.errors import SettingsError
 from erse_engine.sources import size_limits
-from erse_engine.sources.database_query import Query
-from erse_engine.sources.database_url import parse_url
+from erse_engine.sources.databases.database_query import Query
+from erse_engine.sources.databases.database_url import parse_url
 from support.queries import (
     LONG,
     QUERY,

@@ -10,7 +10,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from erse_engine.sources.running_query import connect
+from erse_engine.sources.databases.running_query import connect
 
 _DRIVERS = ("psycopg", "psycopg2", "pg8000")
 _ONLY_PG8000_KEYS = {"database", "tcp_keepalive", "unix_sock"}

@@ -12,8 +12,8 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from erse_engine.sources.postgres_url import connect_to_postgres
-from erse_engine.sources.running_query import RunningQuery
+from erse_engine.sources.databases.postgres_url import connect_to_postgres
+from erse_engine.sources.databases.running_query import RunningQuery
 
 _BATCH_ROWS = 2_000
 _BATCH_BYTES = 8 * 2**20

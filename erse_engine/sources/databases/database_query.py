@@ -10,10 +10,10 @@ from pydantic import SecretStr
 
 from erse_engine.deadline import within
 from erse_engine.errors import SettingsError, SourceError
-from erse_engine.sources.database_kinds import read_duckdb, read_mysql, read_other, read_sqlite
-from erse_engine.sources.database_url import DatabaseUrl, parse_url
-from erse_engine.sources.postgres_query import read_postgres
-from erse_engine.sources.running_query import RunningQuery
+from erse_engine.sources.databases.database_kinds import read_duckdb, read_mysql, read_other, read_sqlite
+from erse_engine.sources.databases.database_url import DatabaseUrl, parse_url
+from erse_engine.sources.databases.postgres_query import read_postgres
+from erse_engine.sources.databases.running_query import RunningQuery
 
 _READERS = {
     "duckdb": read_duckdb,

@@ -10,7 +10,7 @@ from urllib.parse import quote, unquote, urlsplit
 import sqlalchemy as sa
 
 from erse_engine.errors import SourceError
-from erse_engine.sources.running_query import RunningQuery, connect
+from erse_engine.sources.databases.running_query import RunningQuery, connect
 
 _INTO_FILE = re.compile(r"\binto\b.*\b(outfile|dumpfile)\b", re.IGNORECASE | re.DOTALL)
 

@@ -152,6 +152,7 @@ def fields_of(seed):
         "percent": ["", *(round(100 * step / price, 4) for step, price in zip(steps, close, strict=False))],
         "dividend": [0.4 if month % 3 == 2 else "" for month in range(N_MONTHS)],
         "millions": ["1.2M"] * N_MONTHS,
+        "blank": [""] * N_MONTHS,
         "monthly": [round(price / 300, 2) for price in close],
         "cap": [round(price * 812.5, 1) for price in close],
         "bid": [round(price - 0.01, 4) for price in close],
@@ -168,6 +169,8 @@ DOWNLOADS = [
     "Close=close*,Volume=millions",
     "Close=close*,Open=open",
     "Close=close*,High=high,Low=low",
+    "Close=close*,High=high",
+    "Price=close*,Open=blank,High=blank,Low=blank",
     "Close=close*,Change=change,% Change=percent",
     "Last=close*,Vol=volume",
     "LAST=close*,OPEN=open,HIGH=high,LOW=low",
@@ -275,6 +278,13 @@ def calm_funds():
             [f"{price * start / 100:.10f}" for price in prices_of(f"coin {n}", 100, 0.1)] for n in range(3)
         ]
         yield f"prices near {start}, without the option", Case(table("Date,A,B,C", coins), None)
+    for start, step in ((10_000, 30.09), (40_000, 30), (40_010, 30)):
+        columns = [prices_of("stocks"), [round(start + step * month, 2) for month in range(N_MONTHS)]]
+        truth = dict(zip(("Stocks", "Cash"), map(changes, columns), strict=True))
+        yield (
+            f"an index of cash from {start}",
+            Case(table("Date,Stocks,Cash", columns), truth, {"prices": True}),
+        )
     rate = [0.002 + 0.0001 * month for month in range(N_MONTHS)]
     funds = [[round(each - fee, 6) for each in rate] for fee in (0.0001, 0.0003)]
     yield (
@@ -321,6 +331,20 @@ def columns_of_dates():
 def in_utc(days, hour, zone):
     moments = (datetime(day.year, day.month, day.day, hour, tzinfo=ZoneInfo(zone)) for day in days)
     return [f"{moment.astimezone(ZoneInfo('UTC')):%Y-%m-%dT%H:%M:%SZ}" for moment in moments]
+
+
+def chosen_assets():
+    of = {asset: fields_of(asset) for asset in ("ALD", "BIR")}
+    columns = [own[word] for own in of.values() for word in ("close", "adjusted")]
+    for head in (
+        "Date,ALD,ALD(RI),BIR,BIR(RI)",
+        "Price,Close,Adj Close,Close,Adj Close\nTicker,ALD,ALD,BIR,BIR",
+    ):
+        options = {"prices": True, "keep": ["ALD"]}
+        yield (
+            f"one asset kept of {head!r}",
+            Case(table(head, columns), {"ALD": changes(of["ALD"]["adjusted"])}, options),
+        )
 
 
 def odd_dates():
@@ -372,6 +396,9 @@ HOLDINGS_COLUMNS = {
     "value": list(AMOUNTS.values()),
     "converted": [7.8 * amount for amount in AMOUNTS.values()],
     "local": [5000, 30000, 1800, 40],
+    "one foreign": [55000, 33000, 21956, 400],
+    "beta": [1.2, 1.5, 1, 1],
+    "beta times value": [60000, 45000, 19960, 40],
     "currency": ["USD", "SEK", "EUR", "SEK"],
     "percent": [50, 30, 19.96, 0.04],
     "rounded": [50, 30, 20, 0],
@@ -434,8 +461,11 @@ HOLDINGS = {
     "Exposure=value,Market Value USD=local": "amounts",
     "Market Value=local,Market Value USD=value": "amounts",
     "Market Value=value,Market Value (Change $)=shares": "amounts",
-    "Amount=shares,Rate=own price,Total=value": None,
+    "Amount=shares,Pris=own price,Total=value": None,
     "Amount=shares,Closing=own price,Gegenwert=converted": None,
+    "Value=one foreign,Value in EUR=value": "amounts",
+    "Value=one foreign,Value EUR=value": "amounts",
+    "Exposure=value,Beta=beta,Beta exposure=beta times value": "amounts",
     "Net Assets=value": "amounts",
     "MarketValueUSD=value": "amounts",
     "Amount=shares,Price=price,Weightings=percent": "weights",
@@ -467,6 +497,7 @@ def corpus():
         long_prices,
         calm_funds,
         columns_of_dates,
+        chosen_assets,
         odd_dates,
         holdings,
     )
@@ -481,8 +512,9 @@ def reading(case, path, read_returns, read_holdings):
             found = read_holdings(path, **case.options)
             return summary(found.positions.to_dict(), found.kind)
         returns = read_returns(path, **case.options)
-    except ValueError as error:
-        if type(error).__name__ != "DataError":
+    except (ValueError, TypeError) as error:
+        # Release 0.1.0 lacks some of the keywords.
+        if type(error).__name__ != "DataError" and "unexpected keyword" not in str(error):
             raise
         return None
     columns = {name: column.dropna() for name, column in returns.items()}

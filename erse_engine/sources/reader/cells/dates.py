@@ -5,6 +5,8 @@ from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import lru_cache
+from itertools import pairwise
+from statistics import median
 from typing import Literal
 
 import numpy as np
@@ -88,15 +90,32 @@ def date_form(cell: str) -> Form | None:
 
 
 def are_dates(cells: Sequence[str]) -> bool:
-    """Whether a column's first cells step through the months or the days, as serial numbers do and no price does."""
+    """Whether a column's first cells step through the months or the days, as serial numbers do.
+
+    So does an index of cash, but that has fractions, or other steps than a calendar.
+    """
     if not looks_like_date(next(filter(str.strip, cells), "")):
         return False
-    stamps = [stamp_of(cell) if looks_like_date(cell) else None for cell in cells if cell.strip()]
-    if len(stamps) < 4 or not all(stamp and stamp.form in ("serial", "day", "month") for stamp in stamps):
+    written = [cell.strip() for cell in cells if cell.strip()]
+    stamps = [stamp for cell in written if looks_like_date(cell) and (stamp := stamp_of(cell))]
+    has_fractions = any(re.fullmatch(r"\d{4,}[.,]\d*[1-9]\d*", cell) for cell in written)
+    if (
+        not 4 <= len(stamps) == len(written)
+        or has_fractions
+        or any(s.form in ("year", "either") for s in stamps)
+    ):
         return False
-    dates = _as_dates([stamp for stamp in stamps if stamp], None)
-    is_sorted = dates in (sorted(set(dates)), sorted(set(dates), reverse=True))
-    return bool(dates) and is_sorted and _are_regular(dates)
+    dates = _as_dates(stamps, None)
+    if (
+        not dates
+        or dates not in (sorted(set(dates)), sorted(set(dates), reverse=True))
+        or not _are_regular(dates)
+    ):
+        return False
+    steps = [abs(later - earlier).days for earlier, later in pairwise(dates)]
+    are_weekdays = median(steps) == 1 and (max(steps) == 1 or len({day.weekday() for day in dates}) <= 5)
+    end_or_begin_months = all(day.day > 24 for day in dates) or all(day.day < 6 for day in dates)
+    return (are_weekdays or end_or_begin_months) and 1950 <= dates[0].year <= date.today().year
 
 
 def _as_dates(stamps: Iterable[Stamp], order: DateOrder | None) -> list[date]:

@@ -8,7 +8,7 @@ import numpy as np
 from erse_engine.config.read_options import HoldingsAs, ReadOptions
 from erse_engine.errors import DataError
 from erse_engine.sources.reader.advice import OptionNeeded
-from erse_engine.sources.reader.cells.column_samples import sample_of
+from erse_engine.sources.reader.cells.column_samples import Sample
 from erse_engine.sources.reader.cells.headings import HEADINGS, find_column, on_left_out
 from erse_engine.sources.reader.cells.numbers import is_missing, looks_like_number
 from erse_engine.sources.reader.cells.sheet import (
@@ -120,10 +120,10 @@ def find_table(sheets: list[Sheet], given: HoldingsAs | None, notes: list[str]) 
 
 
 def _on_other_columns(table: PositionTable) -> list[str]:
-    numbers = sample_of(table.sheet, np.array(table.rows), ReadOptions(), most_rows=len(table.rows))
+    numbers = Sample(table.sheet, np.array(table.rows), ReadOptions(), most_rows=len(table.rows))
     others = sorted(set(range(len(table.header))) - {table.asset_column, table.value_column})
     notes = on_left_out(
-        [table.header[c].strip() or f"column {c + 1}" for c in others if not np.isnan(numbers(c)).all()]
+        [table.header[c].strip() or f"column {c + 1}" for c in others if numbers.has_numbers(c)]
     )
     money = money_column(table.header)
     if money is not None and table.headed_as != "amounts":

@@ -2,15 +2,15 @@
 
 import re
 from collections.abc import Sequence
-from itertools import permutations
 from typing import NamedTuple
 
 import numpy as np
 
 from erse_engine.config.read_options import HoldingsAs, ReadOptions
 from erse_engine.errors import DataError
+from erse_engine.sources import size_limits
 from erse_engine.sources.reader.advice import OptionNeeded
-from erse_engine.sources.reader.cells.column_samples import Sample, sample_of
+from erse_engine.sources.reader.cells.column_samples import Sample
 from erse_engine.sources.reader.cells.headings import ASSET, HEADINGS, PRICE, WORDS, find_column
 from erse_engine.sources.reader.cells.numbers import Floats, is_missing, looks_like_number
 from erse_engine.sources.reader.cells.sheet import (
@@ -30,8 +30,8 @@ _ANY_MONEY = (*_MONEY, *HEADINGS["further_money"], *_AMOUNT)
 _CURRENCY = "|".join(WORDS["currency"])
 _BESIDE_A_HEADING = re.compile(rf"^(?:{_CURRENCY}) | (?:[ie]n )?(?:{_CURRENCY})(?: currency| ccy)?$")
 _LOCAL = re.compile(r"\blocal\b", re.IGNORECASE)
-# Two columns show one portfolio if their shares differ by no more than this in all.
-_ROUNDING = 0.02
+# How far off a weight is at most, if it is rounded to 0.01%.
+_ROUNDED_WEIGHT = 0.00005
 _GIVE_VALUES = "numbers of shares are not money. Give each position's value or weight."
 
 
@@ -85,7 +85,7 @@ def _words(heading: str) -> str:
 
 
 def _below(sheet: Sheet, header: int) -> Sample:
-    return sample_of(sheet, np.arange(header + 1, len(sheet.rows)), ReadOptions())
+    return Sample(sheet, np.arange(header + 1, len(sheet.rows)), ReadOptions(), size_limits.MAX_ASSETS)
 
 
 def _by_headings(sheet: Sheet, given: HoldingsAs | None) -> Columns | None:
@@ -102,20 +102,15 @@ def _weight_or_money(sheet: Sheet, index: int, given: HoldingsAs | None) -> int 
     weight, money = find_column(header, _WEIGHT), money_column(header)
     if weight is None or money is None or given == "amounts":
         return weight if money is None else money
-    may_give_way = (
+    numbers = _below(sheet, index)
+    gives_way = (
         given is None
         and heading_words(header[weight]) in HEADINGS["other_weight"]
         and heading_words(header[money]) in (*HEADINGS["money"], *_AMOUNT)
         and not mixed_currencies(header, sheet.rows[index + 1 :])
+        and _are_weights_of(numbers(money), numbers(weight))
     )
-    numbers = _below(sheet, index)
-    # Otherwise they leave room for cash. A row of totals doubles the sum.
-    are_whole = np.isclose(np.nansum(numbers(weight)), [1, 2, 100, 200], rtol=_ROUNDING).any()
-    return (
-        money
-        if may_give_way and are_whole and _are_one_portfolio(numbers(money), numbers(weight))
-        else weight
-    )
+    return money if gives_way else weight
 
 
 def _alike(header: Row, first: int, given: HoldingsAs | None) -> list[int]:
@@ -138,7 +133,7 @@ def _that_adds_up(header: Row, alike: list[int], numbers: Sample) -> int:
     if all(np.array_equal(numbers(column), numbers(first), equal_nan=True) for column in alike):
         return first
     in_one = [column for column in alike if _adds_only_a_currency(header[column])]
-    if len(in_one) == 1 and not all(_are_one_portfolio(numbers(c), numbers(in_one[0])) for c in alike):
+    if len(in_one) == 1 and not all(_in_proportion(numbers(c), numbers(in_one[0])) for c in alike):
         return in_one[0]
     twins = [column for column in alike if heading_words(header[column]) == heading_words(header[first])]
     named = [column for column in twins if column in in_one]
@@ -172,14 +167,24 @@ def mixed_currencies(header: Row, rows: Sequence[Row]) -> list[str]:
     return found[0] if found and all(len(currencies) > 1 for currencies in found) else []
 
 
-def _are_one_portfolio(one: Floats, other: Floats) -> bool:
-    """Whether both have a number in the same rows, and give these the same shares."""
-    if (np.isnan(one) != np.isnan(other)).any():
+def _are_weights_of(amounts: Floats, weights: Floats) -> bool:
+    """But for rounding. Weights that leave room for cash are not. A row of totals doubles both sums."""
+    if (np.isnan(amounts) != np.isnan(weights)).any() or not np.nansum(amounts):
         return False
-    one_total, other_total = np.nansum(np.abs(one)), np.nansum(np.abs(other))
-    return bool(
-        np.nansum(np.abs(one * other_total - other * one_total)) <= _ROUNDING * one_total * other_total
-    )
+    total, n_rows = np.nansum(weights), np.count_nonzero(~np.isnan(weights))
+    is_whole = np.isclose(total, [1, 2, 100, 200], rtol=0.002 + n_rows * _ROUNDED_WEIGHT / 10).any()
+    apart = np.nansum(np.abs(amounts / np.nansum(amounts) * total - weights))
+    return bool(is_whole and apart <= total * (0.02 + n_rows * _ROUNDED_WEIGHT))
+
+
+def _in_proportion(one: Floats, other: Floats) -> bool:
+    """Whether one rate converts each row that both have, to within a unit of either."""
+    both = np.abs(one * other) > 0
+    one, other = one[both], other[both]
+    if not both.any():
+        return False
+    rate = np.abs(one).sum() / np.abs(other).sum()
+    return bool(np.allclose(one, rate * other, rtol=0.002, atol=min(1 + rate, 0.001 * np.abs(one).max())))
 
 
 def _by_shape(sheet: Sheet) -> Columns:
@@ -217,10 +222,9 @@ def _counts(heading: str) -> bool:
 
 
 def _may_count_shares(header: Row, column: int) -> bool:
-    """An amount beside a price, unless it has a currency or another column counts the shares."""
+    """An amount may, unless it has a currency or another column counts the shares."""
     has_quantity = any(_counts(cell) and not _is_price(cell) for cell in header)
-    is_amount = _words(header[column]) in _AMOUNT and not names_a_currency(header[column])
-    return is_amount and any(map(_is_price, header)) and not has_quantity
+    return _words(header[column]) in _AMOUNT and not names_a_currency(header[column]) and not has_quantity
 
 
 def _refuse_quantities(header: Row, value: int, numbers: Sample, given: HoldingsAs | None) -> None:
@@ -229,14 +233,14 @@ def _refuse_quantities(header: Row, value: int, numbers: Sample, given: Holdings
         return
     if _counts(heading):
         raise DataError(f"column {quoted(heading)} holds no weights or amounts: {_GIVE_VALUES}")
-    if _words(heading) not in _AMOUNT:
+    if not _may_count_shares(header, value):
         return
     if (product := _times_its_price(header, value, numbers)) is not None:
         raise DataError(
             f"column {quoted(heading)} holds numbers of shares, since it gives column {product + 1} when multiplied by "
             "the price. Head the positions' values, in one currency, 'market value'."
         )
-    if given is None and _may_count_shares(header, value):
+    if given is None and any(map(_is_price, header)):
         raise OptionNeeded(
             f"beside a price, column {quoted(heading)} may be numbers of shares.",
             "If so, add a column 'market value'. Only if it is money already, set --holdings-as to amounts.",
@@ -245,18 +249,19 @@ def _refuse_quantities(header: Row, value: int, numbers: Sample, given: Holdings
 
 
 def _times_its_price(header: Row, quantity: int, numbers: Sample) -> int | None:
-    """A column that is the quantity times a price. Under an unknown heading it takes two prices to show that."""
-    for price, product in permutations(set(range(len(header))) - {quantity}, 2):
-        worth, is_price = numbers(quantity) * numbers(price), _is_price(header[price])
-        are_equal = np.isclose(numbers(product), worth, rtol=0.001) & (worth != 0) & (numbers(price) > 1.1)
-        if len(set(numbers(price)[are_equal].tolist())) >= (1 if is_price else 2):
-            return product
-        # In another unit, as with prices in pence.
-        is_scaled = (
-            is_price
-            and np.nansum(np.abs(numbers(product))) > 0
-            and _are_one_portfolio(numbers(product), worth)
-        )
-        if is_scaled and not _are_one_portfolio(numbers(product), numbers(quantity)):
-            return product
+    """A column that is the quantity times a price, in most rows or in another unit, as with prices in pence."""
+    # An exposure times a beta gives another exposure. Beside an amount, a price may have any heading.
+    is_exposure = _words(header[quantity]) in ("exposure", "notional")
+    others = [column for column in range(len(header)) if column != quantity and numbers.has_numbers(column)]
+    for price in (column for column in others if _is_price(header[column]) or not is_exposure):
+        worth = numbers(quantity) * numbers(price)
+        if _in_proportion(worth, numbers(quantity)):
+            continue
+        for column in (column for column in others if column != price):
+            n_equal = (
+                np.isclose(numbers(column), worth, rtol=0.001) & (numbers(price) > 1) & (worth > 0)
+            ).sum()
+            is_scaled = _is_price(header[price]) and _in_proportion(numbers(column), worth)
+            if is_scaled or 2 * n_equal >= np.count_nonzero(worth > 0) > 1:
+                return column
     return None

@@ -52,22 +52,25 @@ def asset_columns(
         if row.label in HEADINGS["currency"]:
             notes += notes_on_currencies(row.cells)
     plain = dict(zip(columns, cells(likeliest), strict=True))
-    if are_kept(plain.values(), options):
-        return plain
     header = Header(rows, columns, sample, options)
     headings = dict(zip(columns, header.headings(cells(likeliest)), strict=True))
+    taken_for_fields = set(plain.values()) - {heading.asset for heading in headings.values()}
+    if are_kept(plain.values(), options) and not taken_for_fields.isdisjoint(map(asset_name, options.keep)):
+        return plain
     if options.value_column and not any(h.asset and header.is_wanted(h.field) for h in headings.values()):
         named = named_columns(likeliest, options.value_column, "--value-column")
         chosen = {column: cell_at(likeliest, column) for column in named}
     else:
-        chosen = _chosen(headings, sample, options)
+        chosen = _chosen(headings, sample, options, notes)
         notes += map(note_on_field, dict.fromkeys(headings[c].field for c in chosen if headings[c].field))
-    left_out = [column for column in columns if column not in chosen and not np.isnan(sample(column)).all()]
+    left_out = [column for column in columns if column not in chosen and sample.has_numbers(column)]
     notes += _on_other_fields(left_out, plain, headings, options)
     return chosen
 
 
-def _chosen(headings: Mapping[int, Heading], sample: Sample, options: ReadOptions) -> dict[int, str]:
+def _chosen(
+    headings: Mapping[int, Heading], sample: Sample, options: ReadOptions, notes: list[str]
+) -> dict[int, str]:
     """Of each asset's fields, the best that it has. A volume beside plain assets is none of them."""
     chosen = {column: heading.asset for column, heading in headings.items() if not heading.field}
     by_asset: dict[str, dict[int, str]] = {}
@@ -76,8 +79,14 @@ def _chosen(headings: Mapping[int, Heading], sample: Sample, options: ReadOption
             by_asset.setdefault(asset, {})[column] = field
     for asset, fields in by_asset.items():
         if (best := _best_field(fields, options)) is not None:
+            column = _with_dividends(best, fields, sample, options)
             # The only asset of a download keeps its price's heading as a name, wherever its values come from.
-            chosen[_with_dividends(best, fields, sample, options)] = asset or fields[best]
+            chosen[column] = asset or fields[best]
+            if column != best and (np.isnan(sample(column)) & ~np.isnan(sample(best))).any():
+                notes.append(
+                    f"Check {quoted(f'{asset} {fields[column]}')}: it lacks values where the price has some, so those "
+                    f"months are missing. --value-column {quoted(fields[best])} takes the price, without dividends."
+                )
         elif asset or not chosen:
             raise _no_field(list(fields.values()), options)
     return dict(sorted(chosen.items()))

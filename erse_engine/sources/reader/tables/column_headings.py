@@ -9,7 +9,7 @@ from typing import NamedTuple
 from erse_engine.config.read_options import ReadOptions
 from erse_engine.sources.reader.cells.column_samples import Sample
 from erse_engine.sources.reader.cells.dates import is_date_heading
-from erse_engine.sources.reader.cells.headings import ASSET, FIELDS, HEADINGS, PRICE, RETURN
+from erse_engine.sources.reader.cells.headings import ASSET, FIELDS, HEADINGS, PRICE, RETURN, is_total_return
 from erse_engine.sources.reader.cells.sheet import heading_words
 from erse_engine.sources.reader.tables.fields import LONGEST_TICKER, Fields, is_volume
 
@@ -115,7 +115,12 @@ class Header:
             return False
         if len(fields) == 1 or fields[0].upper().startswith("PX_"):
             return True
-        return all(map(self._is_field, fields)) and self._are_one_assets(self._by_column(fields), alone=True)
+        if not all(map(self._is_field, fields)):
+            return False
+        by_column = self._by_column(fields)
+        is_labelled_as_an_asset = any(row.label in ASSET for row in self.rows)
+        move_together = Fields.of(by_column, self.sample).count_following() > 0
+        return is_labelled_as_an_asset or move_together or self._are_one_assets(by_column, alone=True)
 
     def _with_groups(self, names: list[str]) -> list[str]:
         """Names that repeat, each time under another group, get the group's name too, or in their place."""
@@ -147,11 +152,8 @@ class Header:
         return is_volume(self.sample(column), [self.sample(c) for c in self.columns[:10] if c != column])
 
     def _is_a_download(self, headings: Mapping[int, str], fields: Mapping[int, str]) -> bool:
-        """Of a single asset. A new listing's few rows tell nothing, so there its headings must do."""
-        found = Fields.of(headings, self.sample)
-        alone = len(fields) + len(set(found.total_return_indexes()) - FIELDS) == len(headings)
-        if alone and found.are_too_short_to_tell() and found.are_plainly_headed():
-            return True
+        """Of a single asset."""
+        alone = all(c in fields or is_total_return(heading_words(heading)) for c, heading in headings.items())
         return self._are_one_assets(headings if alone else fields, alone=alone)
 
     def _are_one_assets(self, fields: Mapping[int, str], *, alone: bool) -> bool:
@@ -166,23 +168,27 @@ class Header:
         for column, (asset, field) in zip(self.columns, parts, strict=True):
             if field or self.options.prices:
                 by_asset.setdefault(asset, {})[column] = field
-        split = self._with_fields(by_asset, all_have_fields=all(part.field for part in parts))
+        split = self._with_fields(by_asset)
         headings = [
             Heading(asset, field or "price") if asset in split else Heading(name, "")
             for name, (asset, field) in zip(names, parts, strict=True)
         ]
         return _with_unknown_fields(headings, split, field_first=field_first)
 
-    def _with_fields(self, by_asset: Mapping[str, Mapping[int, str]], *, all_have_fields: bool) -> set[str]:
+    def _with_fields(self, by_asset: Mapping[str, Mapping[int, str]]) -> set[str]:
         """The assets whose columns are fields. What is shown for one holds for all that have the same fields."""
-        sets = {asset: frozenset(map(heading_words, own.values())) for asset, own in by_asset.items()}
-        repeats = all_have_fields and len(sets) > 1 and len(set(sets.values())) == 1
+        sets = {
+            asset: frozenset(map(heading_words, own.values()))
+            for asset, own in by_asset.items()
+            if len(own) > 1
+        }
+        repeats = len(sets) > 1 and len(set(sets.values())) == 1
         shown: set[frozenset[str]] = set()
         for asset, words in sets.items():
-            if len(words) > 1 and words not in shown:
-                is_plain = repeats and Fields.of(by_asset[asset], self.sample).are_plainly_headed()
-                if is_plain or self._are_one_assets(by_asset[asset], alone=repeats):
-                    shown.add(words)
+            if words not in shown and self._are_one_assets(
+                by_asset[asset], alone=repeats and "" not in words
+            ):
+                shown.add(words)
         return {asset for asset, words in sets.items() if words in shown}
 
     def _parts_of(self, name: str, *, field_first: bool) -> Heading:

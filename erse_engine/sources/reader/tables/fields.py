@@ -15,7 +15,6 @@ from erse_engine.sources.reader.cells.sheet import heading_words
 
 LONGEST_TICKER = 4
 _FEWEST_ROWS = 3
-_ROWS_THAT_TELL = 12
 _MOST_YIELD = 0.015
 # Of a move, from the rounding of two prices.
 _ROUNDING = 0.001
@@ -48,32 +47,33 @@ class Fields:
     def are_one_assets(self, *, alone: bool) -> bool:
         """By a heading that no asset would have, such as Adj Close, or else by the numbers.
 
-        Fields are `alone` if the table has no other column, or just the same ones for each of several assets.
+        Fields are `alone` if the table has no other column, or has the same fields for each of several assets.
         """
         words = self.columns.keys()
-        if self._are_bars() or {"ret", "retx"} <= words:
+        has_price = len(words) > 1 and not words.isdisjoint((*PRICE, ""))
+        if has_price and (not _NO_ASSETS_NAME.isdisjoint(words) or {"open", "close"} <= words):
             return True
-        if len(words) < 2 or words.isdisjoint((*PRICE, "")):
+        if {"ret", "retx"} <= words or self._are_bars():
+            return True
+        price = self.price if has_price else None
+        if price is None or not _is_positive(price):
             return False
-        if not _NO_ASSETS_NAME.isdisjoint(words) or {"open", "close"} <= words:
+        if alone and (self._are_plainly_headed() or self.total_return_indexes()):
             return True
-        price = self.price
-        return price is not None and _is_positive(price) and self._fit_their_headings(price, alone=alone)
+        return self._fit_their_headings(price)
 
     def total_return_indexes(self) -> list[str]:
         """The headings of total returns that follow the price, and so are indexes with the dividends."""
-        price = self.price
-        return [
-            words
-            for words, column in self.columns.items()
-            if price is not None
-            and is_total_return(words)
-            and words not in PRICE
-            and follows(self.sample(column), price)
-        ]
+        named = [words for words in self.columns if is_total_return(words) and words not in PRICE]
+        price = self.price if named else None
+        return [] if price is None else [w for w in named if follows(self.sample(self.columns[w]), price)]
 
-    def _fit_their_headings(self, price: Floats, *, alone: bool) -> bool:
-        if any(is_volume(values, [price]) for values in self._headed(HEADINGS["volume"])):
+    def _fit_their_headings(self, price: Floats) -> bool:
+        volumes = [
+            (words, self.sample(c)) for words, c in self.columns.items() if words in HEADINGS["volume"]
+        ]
+        # An empty column VO may be an asset that is not listed yet.
+        if any(is_volume(v, [price]) and (words.startswith("vol") or (v > 0).any()) for words, v in volumes):
             return True
         plain_prices = self._headed((*HEADINGS["price"], ""))
         if "ri" in self.columns and any(follows(values, price) for values in plain_prices):
@@ -83,18 +83,19 @@ class Fields:
             return False
         if any(_are_changes_or_events(values, price) for values in self._headed(HEADINGS["change_or_event"])):
             return True
-        n_following = sum(follows(values, price) for values in self._headed(HEADINGS["other_price"]))
-        is_long = max(map(len, self.columns)) > LONGEST_TICKER
-        return n_following > 1 or (alone and bool((n_following and is_long) or self.total_return_indexes()))
+        return self.count_following() > 1
 
-    def are_plainly_headed(self) -> bool:
-        """Whether a price has a field such as High or Change beside it, and some heading is too long for a ticker."""
-        has_more = bool(self._headed((*HEADINGS["other_price"], *HEADINGS["change_or_event"])))
-        is_priced = self.price is not None and _is_positive(self.price)
-        return is_priced and has_more and max(map(len, self.columns)) > LONGEST_TICKER
+    def count_following(self) -> int:
+        """How many fields such as Bid or Market value make the same moves as the price."""
+        price = self.price
+        return 0 if price is None else sum(follows(v, price) for v in self._headed(HEADINGS["other_price"]))
 
-    def are_too_short_to_tell(self) -> bool:
-        return self.price is not None and int(np.count_nonzero(self.price > 0)) < _ROWS_THAT_TELL
+    def _are_plainly_headed(self) -> bool:
+        """Whether the price has a field such as High or Change beside it, and a heading is too long for a ticker."""
+        has_more = not self.columns.keys().isdisjoint(
+            (*HEADINGS["other_price"], *HEADINGS["change_or_event"], "volume", "turnover")
+        )
+        return has_more and max(map(len, self.columns)) > LONGEST_TICKER
 
     def _are_bars(self) -> bool:
         pairs = [(high, low) for high, low in HIGH_AND_LOW if {high, low} <= self.columns.keys()]
@@ -144,7 +145,7 @@ def follows(values: Floats, price: Floats) -> bool:
     if len(own) < _FEWEST_ROWS:
         return bool(np.array_equal(values > 0, price > 0))
     gain = (own - other) * np.sign(np.sum(own - other))
-    only_gains = len(gain) >= _ROWS_THAT_TELL and (gain > -_ROUNDING).all()
+    only_gains = len(gain) > _FEWEST_ROWS and (gain > -_ROUNDING).all()
     return bool(only_gains) or _usual(gain - np.median(gain)) <= 0.2 * max(_usual(own), _usual(other))
 
 

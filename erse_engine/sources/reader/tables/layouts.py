@@ -9,7 +9,7 @@ from erse_engine.config.read_options import ReadOptions
 from erse_engine.days import Dates
 from erse_engine.errors import DataError
 from erse_engine.sources.reader.cells.byte_cells import coded
-from erse_engine.sources.reader.cells.column_samples import sample_of
+from erse_engine.sources.reader.cells.column_samples import Sample
 from erse_engine.sources.reader.cells.dates import parse_dates
 from erse_engine.sources.reader.cells.headings import (
     ASSET,
@@ -33,7 +33,7 @@ from erse_engine.sources.reader.values.dated_values import DatedValues
 
 _COUNTER = re.compile(r"|#|index|row|no\.?|nr\.?|id|obs|unnamed: 0", re.IGNORECASE)
 _REMARKS = re.compile(r"(?:note|comment|remark)s?|source", re.IGNORECASE)
-_ROWS_LOOKED_AT = 2000
+_ROWS_LOOKED_AT, _ASSETS_LOOKED_AT = 2000, 50
 _PARTS_OF_DATES = {*HEADINGS["year"], *HEADINGS["month"], *HEADINGS["day"]}
 
 
@@ -128,16 +128,22 @@ def _asset_columns(table: Table, columns: list[int], dates: Dates, options: Read
 
 
 def _index_headings(table: Table, assets: list[int], options: ReadOptions) -> list[str]:
-    """A total return that follows the price of the asset with most rows is an index, and better than the price."""
+    """A total return that follows some asset's price is an index, and better than the price."""
     if not any(is_total_return(heading_words(heading)) for heading in table.header):
         return []
-    codes = coded(table.column(assets[0]))[1]
-    sample = sample_of(table.block.sheet, table.rows[codes == np.bincount(codes).argmax()], options)
-    fields = Fields.of({column: heading for column, heading in enumerate(table.header) if heading}, sample)
-    if fields.price is not None:
-        return fields.total_return_indexes()
-    column = find_column(table.header, ["total return"])
-    return ["total return"] if column is not None and not (sample(column) <= 0).any() else []
+    if find_column(table.header, PRICE) is None:
+        column = find_column(table.header, ["total return"])
+        is_index = column is not None and not any("-" in cell or "%" in cell for cell in table.sample(column))
+        return ["total return"] if is_index else []
+    codes, headings = (
+        coded(table.column(assets[0]))[1],
+        {c: name for c, name in enumerate(table.header) if name},
+    )
+    for asset in np.argsort(-np.bincount(codes))[:_ASSETS_LOOKED_AT]:
+        sample = Sample(table.block.sheet, table.rows[codes == asset], options)
+        if indexes := Fields.of(headings, sample).total_return_indexes():
+            return indexes
+    return []
 
 
 def _value_column(table: Table, columns: list[int], assets: list[int], options: ReadOptions) -> int:

@@ -9,7 +9,7 @@ import numpy as np
 
 from erse_engine.config.read_options import ReadOptions
 from erse_engine.errors import DataError
-from erse_engine.sources.reader.cells.column_samples import sample_of
+from erse_engine.sources.reader.cells.column_samples import Sample
 from erse_engine.sources.reader.cells.dates import ROWS_OF_DATES, are_dates, date_form, is_date_heading
 from erse_engine.sources.reader.cells.headings import ASSET, HEADINGS, column_called, find_column, on_left_out
 from erse_engine.sources.reader.cells.month_names import month_called
@@ -240,7 +240,7 @@ def _pairs(
     """A name may stand above an asset's dates, or above its values."""
     head = [row for row in sheet.rows[:first] if len(filled(row)) > 1]
     head, remarks = [row for row in head if not gives_units(row)] or head, list[str]()
-    sample = sample_of(sheet, np.arange(first, len(sheet.rows)), options)
+    sample = Sample(sheet, np.arange(first, len(sheet.rows)), options)
     for start, stop in pairwise([*date_columns, max(map(len, sheet.rows[: first + 1]))]):
         own = [_moved_right(row, start) for row in head if filled(row[start:stop])]
         columns = [

@@ -8,7 +8,7 @@ import numpy as np
 from erse_engine.config.read_options import ReadOptions
 from erse_engine.days import Dates
 from erse_engine.errors import DataError
-from erse_engine.sources.reader.cells.column_samples import sample_of
+from erse_engine.sources.reader.cells.column_samples import Sample
 from erse_engine.sources.reader.cells.dates import ROWS_OF_DATES, are_dates
 from erse_engine.sources.reader.cells.numbers import Floats
 from erse_engine.sources.reader.cells.sheet import quoted, quoted_list
@@ -53,7 +53,7 @@ def _named(table: Table, columns: list[int], options: ReadOptions, notes: list[s
     if block.header is None:
         raise DataError(f"no header names the assets above {table.place(0)}. Add one.")
     head = [table.header if row == block.header else block.sheet.rows[row] for row in block.head]
-    sample = sample_of(block.sheet, table.rows, options)
+    sample = Sample(block.sheet, table.rows, options)
     found = list(
         asset_columns(head, table.header, block.date_column, columns, sample, options, notes).items()
     )
@@ -73,7 +73,9 @@ def _named(table: Table, columns: list[int], options: ReadOptions, notes: list[s
         )
     first_rows = table.rows[:ROWS_OF_DATES]
     for column, name in named.items():
-        if name.lower() in ("date", "month", "year") or are_dates(block.sheet.cells(first_rows, [column])):
+        if name.lower() in ("date", "month", "year") or (
+            not options.keep and are_dates(block.sheet.cells(first_rows, [column]))
+        ):
             raise DataError(
                 f"{header_place} names more than one column of dates. If no asset is dated by {quoted(name)}, leave "
                 "it out with --drop. Otherwise save each column of dates, with its assets, as a file of a folder."

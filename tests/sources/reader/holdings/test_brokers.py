@@ -87,3 +87,13 @@ def test_only_a_money_fund_without_a_ticker_is_cash_and_gets_a_warning(tmp_path)
 def test_a_total_is_no_position(tmp_path, total):
     (tmp_path / "held.csv").write_text(f"Ticker,Value\nAB,600\nCD,400\n{total},1000\n", "utf-8")
     assert list(read_holdings(tmp_path / "held.csv").positions.index) == ["AB", "CD"]
+
+
+@pytest.mark.parametrize(
+    ("n_rows", "invested", "kind"), [(3, 100, "amounts"), (900, 100, "amounts"), (3, 99, "weights")]
+)
+def test_amounts_replace_rounded_weights_unless_those_leave_room_for_cash(tmp_path, n_rows, invested, kind):
+    total = n_rows * (n_rows + 1) / 2
+    rows = (f"A{n},{1000 * n},{invested * n / total:.2f}\n" for n in range(1, n_rows + 1))
+    (tmp_path / "held.csv").write_text("Ticker,Market Value,% of Fund\n" + "".join(rows))
+    assert read_holdings(tmp_path / "held.csv").kind == kind

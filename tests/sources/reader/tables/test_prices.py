@@ -140,3 +140,25 @@ def test_a_download_may_have_its_date_twice():
     bars = BARS.xs("AB", axis=1, level=1)
     found = read(bars.assign(label=bars.index.strftime("%B %d, %y"), drift=0.5).to_csv(), prices=True).returns
     np.testing.assert_allclose(found, RETURNS[["AB"]], atol=1e-6)
+
+
+def test_an_index_that_lacks_months_of_its_price_gets_a_warning():
+    table = pd.DataFrame({"Close": PRICES["AB"], "Volume": 500, "Total Return": 2 * PRICES["AB"][-7:]})
+    reading = read(table.to_csv(), prices=True)
+    assert len(reading.returns) == 6
+    assert any(note.startswith("Check 'Total Return': it lacks values") for note in reading.notes)
+    assert_read(
+        table.to_csv(), RETURNS[["AB"]].set_axis(["Close"], axis=1), prices=True, value_column="Close"
+    )
+
+
+@pytest.mark.parametrize("order", [["AB", "CD.L"], ["CD.L", "AB"]])
+def test_one_asset_whose_price_is_in_another_currency_does_not_cost_the_others_their_index(order):
+    prices = PRICES.assign(AB=PRICES["AB"].to_numpy()[::-1])
+    long = pd.concat({"Price": prices[order], "Total Return": PRICES[order]}, axis=1, names=[None, "Ticker"])
+    assert_read(long.stack(future_stack=True).to_csv(), RETURNS[order], prices=True)
+
+
+def test_an_asset_called_vo_stays_one_before_its_listing():
+    found = read(PRICES.set_axis(["P", "AB"], axis=1).assign(VO=np.nan).to_csv(), prices=True).returns
+    assert list(found) == ["P", "AB", "VO"]

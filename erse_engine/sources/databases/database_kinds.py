@@ -2,6 +2,7 @@
 
 import re
 from contextlib import suppress
+from importlib.util import find_spec
 from pathlib import Path
 from secrets import token_hex
 from typing import Any
@@ -39,6 +40,8 @@ def read_mysql(url: sa.URL, query: RunningQuery) -> None:
     """Also MariaDB. No setting outlasts the transaction."""
     if _INTO_FILE.search(query.sql):
         raise SourceError("it would write a file on the server, which even a read-only transaction allows")
+    if "+" not in url.drivername and not find_spec("MySQLdb"):
+        url = url.set(drivername=f"{url.drivername}+pymysql")
     tag = f"erse-{token_hex(8)}"
     query.interrupt = lambda: _kill_mysql_query(url, tag)
     with connect(url) as connection:

@@ -71,11 +71,21 @@ def _cause(error: Exception, database: DatabaseUrl) -> str:
     if isinstance(error, MemoryError):
         return "its result does not fit in memory. Select fewer rows or columns"
     if isinstance(error, ImportError | sa.exc.NoSuchModuleError):
-        advice = "erse-engine[postgres]" if database.url.get_backend_name().startswith("postgres") else "it"
-        return f"its driver is missing ({error}); install {advice}"
+        return f"its driver is missing ({error}); {_how_to_get_a_driver(database.url)}"
     # Censored first, since a secret that was cut or respaced would not be found.
     words = database.censor(_drivers_words(error))
     return " ".join(words.split())[:_LONGEST_CAUSE] or type(error).__name__
+
+
+def _how_to_get_a_driver(url: sa.URL) -> str:
+    backend, _, driver = url.drivername.partition("+")
+    if backend in ("postgres", "postgresql"):
+        install, served = 'pip install "psycopg[binary]" pg8000', ("", "pg8000", "psycopg", "psycopg2")
+        return f"run {install}" + ("" if driver in served else f", and begin the URL with {backend}://")
+    if backend in ("mariadb", "mysql"):
+        scheme = "" if driver in ("", "pymysql") else f", and begin the URL with {backend}+pymysql://"
+        return f"run pip install pymysql{scheme}"
+    return f"check the URL's scheme, and install the SQLAlchemy dialect and the driver for {url.drivername}"
 
 
 def _drivers_words(error: Exception) -> str:

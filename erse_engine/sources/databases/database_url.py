@@ -14,6 +14,7 @@ _IN_A_FILE = ("sqlite", "duckdb")
 _PARTS = re.compile(
     r"[\w+]+://(?P<credentials>[^:/]*(?::[^@]*)?@)?(?P<address>[^?]*)\??(?P<parameters>.*)", re.DOTALL
 )
+_SEVERAL_HOSTS = re.compile(r"postgres[\w+]*://(?:[^@]*@)?[^@/?,]+:\d+,[^@]*$")
 _SECRET_KEY = "password|passwd|pwd|secret|token"
 # Parameters that an error message needs. Any other long value could be a secret.
 _PUBLIC_KEYS = ("host", "hostaddr", "sslmode", "sslrootcert", "unix_sock", "unix_socket")
@@ -65,7 +66,7 @@ def parse_url(setting: str) -> DatabaseUrl:
     try:
         url = sa.make_url(text)
     except (sa.exc.ArgumentError, ValueError):
-        raise _malformed() from None
+        raise (_several_hosts() if _SEVERAL_HOSTS.match(text) else _malformed()) from None
     ambiguous = url.get_backend_name() not in _IN_A_FILE and _has_ambiguous_at(text)
     if url.password:
         url = url.set(password=_from_environment(url.password))
@@ -89,6 +90,13 @@ def _has_ambiguous_at(text: str) -> bool:
 def _malformed() -> SettingsError:
     return SettingsError(
         f"A universe's database must be a URL like postgresql://user:password@host/name. In it, {_ESCAPE_THE_AT}."
+    )
+
+
+def _several_hosts() -> SettingsError:
+    return SettingsError(
+        "A universe's database takes several hosts only as parameters. Write them as in "
+        "postgresql://user:password@/name?host=first:5432&host=second:5432."
     )
 
 

@@ -2,7 +2,7 @@
 
 import os
 import ssl
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib.util import find_spec
 from pathlib import Path
@@ -17,20 +17,25 @@ _ONLY_PG8000_KEYS = {"database", "tcp_keepalive", "unix_sock"}
 _DEFAULT_PORT = 5432
 # libpq would make these the session's settings. A time zone can move a return into another month.
 _SESSION_VARIABLES = ("PGDATESTYLE", "PGGEQO", "PGOPTIONS", "PGTZ")
+# These are set for other programs, and could lead a complete URL to another server, or to none.
+_CONNECTION_VARIABLES = ("PGHOSTADDR", "PGREQUIRESSL", "PGSERVICE", "PGSSLMODE")
+# libpq takes an empty name for ~/.postgresql/root.crt, and verifies nothing if the named file does not exist.
+_NO_ROOT_CERTIFICATE = f"{os.devnull}/none"
 
 
 def connect_to_postgres(url: sa.URL) -> sa.Connection:
-    driver = _driver(url)
+    driver, names_driver = _driver(url), "+" in url.drivername
     url = url.set(drivername=f"postgresql+{driver}")
     if driver == "pg8000":
         return _connect_with_pg8000(url)
     if driver == "psycopg":
-        return _connect_with_psycopg(url)
+        return _connect_with_psycopg(url, stands_alone=not names_driver and bool(_user_of_complete(url)))
     return connect(url)
 
 
 def _driver(url: sa.URL) -> str:
-    if named := url.drivername.partition("+")[2]:
+    named = url.drivername.partition("+")[2]
+    if named and (named != "psycopg2" or find_spec(named)):
         return named
     if _ONLY_PG8000_KEYS & url.query.keys():
         return "pg8000"
@@ -41,17 +46,25 @@ def _parameter(url: sa.URL, key: str, default: str = "") -> str:
     return url.normalized_query.get(key, [default])[0]
 
 
-def _connect_with_psycopg(url: sa.URL) -> sa.Connection:
+def _user_of_complete(url: sa.URL) -> str:
+    """Empty if the URL leaves the user or the server to libpq's own look-up."""
+    return "" if {"service", "hostaddr"} & url.query.keys() else url.username or _parameter(url, "user")
+
+
+def _connect_with_psycopg(url: sa.URL, *, stands_alone: bool) -> sa.Connection:
+    """A URL that `stands_alone` connects as under pg8000, which reads none of libpq's variables and files."""
     # A prepared statement would stay on a pooler's connection.
     arguments = {"prepare_threshold": None, "autocommit": False, "client_encoding": "utf8"}
     url = _with_system_authorities(_with_default_server(url))
-    with _without_session_variables():
+    if stands_alone and not _parameter(url, "sslrootcert") and "verify" not in _parameter(url, "sslmode"):
+        url = url.update_query_dict({"sslrootcert": _NO_ROOT_CERTIFICATE})
+    with _without_variables(_SESSION_VARIABLES + (_CONNECTION_VARIABLES if stands_alone else ())):
         return connect(url, arguments, use_native_hstore=False)
 
 
 def _with_default_server(url: sa.URL) -> sa.URL:
     """A URL with a user gets pg8000's defaults. libpq's could lead to another database, as through PGPORT."""
-    if not (user := url.username or _parameter(url, "user")) or {"service", "hostaddr"} & url.query.keys():
+    if not (user := _user_of_complete(url)):
         return url
     return url.set(
         host=url.host or "localhost", port=url.port or _DEFAULT_PORT, database=url.database or user
@@ -71,9 +84,9 @@ def _with_system_authorities(url: sa.URL) -> sa.URL:
 
 
 @contextmanager
-def _without_session_variables() -> Iterator[None]:
-    """libpq has no parameter that overrides PGTZ."""
-    hidden = {name: os.environ.pop(name) for name in _SESSION_VARIABLES if name in os.environ}
+def _without_variables(names: Sequence[str]) -> Iterator[None]:
+    """libpq has no parameter that overrides PGTZ or PGSERVICE."""
+    hidden = {name: os.environ.pop(name) for name in names if name in os.environ}
     try:
         yield
     finally:

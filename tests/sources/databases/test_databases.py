@@ -161,6 +161,9 @@ def test_a_result_is_read_only_up_to_the_size_limits(monkeypatch, kind, limit, v
         ("postgresql:///erse:pass-word@127.0.0.1:1/x?host=127.0.0.1&port=1", "must be a URL"),
         ("erse:pass-word@127.0.0.1", "must be a URL"),
         ("nosuch://erse:pass-word@127.0.0.1:1/x", "driver is missing"),
+        ("postgresql+psycopg2cffi://erse:pass-word@127.0.0.1:1/x", "begin the URL with postgresql://"),
+        ("mysql+mysqldb://erse:pass-word@127.0.0.1:1/x", "pymysql, and begin the URL with mysql+pymysql://"),
+        ("postgresql://erse:pass-word@127.0.0.1:1,127.0.0.1:1/x", "?host=first:5432&host=second:5432"),
     ],
 )
 def test_an_unusable_address_is_explained_without_its_password(project, url, words):

@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from erse_engine.sources import database_kinds, size_limits
+from erse_engine.sources import size_limits
+from erse_engine.sources.databases import database_kinds
 from support.mariadb import mariadb_server
 from support.queries import LONG, RETURNS, failure_of, insert, on_database, result_of, stored_returns
 from support.servers import wait_for
@@ -25,7 +26,7 @@ def server():
         yield server
 
 
-@pytest.mark.parametrize("scheme", ["mysql+pymysql", "mariadb+pymysql"])
+@pytest.mark.parametrize("scheme", ["mysql+pymysql", "mariadb+pymysql", "mysql", "mariadb"])
 def test_the_returns_are_read(project, server, scheme):
     on_database(project, server.url(scheme))
     project.run()

@@ -2,6 +2,7 @@
 
 import os
 import signal
+import subprocess
 from urllib.parse import quote
 
 import numpy as np
@@ -171,11 +172,33 @@ def test_the_urls_that_pg8000_takes_need_not_name_it(server):
     for url in (
         server.url("postgres") + "?sslmode=disable&connect_timeout=10",
         server.url(host=""),
+        server.url("postgresql+psycopg2"),
         server.url(host="") + f"?unix_sock={server.folder}/.s.PGSQL.{server.port}",
         server.url() + "?application_name=risk@firm",
         server.url(database="") + "?database=postgres",
     ):
         assert result_of(url, "SELECT count(*) FROM returns") == "count\n174\n"
+
+
+def test_of_several_hosts_the_first_that_answers_is_used(server):
+    nobody = f"{server.folder}/nobody:{server.port}"
+    url = f"{server.url(host='').replace(f':{server.port}/', '/')}?host={nobody}&host=127.0.0.1:{server.port}"
+    assert result_of(url, "SELECT inet_server_port() AS port") == f"port\n{server.port}\n"
+
+
+def test_settings_for_other_programs_count_only_if_the_url_names_psycopg(monkeypatch, server, tmp_path):
+    encrypted = "SELECT ssl FROM pg_stat_ssl WHERE pid = pg_backend_pid()"
+    (tmp_path / ".postgresql").mkdir()
+    unrelated = (
+        "openssl req -x509 -newkey rsa:2048 -nodes -subj /CN=other -keyout key -out .postgresql/root.crt"
+    )
+    subprocess.run(unrelated.split(), cwd=tmp_path, check=True, capture_output=True)
+    for name, value in {"HOME": str(tmp_path), "PGSSLMODE": "verify-full", "PGSERVICE": "other"}.items():
+        monkeypatch.setenv(name, value)
+        for url in (server.url(), f"{server.url()}?sslmode=require"):
+            assert result_of(url, encrypted) == "ssl\nTrue\n"
+    monkeypatch.delenv("PGSERVICE")
+    assert "certificate" in failure_of(server.url("postgresql+psycopg"), encrypted)
 
 
 @either_driver

@@ -1,6 +1,6 @@
 """The rule on assets that hardly move, which `erse inspect`, the monthly run and the Python functions share."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +13,9 @@ from erse_engine.wording import first_few
 DEFAULT_SHARE = Thresholds().nearly_constant
 # A new listing's first months say little about its volatility.
 ENOUGH_MONTHS = 12
+# The next calmest asset is calm itself, so a share of its volatility may be this many times as large.
+# A fund of T-bills has up to 0.12 of a bond fund's volatility, and a bond fund at least 0.19 of the calmest stock's.
+_NEXT_CALMEST_FACTOR = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,15 +26,29 @@ class Volatilities:
     values: Vector
 
     def nearly_constant(self, share: float = DEFAULT_SHARE) -> dict[str, float]:
-        """The assets under that `share` of the upper quartile of the volatilities, each with its own share.
+        """The assets whose volatility is under that `share` of the others', each with its own share.
 
-        The median would be tiny itself if half of the assets were nearly constant.
+        It is the lesser of two: that of the upper quartile, which holds even if half of the assets are nearly
+        constant, and that of the next calmest assets, which holds if bonds pull the upper quartile down.
         """
-        if not len(self.values) or self.values.min() >= share * self.values.max():
+        if not len(self.values) or self.values.min() >= _NEXT_CALMEST_FACTOR * share * self.values.max():
             return {}
-        usual = float(np.quantile(self.values, 0.75))
-        low = np.flatnonzero(self.values < share * usual).tolist()
-        return {self.assets[asset]: float(self.values[asset]) / usual for asset in low}
+        order = np.argsort(self.values)
+        rising = np.maximum(self.values[order], 1e-100)
+        shares = np.empty(len(order))
+        shares[order] = np.minimum(rising / np.quantile(rising, 0.75), _shares_of_next_calmest(rising))
+        return {self.assets[asset]: float(shares[asset]) for asset in np.flatnonzero(shares < share).tolist()}
+
+
+def _shares_of_next_calmest(rising: Vector) -> Vector:
+    """By the widest step up from each of the `rising` volatilities on, so that two funds of T-bills are both found.
+
+    Only steps from the calmer half count, or else one wild asset would accuse all others.
+    """
+    half = len(rising) // 2
+    steps = np.full(len(rising), np.inf)
+    steps[:half] = rising[:half] / rising[1 : half + 1] / _NEXT_CALMEST_FACTOR
+    return np.minimum.accumulate(steps[::-1])[::-1]
 
 
 def volatilities_in(window: Matrix, assets: Sequence[str], columns: Indices) -> Volatilities:
@@ -48,11 +65,10 @@ def volatilities_in(window: Matrix, assets: Sequence[str], columns: Indices) -> 
     return Volatilities([assets[column] for column in measured.tolist()], values[measured])
 
 
-def nearly_constant_in_words(shares: Mapping[str, float]) -> str:
-    subject = f"{first_few(list(shares))} {'is' if len(shares) == 1 else 'are'}"
-    share = f"{largest:.1%}" if (largest := max(shares.values())) >= 0.001 else "0.1%"
+def nearly_constant_in_words(assets: Collection[str]) -> str:
+    subject = f"{first_few(list(assets))} {'is' if len(assets) == 1 else 'are'}"
     return (
-        f"{subject} nearly constant, with a volatility of at most {share} of the other assets', so minimum-variance "
+        f"{subject} nearly constant, with a small fraction of the other assets' volatility, so minimum-variance "
         "weights will put nearly everything there. Drop a column that is cash, has stale prices or holds no returns, "
         "such as dates. To keep the asset, limit its weight with bounds or max_weight."
     )

@@ -21,9 +21,17 @@ def with_bills(returns, rows=slice(None), asset="A1"):
 
 @pytest.mark.parametrize(
     ("volatilities", "found"),
-    [([1, 100], "a"), ([1, 1, 1, 1, 100, 100], "abcd"), ([15, 100, 100], ""), ([1, 1, 1, 1, 1, 100], "")],
+    [([1, 100], "a"), ([1, 1, 1, 1, 100, 100], "abcd"), ([16, 100, 100], ""), ([1, 1, 1, 1, 1, 100], "")],
 )
 def test_several_such_assets_do_not_hide_each_other_and_one_wild_asset_accuses_none(volatilities, found):
+    assert list(Volatilities("abcdef", np.array(volatilities, float)).nearly_constant()) == list(found)
+
+
+@pytest.mark.parametrize(
+    ("volatilities", "found"),
+    [([15, 6.5, 0.55], "c"), ([0.5, 0.55, 5, 6, 7, 15], "ab"), ([4, 20, 25, 30], ""), ([0, 0, 0, 0, 1], "")],
+)
+def test_bonds_do_not_hide_bills_and_are_not_accused_beside_stocks(volatilities, found):
     assert list(Volatilities("abcdef", np.array(volatilities, float)).nearly_constant()) == list(found)
 
 
@@ -55,6 +63,17 @@ def test_inspect_warns_of_a_price_that_creeps_up_like_a_serial_date(erse, tmp_pa
     )
     assert "nearly constant" not in erse("inspect", tmp_path / "good.csv", "--prices").out
     assert "Warning: Steady is nearly constant" in erse("inspect", tmp_path / "bad.csv", "--prices").out
+
+
+@pytest.mark.parametrize(
+    ("setting", "is_found"),
+    [("window = 24", True), ("window = 36", False), ('window = "expanding"\nstart = "2001-05"', True)],
+)
+def test_inspect_judges_a_universes_own_window(erse, tmp_path, monkeypatch, setting, is_found):
+    with_bills(frame(40, 4), slice(16, None)).to_csv(tmp_path / "r.csv")
+    (tmp_path / "erse.toml").write_text(f'[universes.u]\nreturns = "r.csv"\nunits = "decimal"\n{setting}\n')
+    monkeypatch.chdir(tmp_path)
+    assert ("A1 is nearly constant" in erse("inspect", "u").out) == is_found
 
 
 def test_a_run_opens_one_alert_for_each_asset_from_the_first_calm_window_on(project, erse):

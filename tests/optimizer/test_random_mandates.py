@@ -10,6 +10,8 @@ from erse_engine import SettingsError, estimate, optimize
 from support import convex
 from support.synthetic import market
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*nearly constant")
+
 
 def random_case(seed):
     random = np.random.default_rng(seed)

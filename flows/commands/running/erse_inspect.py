@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from erse_engine.config.parameters import DEFAULTS
+from erse_engine.config.parameters import DEFAULTS, Parameters
 from erse_engine.config.read_options import ReadOptions
 from erse_engine.wording import first_few
 
@@ -32,7 +32,7 @@ def inspect(
 
     options = checked_options(given)
     found = None if file.exists() else _of_universe(str(file), given)
-    name, reading = found or (str(file), read_file(file, options))
+    name, reading, parameters = found or (str(file), read_file(file, options), None)
     returns = reading.returns
     facts = {
         "File": name,
@@ -44,14 +44,14 @@ def inspect(
         "Volatility": _volatility(returns),
     }
     lines = [f"{label:<12}{fact}" for label, fact in facts.items() if fact]
-    for warning in filter(None, [_nearly_constant(returns), *filter(is_warning, reading.notes)]):
+    for warning in filter(None, [_nearly_constant(returns, parameters), *filter(is_warning, reading.notes)]):
         lines += ["", f"Warning: {warning}"]
     lines += ["", "How it was read:", *(f"- {note}" for note in reading.notes if not is_warning(note))]
     lines += ["", "Monthly returns:", _first_and_last(returns)]
     typer.echo("\n".join(lines))
 
 
-def _of_universe(universe: str, given: dict[str, Any]) -> tuple[str, "Reading"] | None:
+def _of_universe(universe: str, given: dict[str, Any]) -> tuple[str, "Reading", Parameters] | None:
     from erse_engine.config import catalogue
     from erse_engine.pipeline.fetch import fetch
     from erse_engine.sources.library import Source
@@ -62,8 +62,9 @@ def _of_universe(universe: str, given: dict[str, Any]) -> tuple[str, "Reading"] 
     if table is None or not table.has_own_returns:
         return None
     settings = flags.settings_for(None, universes={universe: given})
-    (file,) = files_of(universe, catalogue.define(universe, settings), settings.universes[universe])
-    return file.name, read_bytes(fetch(Source.of(settings), file).data, file.name, file.options)
+    definition = catalogue.define(universe, settings)
+    (file,) = files_of(universe, definition, settings.universes[universe])
+    return file.name, read_bytes(fetch(Source.of(settings), file).data, file.name, file.options), definition
 
 
 def _missing(returns: "pd.DataFrame") -> str:
@@ -82,12 +83,19 @@ def _volatility(returns: "pd.DataFrame") -> str | None:
     return f"{annual.min():.1%} ({annual.idxmin()}) to {annual.max():.1%} ({annual.idxmax()}) a year"
 
 
-def _nearly_constant(returns: "pd.DataFrame") -> str | None:
-    """Over all months, and over the last window of the default length, which a run would estimate from."""
+def _windows(returns: "pd.DataFrame", parameters: Parameters | None) -> list["pd.DataFrame"]:
+    """A universe's last window. A file has no `parameters`, so all its months count, and the default window."""
+    if parameters is None:
+        return [returns, returns.tail(DEFAULTS.n_months)]
+    used = returns.loc[parameters.start :]
+    return [used if parameters.window == "expanding" else used.tail(parameters.n_months)] if len(used) else []
+
+
+def _nearly_constant(returns: "pd.DataFrame", parameters: Parameters | None) -> str | None:
     from erse_engine.monitoring.nearly_constant import nearly_constant_in_words, volatilities_in
 
     shares: dict[str, float] = {}
-    for months in (returns, returns.tail(DEFAULTS.n_months)):
+    for months in _windows(returns, parameters):
         # A run leaves out an asset that never moves, so the optimizer cannot put anything there.
         (moving,) = (months.max() > months.min()).to_numpy().nonzero()
         shares |= volatilities_in(months.to_numpy(), list(returns.columns), moving).nearly_constant()

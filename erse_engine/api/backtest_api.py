@@ -91,9 +91,11 @@ def _require_monthly_decimals(returns: Returns) -> None:
     refuse_empty_last_row(returns)
     require_returns(returns)
     require_decimals(pd.DataFrame(returns.values).var().to_numpy(), "A backtest")
-    if (returns.values < -1).any():
+    if len(cells := np.argwhere(returns.values < -1)):
+        row, column = cells[0].tolist()
         raise DataError(
-            f"A backtest needs returns in decimals, and {np.nanmin(returns.values):g} is a loss of over 100%."
+            f"{returns.place(row, column)}: {returns.values[row, column]:g} is a loss of over 100%. A backtest "
+            "needs simple returns in decimals. Convert log returns with np.expm1, and divide percent by 100."
         )
 
 

@@ -35,8 +35,7 @@ def dates_of(index: pd.Index) -> Dates | None:
     if isinstance(index, pd.RangeIndex) or not len(index):
         return None
     if isinstance(index, pd.MultiIndex):
-        levels = (dates_of(index.get_level_values(level)) for level in range(index.nlevels))
-        return next((dates for dates in levels if dates is not None), None)
+        return _dates_of_levels(index)
     labels = [
         "" if is_missing else str(label).strip()
         for label, is_missing in zip(index.astype(str), index.isna(), strict=True)
@@ -54,6 +53,14 @@ def as_days(dates: Dates) -> NDArray[np.datetime64]:
     """Each date's own day, whatever its zone. A period gives its first."""
     moments = dates.to_timestamp() if isinstance(dates, pd.PeriodIndex) else dates
     return (moments.tz_localize(None) if moments.tz else moments).to_numpy().astype("datetime64[D]")
+
+
+def _dates_of_levels(index: pd.MultiIndex) -> Dates | None:
+    """Of the level that best tells the rows apart. One that never changes, such as an as-of date, dates no row."""
+    levels = [index.get_level_values(level) for level in range(index.nlevels)]
+    changing = [level for level in levels if level.nunique() >= min(2, len(index))]
+    found = map(dates_of, sorted(changing, key=lambda level: -level.nunique()))
+    return next((dates for dates in found if dates is not None), None)
 
 
 def _refuse_strays(labels: Sequence[str]) -> None:

@@ -3,8 +3,13 @@
 The reader of files knows its unit. In Python any unit will do, so each rule here goes by the size of the returns.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from erse_engine.api import doubts
+from erse_engine.api.caller_warnings import warn
+from erse_engine.api.doubts import ENOUGH_ROWS, SAMPLED_ASSETS, USUAL_MONTH
 from erse_engine.api.returns_input import Returns
 from erse_engine.api.row_spacing import rows_per_month
 from erse_engine.arrays import Indices, Matrix, Vector
@@ -20,12 +25,8 @@ from erse_engine.sources.reader.values.telltales import (
 )
 from erse_engine.wording import first_few
 
-# Three months in four move by less than this, in decimals.
-_USUAL_MONTH = 0.2
-# In fewer rows one asset may have only gains by chance, and in half as many all assets.
-_ENOUGH_ROWS = 12
-# So many assets tell the size of all.
-_SAMPLED_ASSETS = 24
+# The log return of a loss of 99.995%, in decimals.
+_LOWEST_LOG_RETURN = -10
 # Steady gains below these may be interest.
 _LEAST_PRICE, _MOST_INTEREST_IN_PERCENT = 0.5, 5
 
@@ -36,24 +37,30 @@ def require_returns(returns: Returns) -> None:
 
 
 def gross_returns(returns: Returns) -> str | None:
-    """Refuses what cannot be returns, and gives a message if they are only shifted, as 1.02 is for 2%.
+    """Refuses what cannot be returns, and warns of what is doubtful.
 
-    A shift changes no covariance, so the caller decides.
+    Gives a message if they are only shifted, as 1.02 is for 2%. A shift changes no covariance, so the caller decides.
     """
     if not len(returns.values):
         return None
     lowest, highest = np.fmin.reduce(returns.values), np.fmax.reduce(returns.values)
     (losing,) = np.nonzero(lowest < 0)
-    sizes = np.abs(returns.values[:, losing[:: len(losing) // _SAMPLED_ASSETS + 1]])
+    sizes = np.abs(returns.values[:, losing[:: len(losing) // SAMPLED_ASSETS + 1]])
     usual = _usual_move(sizes)
-    if unit := _unit(usual * rows_per_month(returns) ** 0.5):
+    unit = _unit(usual * rows_per_month(returns) ** 0.5)
+    if unit == np.inf:
+        _check_codes_among_large_returns(returns)
+    else:
         _refuse_codes(
             returns, unit, np.flatnonzero((lowest < -0.99 * unit) | (lowest <= -66) | (highest >= 99))
         )
-        _refuse_impossible_losses(returns, unit, lowest)
+        _refuse_impossible_losses(returns, unit, np.flatnonzero(lowest < _LOWEST_LOG_RETURN * unit))
     _refuse_change_of_unit(returns, sizes)
     never_negative = np.flatnonzero((lowest >= 0) & (highest > lowest) & (highest >= _LEAST_PRICE))
-    return _refuse_prices(returns, never_negative, usual)
+    if fault := _refuse_prices(returns, never_negative, usual):
+        return fault
+    _warn_of_doubts(returns, unit, usual, lowest, highest)
+    return None
 
 
 def require_decimals(variances: Vector, purpose: str) -> None:
@@ -62,6 +69,17 @@ def require_decimals(variances: Vector, purpose: str) -> None:
         raise DataError(
             f"{purpose} needs monthly returns in decimals, and these look like percent. Divide by 100."
         )
+
+
+def _warn_of_doubts(returns: Returns, unit: float, usual: float, lowest: Vector, highest: Vector) -> None:
+    """A fault of whole columns explains their single values, which then get no warning of their own."""
+    extremes = np.fmax(highest, -lowest)
+    of_columns = [
+        doubts.cumulative_returns(returns, extremes, usual) or doubts.different_units(returns, unit, extremes)
+    ]
+    of_values = [doubts.large_loss(returns, unit, lowest), doubts.large_gain(returns, unit, highest, usual)]
+    for doubt in filter(None, of_columns if any(of_columns) else of_values):
+        warn(doubt)
 
 
 def _usual_move(sizes: Matrix) -> float:
@@ -74,33 +92,51 @@ def _usual_move(sizes: Matrix) -> float:
     return float(np.partition(moves, quartile)[quartile]) if len(moves) else 0.0
 
 
-def _unit(usual_month: float) -> int | None:
-    """The return that doubles a price: 1 in decimals and 100 in percent. None for larger units, like basis points."""
-    return next((unit for unit in (1, 100) if usual_month < _USUAL_MONTH * unit), None)
+def _unit(usual_month: float) -> float:
+    """The return that doubles a price: 1 in decimals and 100 in percent. It is infinite if the returns are larger."""
+    return next((unit for unit in (1, 100) if usual_month < USUAL_MONTH * unit), np.inf)
 
 
-def _refuse_codes(returns: Returns, unit: int, columns: Indices) -> None:
+def _refuse_codes(returns: Returns, unit: float, columns: Indices) -> None:
     """Only in these `columns` can there be one."""
     if not len(columns):
         return
     sure = [*CODES["missing_numbers"], *([DIVIDED_CODE] if unit == 1 else [])]
-    for code in [*sure, *lone_codes(returns.values)]:
+    if fault := _first_code(returns, [*sure, *lone_codes(returns.values)], columns):
+        raise DataError(fault)
+
+
+def _check_codes_among_large_returns(returns: Returns) -> None:
+    """They are very volatile ones in percent if nothing else is below -100. In basis points -999 may be real."""
+    codes = CODES["missing_numbers"]
+    if fault := _first_code(returns, codes, np.arange(returns.values.shape[1])):
+        below = returns.values[returns.values < -100]
+        if np.any([equal_to(below, code) for code in codes], axis=0).all():
+            raise DataError(fault)
+        warn(fault)
+
+
+def _first_code(returns: Returns, codes: Sequence[float], columns: Indices) -> str | None:
+    for code in codes:
         if len(cells := np.argwhere(equal_to(returns.values[:, columns], code))):
-            raise DataError(
+            return (
                 f"{returns.place(cells[0, 0], columns[cells[0, 1]])}: {code:g} looks like a code for a missing "
-                "return. Replace it with NaN."
+                "return. If it is one, replace it with NaN."
             )
+    return None
 
 
-def _refuse_impossible_losses(returns: Returns, unit: int, lowest: Vector) -> None:
-    if (lowest < -unit).any():
-        row, column = np.argwhere(returns.values < -unit)[0].tolist()
-        advice = "Correct it, or divide whatever is in percent by 100." if unit == 1 else "Correct it."
-        raise DataError(
-            f"{returns.place(row, column)}: {returns.values[row, column]:g} is a loss of over 100%, since the returns "
-            f"look like {'decimals' if unit == 1 else 'percent'}. {advice} "
-            "If it is a code for a missing return, replace it with NaN."
-        )
+def _refuse_impossible_losses(returns: Returns, unit: float, columns: Indices) -> None:
+    """Each of the `columns` has a loss too large even for a log return, unless it is in another unit than the rest."""
+    for column in columns.tolist():
+        values = returns.values[:, column]
+        if _unit(_usual_move(np.abs(values[values >= _LOWEST_LOG_RETURN * unit]))) <= unit:
+            row = int(np.nanargmin(values))
+            raise DataError(
+                f"{returns.place(row, column)}: {values[row]:g} is a loss of over 100%, since the returns look like "
+                f"{'decimals' if unit == 1 else 'percent'}. Correct it or, if it is a code for a missing return, "
+                "replace it with NaN."
+            )
 
 
 def _refuse_change_of_unit(returns: Returns, sizes: Matrix) -> None:
@@ -108,7 +144,7 @@ def _refuse_change_of_unit(returns: Returns, sizes: Matrix) -> None:
     known = sizes > 0
     logs = np.log(np.where(known, sizes, 1))
     logs -= known * logs.sum(axis=0) / np.maximum(known.sum(axis=0), 1)
-    if change := change_of_unit(np.where(known, logs, np.nan), fewest=_ENOUGH_ROWS // 2):
+    if change := change_of_unit(np.where(known, logs, np.nan), fewest=ENOUGH_ROWS // 2):
         row, how = change
         raise DataError(
             f"The unit of the returns seems to change at {returns.row_name(row)}, from where they are {how}. "
@@ -143,8 +179,8 @@ def _refuse_prices(returns: Returns, never_negative: Indices, usual: float) -> s
 
 def _levels(values: Matrix, never_negative: Indices, usual: float) -> dict[int, float]:
     """The median of each column that is too high for interest, and is either steady or far beyond a `usual` move."""
-    most_interest = _LEAST_PRICE if usual < _USUAL_MONTH else max(_MOST_INTEREST_IN_PERCENT, usual)
-    enough = _ENOUGH_ROWS if usual else _ENOUGH_ROWS // 2
+    most_interest = _LEAST_PRICE if usual < USUAL_MONTH else max(_MOST_INTEREST_IN_PERCENT, usual)
+    enough = ENOUGH_ROWS if usual else ENOUGH_ROWS // 2
     found = {}
     for column in never_negative.tolist():
         known = values[~np.isnan(values[:, column]), column]

@@ -137,7 +137,9 @@ def _benchmark(benchmark: Any, names: list[str], entered: NDArray[np.bool_], lab
         shares: Vector = entered / max(entered.sum(), 1)
         return shares
     weights = weights_of(benchmark, names, labelled=labelled, what="benchmark's weights")
-    if abs(weights.total - 1) > ROUNDING:
+    if not weights.positions.any() and weights.cash is None:
+        warn("The benchmark's weights are all 0, so it counts as cash. To say so, give it as {'cash': 1}.")
+    elif abs(weights.total - 1) > ROUNDING:
         raise DataError(
             f"The benchmark's weights sum to {weights.total:g}, not to 1. Rescale them or, if the rest is cash, "
             "give it as 'cash'."

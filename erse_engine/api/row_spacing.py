@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from erse_engine.api.caller_warnings import warn
+from erse_engine.api.numbered_rows import check_numbered_rows
 from erse_engine.api.returns_input import Returns
 from erse_engine.arrays import Indices
 from erse_engine.errors import DataError
@@ -11,12 +12,14 @@ from erse_engine.sources.reader.values.frequency import ends_in_part_month, is_e
 
 # The usual step between monthly rows, in days. Rows that are four weeks apart are no months.
 _MONTH_IN_DAYS = (29, 33)
+# Rows 20 trading days apart, or rolled to a business day, may share a calendar month or pass over one.
+_SHORTEST_STEP, _LONGEST_STEP = 24, 45
 
 
 def require_monthly(returns: Returns, purpose: str) -> None:
     """Rows without dates are taken at their word."""
     if returns.dates is None:
-        _warn_of_unread_labels(returns, purpose)
+        _check_unread_labels(returns, purpose)
         return
     steps = _months_between_rows(returns)
     if len(odd := np.flatnonzero(steps != 1)):
@@ -37,16 +40,16 @@ def check_if_monthly(returns: Returns) -> None:
     if not _are_months(returns):
         return
     steps, days = _months_between_rows(returns), np.diff(returns.days).astype(int)
-    if len(repeated := np.flatnonzero((steps == 0) & (days < _MONTH_IN_DAYS[0]))):
+    if len(repeated := np.flatnonzero((steps == 0) & (days < _SHORTEST_STEP))):
         raise DataError(f"A month is repeated: {_follows(returns, repeated[0])}. Drop one of the two.")
-    if len(skipped := np.flatnonzero(steps > 1)):
+    if len(skipped := np.flatnonzero((steps > 1) & (days > _LONGEST_STEP))):
         warn(f"A month is skipped: {_follows(returns, skipped[0])}. The window counts rows, not months.")
     _warn_of_part_month(returns)
 
 
 def refuse_other_periods(returns: Returns, purpose: str) -> None:
     """For a figure that takes a covariance for a month's. A skipped month does no harm there."""
-    if returns.dates is not None and not _are_months(returns):
+    if not _are_months(returns):
         require_monthly(returns, purpose)
 
 
@@ -76,8 +79,12 @@ def _warn_of_part_month(returns: Returns) -> None:
         )
 
 
-def _warn_of_unread_labels(returns: Returns, purpose: str) -> None:
-    if returns.index is not None and not pd.api.types.is_numeric_dtype(returns.index):
+def _check_unread_labels(returns: Returns, purpose: str) -> None:
+    if returns.index is None:
+        return
+    if pd.api.types.is_numeric_dtype(returns.index):
+        check_numbered_rows(returns.index, purpose)
+    else:
         warn(
             f"{purpose} needs one row for each month, which cannot be checked, since the label of "
             f"{returns.row_name(0)} is not read as a date. Convert the index with pd.to_datetime."

@@ -39,7 +39,8 @@ class _Fitted(EmpiricalCovariance):  # type: ignore[misc]
             raise DataError(
                 f"These columns are constant: {first_few(list(map(str, fit.excluded)))}. Drop them."
             )
-        self._set_covariance(np.asarray(fit.covariance))
+        # A copy, since pandas hands out its values read-only.
+        self._set_covariance(np.array(fit.covariance))
         return self
 
     def score(self, X_test: Any, y: Any = None) -> float:

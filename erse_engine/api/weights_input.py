@@ -1,5 +1,6 @@
 """The gate for what is given by asset: weights, holdings and benchmarks."""
 
+import re
 from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
@@ -9,6 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from erse_engine.api.caller_warnings import warn
 from erse_engine.api.containers import ForeignTable, as_floats, as_pandas, by_asset
 from erse_engine.api.index_dates import dates_of
 from erse_engine.arrays import Vector
@@ -19,9 +21,11 @@ from erse_engine.wording import first_few
 
 GivenWeights: TypeAlias = "pd.Series[float] | pd.DataFrame | ForeignTable | Mapping[Any, float] | ArrayLike"
 
-# Weights that sum to more than this are amounts or percent. So are these, unless leverage leaves their sum near 1.
+# Weights that sum to more than this are amounts or percent.
 MOST_INVESTED = 5
-MOST_GROSS = 20
+# Unless the weights sum to about 1, a gross exposure over the first is doubtful, and over the second is percent.
+HIGH_GROSS, MOST_GROSS = 20, 50
+_CASH_IN_A_CURRENCY = re.compile(r"[a-z]{3} cash", re.IGNORECASE)
 _NOT_RETURNS = "To use an index's returns, add them to the returns as a column, and give that a weight of 1."
 
 
@@ -60,12 +64,14 @@ def portfolio_of(given: Any, names: Sequence[str], *, labelled: bool, what: str)
     """Shares of a portfolio's value. What they lack of 1 is cash, so with an entry for cash they must lack nothing."""
     weights = weights_of(given, names, labelled=labelled, what=what)
     sizes, total = np.abs(weights.positions), weights.total
-    is_large = sizes.max() > MOST_INVESTED or sizes.sum() > MOST_GROSS
-    if abs(total) > MOST_INVESTED or (is_large and abs(total - 1) > 0.5):
+    is_funded = abs(total - 1) <= 0.5
+    facts = f"The {what} sum to {total:g}, with a gross exposure of {sizes.sum():g}"
+    if abs(total) > MOST_INVESTED or (sizes.sum() > MOST_GROSS and not is_funded):
         raise DataError(
-            f"The {what} sum to {total:g}, with a gross exposure of {sizes.sum():g}, so they look like percent or "
-            "amounts. Divide them by 100, or by the portfolio's value."
+            f"{facts}, so they look like percent or amounts. Divide them by 100, or by the portfolio's value."
         )
+    if (sizes.max() > MOST_INVESTED or sizes.sum() > HIGH_GROSS) and not is_funded:
+        warn(f"{facts}, which is taken for leverage. If they are percent, divide them by 100.")
     if weights.cash is not None and abs(total - 1) > ROUNDING:
         raise DataError(f"With their cash the {what} sum to {total:.2%}, not to 100%. Is an asset missing?")
     return weights
@@ -76,6 +82,8 @@ def weights_of(given: Any, names: Sequence[str], *, labelled: bool, what: str) -
     given = as_pandas(given)
     if isinstance(given, pd.DataFrame):
         given = _only_series(given, names, what)
+    elif hasattr(given, "_asdict"):
+        given = _of_namedtuple(given._asdict(), names, what)
     if not isinstance(given, Mapping | pd.Series):
         return Weights(what, names, _numbers(given, names, what), {}, None)
     labels, columns = list(given.keys()), {name: column for column, name in enumerate(names)}
@@ -86,8 +94,13 @@ def weights_of(given: Any, names: Sequence[str], *, labelled: bool, what: str) -
     for label, text, size in zip(labels, texts, sizes, strict=True):
         if text in columns:
             known[columns[text]] = size
-        elif is_called_cash(text):
+        elif is_called_cash(text) or _CASH_IN_A_CURRENCY.fullmatch(text):
             cash = (cash or 0.0) + size if size else cash
+            if size and text.strip().lower() != "cash":
+                warn(
+                    f"In the {what}, {text!r} counts as cash, without risk. If it is an asset, add it to the returns. "
+                    "If it is cash, name it 'cash'."
+                )
         elif not labelled:
             raise DataError(
                 f"The {what} have labels such as {label!r}, but an array's assets have only their positions, from 0. "
@@ -96,6 +109,18 @@ def weights_of(given: Any, names: Sequence[str], *, labelled: bool, what: str) -
         elif size:
             unknown[label] = size
     return Weights(what, names, known, unknown, cash)
+
+
+def _of_namedtuple(fields: dict[str, Any], names: Sequence[str], what: str) -> object:
+    """By label. A field cannot have a name such as BRK.B, so fields that contradict no position go by position."""
+    strangers = [field for field in fields if field not in names and not is_called_cash(field)]
+    in_order = len(fields) == len(names) and all(
+        field == name or field in strangers for field, name in zip(fields, names, strict=True)
+    )
+    if not (strangers and in_order):
+        return fields
+    warn(f"The {what} go by position, since these fields name no asset: {first_few(strangers)}.")
+    return list(fields.values())
 
 
 def _only_series(table: pd.DataFrame, names: Sequence[str], what: str) -> "pd.Series[Any]":

@@ -1,5 +1,8 @@
 """Every Python function takes its inputs through one gate: labels count, and what is no return is refused."""
 
+import re
+from collections import namedtuple
+
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -90,6 +93,7 @@ def test_labels_that_are_no_dates_cannot_vouch_for_months():
 
 
 AS_TEXT = RETURNS.set_axis(RETURNS.index.strftime("%Y-%m-%d"))
+COINS = 100 * np.expm1(8 * RETURNS)
 UNUSABLE = {
     "a total": (pd.concat([AS_TEXT, AS_TEXT.sum().to_frame("Total").T]), "'Total' is none"),
     "a mean on top": (pd.concat([AS_TEXT.mean().to_frame("Mean").T, AS_TEXT]), "'Mean' is none"),
@@ -99,8 +103,10 @@ UNUSABLE = {
     "a divided code": (with_cell(RETURNS, -0.9999), "-0.9999 looks like a code"),
     "a lone -88": (with_cell(100 * RETURNS, -88), "-88 looks like a code"),
     "nines": (with_cell(RETURNS, 9999), "9999 looks like a code"),
-    "a loss of 150%": (with_cell(RETURNS, -1.5), "-1.5 is a loss of over 100%"),
-    "the same in percent": (with_cell(100 * RETURNS, -150), "-150 is a loss of over 100%"),
+    "a loss of 3,500%": (with_cell(RETURNS, -35), "-35 is a loss of over 100%"),
+    "the same in percent": (with_cell(100 * RETURNS, -3500), "-3500 is a loss of over 100%"),
+    "-999 among coins": (with_cell(COINS, -999), "-999 looks like a code"),
+    "-99.99 among coins": (with_cell(COINS, -99.99), "-99.99 looks like a code"),
     "prices": (100 * (1 + RETURNS).cumprod(), "look like prices"),
     "one price": (RETURNS.assign(A2=20 * (1 + RETURNS["A2"]).cumprod()), "'A2' are never negative"),
     "serial dates": (RETURNS.assign(A2=45000 + 30 * np.arange(30)), "'A2' are never negative"),
@@ -114,6 +120,114 @@ def test_what_the_commands_refuse_is_refused(case, function):
     returns, cause = case
     with pytest.raises(DataError, match=cause):
         function(returns)
+
+
+DOUBTFUL = {
+    "a crash in log returns": (with_cell(RETURNS, -1.3), "-1.3 is a loss of over 100% if"),
+    "calm funds in percent": (with_cell(2 * RETURNS, -1.19), "calm assets in percent"),
+    "a cell in percent": (with_cell(RETURNS, 2.34), "'A1', row .*: 2.34 is far larger"),
+    "a gain of 4,500%": (with_cell(RETURNS, 45), "45 is far larger"),
+    "the same among coins": (with_cell(COINS / 100, 75), "75 is far larger"),
+    "-999 in basis points": (with_cell(10_000 * RETURNS, -999), "-999 looks like a code"),
+    "a column in decimals": ((100 * RETURNS).assign(A1=RETURNS["A1"]), "different units.*'A1' in decimals"),
+    "a column in percent": (RETURNS.assign(A1=200 * RETURNS["A1"]), "different units, with 'A1' in percent"),
+    "interest in percent": (RETURNS.assign(A1=0.3 + RETURNS["A1"]), "different units, with 'A1' in percent"),
+    "cumulative": ((RETURNS - 0.03).cumsum() / 2, "like cumulative returns"),
+    "one cumulative": (RETURNS.assign(A1=(RETURNS["A1"] - 0.03).cumsum()), "'A1' stay near the row before"),
+}
+
+
+@each(DOUBTFUL)
+def test_what_real_data_could_look_like_is_used_with_a_warning(case):
+    returns, cause = case
+    with pytest.warns(UserWarning, match=f"{cause}|nearly constant") as told:
+        np.testing.assert_allclose(CovarianceEstimator("sample").fit(returns).covariance_, returns.cov())
+    assert re.search(cause, str(told[0].message))
+    with pytest.warns(UserWarning, match=cause):
+        assert risk(returns, {"A0": 1}).volatility > 0
+
+
+def test_a_backtest_cannot_compound_a_log_return():
+    with pytest.warns(UserWarning, match="loss of over"), pytest.raises(DataError, match=r"'A1'.*np\.expm1"):
+        backtest(with_cell(RETURNS, -1.3), window=24)
+
+
+@pytest.mark.parametrize("returns", [RETURNS, RETURNS.to_numpy()], ids=["table", "array"])
+def test_every_result_may_be_changed_in_place(returns):
+    model, fit, trial = ERSE().fit(returns), estimate(returns), backtest(returns, window=28)
+    results = [model.covariance_, model.precision_, model.location_, fit.weights, fit.covariance]
+    results += [
+        optimize(fit),
+        optimize(fit, FIT.weights.to_numpy(), max_turnover=0),
+        optimize(fit.covariance),
+    ]
+    results += [trial.returns, trial.net_returns, trial.turnover, trial.weights]
+    results += [risk(returns, FIT.weights.to_numpy()).contributions]
+    for result in results:
+        result *= 12
+    np.testing.assert_allclose(model.covariance_, 12 * dense.erse(RETURNS.to_numpy()))
+
+
+NUMBERS = {
+    "serial": lambda index: (index - pd.Timestamp("1899-12-30")).days,
+    "seconds": lambda index: index.as_unit("s").astype("int64"),
+    "milliseconds": lambda index: index.as_unit("ms").astype("int64"),
+    "nanoseconds": lambda index: index.as_unit("ns").astype("int64"),
+}
+
+
+@each(NUMBERS)
+def test_numbers_that_are_dates_must_step_by_a_month(case):
+    days, months = DAYS.set_axis(case(DAYS.index)), RETURNS.set_axis(case(RETURNS.index))
+    assert risk(months, WEIGHTS).volatility == risk(RETURNS, WEIGHTS).volatility
+    with pytest.warns(UserWarning, match="do not step by a month"):
+        risk(months.drop(index=months.index[9]), WEIGHTS)
+    for function in MONTHLY.values():
+        with pytest.raises(DataError, match="do not step by a month"):
+            function(days)
+    with pytest.raises(DataError, match="do not step by a month"):
+        optimize(estimate(days), benchmark="equal", max_tracking_error=0.02)
+
+
+def test_years_get_a_warning_and_row_numbers_none():
+    for years in (np.arange(1990, 2020), pd.RangeIndex(1990, 2020, name="year")):
+        with pytest.warns(UserWarning, match="1990, look like years"):
+            risk(RETURNS.set_axis(years), WEIGHTS)
+    for rows in (pd.RangeIndex(30), pd.RangeIndex(45_000, 45_030), np.arange(700, 730)):
+        assert risk(RETURNS.set_axis(rows), WEIGHTS).volatility == risk(RETURNS, WEIGHTS).volatility
+
+
+@each(
+    {
+        "about four weeks": pd.Timestamp("2000-01-03") + pd.to_timedelta(np.cumsum([28, 29, 30] * 10), "D"),
+        "rolled": RETURNS.index + pd.offsets.BDay(0),
+        "as of": pd.MultiIndex.from_product([[pd.Timestamp("2003-01-01")], RETURNS.index]),
+    }
+)
+def test_a_covariance_needs_no_calendar_months(case):
+    np.testing.assert_allclose(estimate(RETURNS.set_axis(case)).covariance, dense.erse(RETURNS.to_numpy()))
+
+
+def test_a_leveraged_spread_and_a_benchmark_of_zeros_get_a_warning():
+    spread = risk(RETURNS, {"A0": 1, "A1": -1}).volatility
+    with pytest.warns(UserWarning, match="taken for leverage"):
+        assert risk(RETURNS, {"A0": 6, "A1": -6}).volatility == pytest.approx(6 * spread)
+    with pytest.warns(UserWarning, match="all 0, so it counts as cash"):
+        assert risk(RETURNS, {"A0": 1, "A1": -1}, np.zeros(4)).tracking_error == pytest.approx(spread)
+
+
+def test_a_namedtuple_goes_by_position_only_if_its_fields_name_no_other_order():
+    expected = risk(RETURNS, IN_ORDER).volatility
+    assert risk(RETURNS, namedtuple("Weights", "A3 A2 A1 A0")(*IN_ORDER[::-1])).volatility == expected
+    with pytest.warns(UserWarning, match="by position.*_1"):
+        assert risk(RETURNS, namedtuple("Row", "A0 A.1 A2 A3", rename=True)(*IN_ORDER)).volatility == expected
+
+
+@pytest.mark.parametrize("name", ["Cash America", "CASH.TO", "Cash (USD)", "USD Cash"])
+def test_any_other_name_that_is_taken_for_cash_gets_a_warning(name):
+    with pytest.warns(UserWarning, match="counts as cash"):
+        half = risk(RETURNS, {**(WEIGHTS / 2), name: 0.5})
+    assert half.volatility == pytest.approx(risk(RETURNS, WEIGHTS).volatility / 2)
 
 
 @each(MONTHLY | {"estimate": estimate})
@@ -134,7 +248,7 @@ def test_gross_returns_serve_only_a_covariance_without_gaps():
 
 @pytest.mark.parametrize("unit", [0.01, 100, 10_000])
 def test_any_unit_will_do_also_with_interest_and_a_total_loss(unit):
-    returns = with_cell(RETURNS, -1).assign(A2=np.linspace(0.001, 0.018, 30))
+    returns = with_cell(RETURNS, -1).assign(A2=np.linspace(0.001, 0.03, 30))
     found = estimate(unit * returns, "sample").covariance
     np.testing.assert_allclose(found, unit**2 * returns.cov())
 
@@ -232,7 +346,7 @@ def test_an_arrays_assets_have_only_positions():
             call()
 
 
-@pytest.mark.parametrize("name", ["cash", "CASH", "Cash (USD)"])
+@pytest.mark.parametrize("name", ["cash", "CASH"])
 def test_cash_has_no_risk(name):
     half = {**(WEIGHTS / 2), name: 0.5}
     assert risk(RETURNS, half).volatility == pytest.approx(risk(RETURNS, WEIGHTS).volatility / 2)

@@ -56,10 +56,22 @@ def call_flow(home: Home, load: FlowLoader, arguments: Sequence[Any], preload: S
 
 def refuse_wrong_set_up(error: Exception) -> None:
     """A server that the user has named must be there, and must let us in."""
-    if isinstance(error, httpx.HTTPStatusError) and error.response.status_code == httpx.codes.UNAUTHORIZED:
+    # Prefect wraps some refusals in an error of its own.
+    refusal = error if isinstance(error, httpx.HTTPStatusError) else error.__cause__
+    status = refusal.response.status_code if isinstance(refusal, httpx.HTTPStatusError) else None
+    if status == httpx.codes.UNAUTHORIZED:
         raise ErseError(
             "The Prefect server wants a password. Set PREFECT_SERVER_API_AUTH_STRING as for `erse serve` or, for "
             "a server of your own, PREFECT_API_AUTH_STRING."
+        ) from None
+    if status == httpx.codes.FORBIDDEN:
+        raise ErseError(
+            "The Prefect server refuses us (HTTP 403). Check PREFECT_API_KEY, and any proxy."
+        ) from None
+    # Its own words quote a part of the address, which may be a password.
+    if isinstance(error, httpx.InvalidURL):
+        raise ErseError(
+            "PREFECT_API_URL is no valid address. In a password, write / as %2F and @ as %40."
         ) from None
     if isinstance(error, ErseError) and not isinstance(error, OwnServerFailed):
         raise error
@@ -89,4 +101,10 @@ def _call_on_record(home: Home, flow: "Flow[..., Any]", arguments: Sequence[Any]
     with crash_reporter.standing_by(home.root), open_runs.noted(home) as note:
         # Without retries, whatever Prefect's settings say: the next run makes up for a failed one.
         recorded = Flow(tracked, name=flow.name, version=note.flow_version, persist_result=False, retries=0)
-        recorded(*arguments, return_state=True)
+        try:
+            recorded(*arguments, return_state=True)
+        except Exception:
+            # A flow that never began was not killed.
+            if not (work.running() or work.done()):
+                note.remove()
+            raise

@@ -49,11 +49,14 @@ def noted(home: Home) -> Iterator[Note]:
     """The note stays if the block does not end normally."""
     note = Note(_folder(home) / f"{engine_version()}+{token_hex(6)}.note")
     note.file.parent.mkdir(parents=True, exist_ok=True)
-    with FileLock(note.lock):
-        note.file.touch()
-        yield note
-        note.remove()
-    note.lock.unlink(missing_ok=True)
+    try:
+        with FileLock(note.lock):
+            note.file.touch()
+            yield note
+            note.remove()
+    finally:
+        if not note.file.exists():
+            note.lock.unlink(missing_ok=True)
 
 
 def end_abandoned(home: Home) -> None:

@@ -90,12 +90,25 @@ def _serve_plainly(settings: Settings, universes: list[str], stopping: threading
     command = [sys.executable, "-P", "-c", f"from {__package__}.cli import program; program()", "run"]
     command += [f"--universe={name}" for name in universes]
     while not stopping.is_set():
-        # An exception, such as that of SIGTERM, kills the run, and its watchdog reports that.
-        subprocess.run(command, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL, check=False)
+        _run_unattended(command)
         slot = next_slot(settings.cron, settings.timezone, datetime.now(UTC))
         # By the clock, since a single long wait would not count the time that the machine sleeps.
         while datetime.now(UTC) < slot and not stopping.wait(SECONDS_BETWEEN_CHECKS):
             pass
+
+
+def _run_unattended(command: list[str]) -> None:
+    """Its log comes through a pipe. At a terminal it would take wrong settings for a slip, and tell nobody."""
+    nothing = subprocess.DEVNULL
+    with subprocess.Popen(command, stdin=nothing, stdout=nothing, stderr=subprocess.PIPE) as run:
+        try:
+            for line in run.stderr or ():
+                with suppress(OSError):
+                    os.write(sys.stderr.fileno(), line)
+        except BaseException:
+            # As that of SIGTERM. The run's watchdog reports the kill.
+            run.kill()
+            raise
 
 
 def _begin_schedule(settings: Settings, prefect: str) -> None:

@@ -15,7 +15,7 @@ from erse_engine.config.loading import salvage_settings
 from erse_engine.config.settings import Settings
 from erse_engine.errors import AlreadyServed, StoreError, describe
 from erse_engine.monitoring.notices import Message
-from erse_engine.store.files.lock import run_lock
+from erse_engine.store.files.lock import is_held, run_lock
 from erse_engine.supervision import delivery, logbook, watchdog
 from erse_engine.supervision.logbook import Failure
 
@@ -89,6 +89,7 @@ def _report_leftover(home: Home, addresses: Sequence[SecretStr]) -> None:
 def _on_record(home: Home) -> Iterator[None]:
     with logbook.editing(home) as book:
         book.running, book.unrecorded = True, None
+        book.last_was_served = is_held(home.serve_lock)
         book.starts.append(datetime.now(UTC))
     _homes_in_hand.add(home.root)
     died = False

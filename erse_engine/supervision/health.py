@@ -88,7 +88,8 @@ def _expected(settings: Settings, book: Logbook) -> Schedule | None:
     """The schedule in the settings, or else that of the last `erse serve`."""
     if "cron" in settings.model_fields_set and book.starts:
         # The default of `timezone` is for `erse serve`, and says nothing about another scheduler.
-        timezone = settings.timezone if "timezone" in settings.model_fields_set else None
+        of_serve = book.served.timezone if book.served and book.last_was_served else None
+        timezone = settings.timezone if "timezone" in settings.model_fields_set else of_serve
         return Schedule(cron=settings.cron, timezone=timezone, since=book.starts[-1])
     return book.served
 

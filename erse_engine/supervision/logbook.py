@@ -42,7 +42,8 @@ class Schedule(BaseModel):
 class Logbook(BaseModel):
     """`starts` are those of the latest runs. While one is `running`, it holds the home's lock, or has died.
 
-    `unrecorded` says why the last run went on without Prefect, if it did.
+    `unrecorded` says why the last run went on without Prefect, if it did. `last_was_served` says whether
+    `erse serve` was running when it began.
     """
 
     serial: int = 0
@@ -51,6 +52,7 @@ class Logbook(BaseModel):
     failure: Failure | None = None
     served: Schedule | None = None
     unrecorded: str | None = None
+    last_was_served: bool = False
 
     def kill_message(self, how: str = "was killed, perhaps for lack of memory,") -> str:
         return f"The run that began at {self.starts[-1]:%Y-%m-%d %H:%M:%S} UTC {how} before it ended."

@@ -1,12 +1,18 @@
 """A change in the private parts of Prefect costs the history on its pages, and never the run."""
 
+import os
+import pty
 import sqlite3
+import subprocess
 from contextlib import closing
 
 import pytest
 
+from erse_engine.config.home import Home
+from erse_engine.supervision import logbook
 from erse_flows import server_records
 from support.own_server import recorded, serving
+from support.project import ERSE
 from support.servers import http_server, wait_for
 from support.synthetic import frame, library_zip
 
@@ -106,6 +112,8 @@ def test_a_changed_table_stops_no_run(ran_once, change, loss):
         records.execute(change)
     assert loss in ran_once.command("run")[1]
     assert_published_once(ran_once)
+    if "goes on without" in loss:
+        assert not list((ran_once.home / "prefect" / "open-runs").iterdir())
 
 
 def test_records_that_cannot_be_thinned_out_are_discarded(ran_once, monkeypatch, caplog):
@@ -132,3 +140,29 @@ def test_serve_keeps_its_schedule_without_prefect(ran_once, change, program):
         ran_once.release(frame(31))
         wait_for(lambda: newest_month(ran_once) == "2002-07")
     assert serve.returncode == 0
+
+
+def test_serve_without_prefect_reports_wrong_settings_even_at_a_terminal(ran_once):
+    environment = os.environ | changed(ran_once, NO_SERVER_MODULE, "erse_flows.server_process")
+    screen, terminal = pty.openpty()
+    command = [ERSE, "serve", "--port", "0", "--cron", "* * * * * */2"]
+    with subprocess.Popen(command, cwd=ran_once.folder, env=environment, stderr=terminal) as serve:
+        try:
+            wait_for(lambda: newest_month(ran_once) == "2002-06")
+            ran_once.configure(top="windwo = 3")
+            wait_for(lambda: logbook.read(Home(ran_once.home)).failure)
+        finally:
+            serve.terminate()
+    assert "windwo" in logbook.read(Home(ran_once.home)).failure.cause
+    os.close(screen)
+    os.close(terminal)
+
+
+def test_a_named_server_that_refuses_us_or_has_no_valid_address_fails_the_run(ran_once):
+    with http_server(
+        lambda request: (200, {}, b"true") if "health" in request.path else (403, {}, b"{}")
+    ) as api:
+        assert "HTTP 403" in ran_once.command("run", code=1, PREFECT_API_URL=f"http://{api.address}/api")[1]
+        errors = ran_once.command("run", code=1, PREFECT_API_URL=f"http://me:Secret/x@{api.address}/api")[1]
+    assert "no valid address" in errors
+    assert "Secret" not in errors + (ran_once.home / "logbook.json").read_text()

@@ -1,12 +1,16 @@
 """A scheduler that has stopped shows within two of its periods."""
 
+from contextlib import nullcontext
 from datetime import UTC, datetime, timedelta
 from itertools import pairwise
 from zoneinfo import ZoneInfo
 
 import pytest
 import time_machine
+from filelock import FileLock
 
+from erse_engine.config.home import Home
+from erse_engine.supervision import logbook
 from erse_engine.supervision.missed_runs import broken_rhythm, missed_slot, next_slot
 from support.synthetic import frame
 
@@ -143,3 +147,19 @@ def test_status_is_quiet_between_the_runs_of_plain_cron_in_berlin(project, erse,
 def test_half_past_two_in_berlin_comes_once_on_the_days_when_the_clocks_change(after, expected):
     slot = next_slot("30 2 * * *", "Europe/Berlin", datetime.fromisoformat(f"{after}Z"))
     assert slot == datetime.fromisoformat(f"{expected}Z")
+
+
+@pytest.mark.parametrize(("under_serve", "code"), [(True, 2), (False, 0)])
+def test_the_zone_of_serve_counts_until_another_scheduler_takes_over(project, erse, under_serve, code):
+    """Plain cron may keep a zone in which Friday's last slot is past."""
+    friday, cron, home = datetime(2026, 3, 6, 9, 0, 20, tzinfo=UTC), "0 9-17 * * 1-5", Home(project.home)
+    project.configure(top=f'cron = "{cron}"')
+    project.release(frame(25))
+    with time_machine.travel(friday - HOUR):
+        project.run(estimators="ew")
+    with logbook.editing(home) as book:
+        book.served = logbook.Schedule(cron=cron, timezone="UTC", since=friday - HOUR)
+    with time_machine.travel(friday), FileLock(home.serve_lock) if under_serve else nullcontext():
+        project.run(estimators="ew")
+    with time_machine.travel(friday + 3 * HOUR):
+        erse("status", code=code)

@@ -9,9 +9,9 @@ import numpy as np
 
 from erse_engine.api import doubts
 from erse_engine.api.caller_warnings import warn
-from erse_engine.api.doubts import ENOUGH_ROWS, SAMPLED_ASSETS, USUAL_MONTH
 from erse_engine.api.returns_input import Returns
 from erse_engine.api.row_spacing import rows_per_month
+from erse_engine.api.suspect_returns import ENOUGH_ROWS, SAMPLED_ASSETS, USUAL_MONTH
 from erse_engine.arrays import Indices, Matrix, Vector
 from erse_engine.errors import DataError
 from erse_engine.forecasting.variance import LARGEST_DECIMAL_VOLATILITY

@@ -108,7 +108,9 @@ def test_a_duckdb_url_may_have_settings():
 @pytest.mark.parametrize(("kind", "fault"), [("sqlite", "json('{')"), ("duckdb", "error('malformed')")])
 def test_a_query_that_fails_after_many_rows_gives_no_result(kind, fault):
     query = f"{ENDLESS} SELECT CASE WHEN i < 5000 THEN i ELSE {fault} END FROM n LIMIT 6000"
-    assert "malformed" in failure_of(create(kind), query)
+    # With several threads, DuckDB may report only that the failing one interrupted the others.
+    url = create(kind) + ("?threads=1" if kind == "duckdb" else "")
+    assert "malformed" in failure_of(url, query)
 
 
 def test_a_sqlite_query_that_times_out_gives_up_its_lock():

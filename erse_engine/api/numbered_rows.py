@@ -20,10 +20,7 @@ _ADVICE = (
 
 def check_numbered_rows(index: pd.Index, purpose: str) -> None:
     """Refuses what are surely dates and no months, and warns if they may be. Steps of a month pass."""
-    if len(index) < 2 or (isinstance(index, pd.RangeIndex) and index.name is None):
-        return
-    numbers = index.to_numpy(float, na_value=np.nan)
-    if not np.median(np.abs(numbers)) >= _FIRST_YEAR:
+    if (numbers := _large_numbers(index)) is None:
         return
     kind, days, is_sure = _as_days(numbers)
     steps = np.diff(days)
@@ -37,6 +34,23 @@ def check_numbered_rows(index: pd.Index, purpose: str) -> None:
     if is_sure and is_month.mean() < 0.5:
         raise DataError(fault)
     warn(f"{fault} If the labels only count months, use reset_index(drop=True).")
+
+
+def warn_if_newest_first(index: pd.Index) -> None:
+    numbers = _large_numbers(index)
+    if numbers is not None and (np.diff(numbers) < 0).all():
+        warn(
+            f"The rows' labels fall from {index[0]} to {index[-1]}, and the last rows count as the newest. "
+            "If the labels are dates, use sort_index()."
+        )
+
+
+def _large_numbers(index: pd.Index) -> Vector | None:
+    only_counts = isinstance(index, pd.RangeIndex) and index.name is None
+    if len(index) < 2 or only_counts or index.dtype.kind not in "fiu":
+        return None
+    numbers: Vector = index.to_numpy(float, na_value=np.nan)
+    return numbers if np.median(np.abs(numbers)) >= _FIRST_YEAR else None
 
 
 def _as_days(numbers: Vector) -> tuple[str, Vector, bool]:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from erse_engine.api import doubts
+from erse_engine.api import suspect_returns
 from erse_engine.api.caller_warnings import warn
 from erse_engine.api.returns_input import Returns
 from erse_engine.api.row_spacing import rows_per_month
@@ -59,7 +59,7 @@ def gross_returns(returns: Returns) -> str | None:
     never_negative = np.flatnonzero((lowest >= 0) & (highest > lowest) & (highest >= _LEAST_PRICE))
     if fault := _refuse_prices(returns, never_negative, usual):
         return fault
-    _warn_of_doubts(returns, unit, usual, lowest, highest)
+    _warn_of_suspects(returns, unit, usual, lowest, highest)
     return None
 
 
@@ -71,13 +71,17 @@ def require_decimals(variances: Vector, purpose: str) -> None:
         )
 
 
-def _warn_of_doubts(returns: Returns, unit: float, usual: float, lowest: Vector, highest: Vector) -> None:
+def _warn_of_suspects(returns: Returns, unit: float, usual: float, lowest: Vector, highest: Vector) -> None:
     """A fault of whole columns explains their single values, which then get no warning of their own."""
     extremes = np.fmax(highest, -lowest)
     of_columns = [
-        doubts.cumulative_returns(returns, extremes, usual) or doubts.different_units(returns, unit, extremes)
+        suspect_returns.cumulative_returns(returns, extremes, usual)
+        or suspect_returns.different_units(returns, unit, extremes)
     ]
-    of_values = [doubts.large_loss(returns, unit, lowest), doubts.large_gain(returns, unit, highest, usual)]
+    of_values = [
+        suspect_returns.large_loss(returns, unit, lowest),
+        suspect_returns.large_gain(returns, unit, highest, usual),
+    ]
     for doubt in filter(None, of_columns if any(of_columns) else of_values):
         warn(doubt)
 

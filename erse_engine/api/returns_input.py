@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from erse_engine.api.containers import as_floats, as_pandas, holds_numbers, is_foreign
 from erse_engine.api.index_dates import Dates, as_days, dates_of
+from erse_engine.api.numbered_rows import warn_if_newest_first
 from erse_engine.arrays import Matrix
 from erse_engine.errors import DataError
 
@@ -145,6 +146,8 @@ def _of_table(table: pd.DataFrame, name: str) -> Returns:
             f"The rows of {name} must be in order, oldest first, each date once. Sort them by real dates, as with "
             f"{name}.sort_index(), and drop any row whose date is repeated or missing."
         )
+    if dates is None:
+        warn_if_newest_first(table.index)
     return Returns(as_floats(table), table.index, table.columns, dates, table.attrs.get("part_months", ()))
 
 

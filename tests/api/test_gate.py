@@ -390,3 +390,10 @@ def test_an_unusable_benchmark_is_named(benchmark, cause):
     for function, data in ((optimize, FIT), (backtest, RETURNS)):
         with pytest.raises(SettingsError, match=cause):
             function(data, benchmark=benchmark)
+
+
+def test_epoch_times_that_run_newest_first_get_a_warning():
+    returns = frame(40)
+    returns.index = returns.index.as_unit("s").astype("int64")
+    with pytest.warns(UserWarning, match=r"labels fall from .* use sort_index"):
+        estimate(returns[::-1], window=24)

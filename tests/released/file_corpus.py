@@ -216,6 +216,12 @@ def downloads():
     columns = [own[word] for own in of.values() for word in ("close", "volume", "ratio")]
     truth = {asset: changes(own["close"]) for asset, own in of.items()}
     yield "an unknown field of each asset", Case(table(head, columns), truth, {"prices": True})
+    columns = [of["ALD"][word] for word in ("close", "adjusted", "ratio")]
+    truth = {"Price": changes(of["ALD"]["adjusted"])}
+    yield (
+        "an index and an unknown field",
+        Case(table("Date,Price,Total Return (Gross),PE", columns), truth, {"prices": True}),
+    )
     bars = [of["ALD"][word] for word in ("open", "high", "low", "close")]
     yield (
         "bars under unknown headings",
@@ -296,6 +302,7 @@ def calm_funds():
 DATE_STYLES = {
     "serial numbers": lambda day: (day - date(1899, 12, 30)).days,
     "eight digits": lambda day: f"{day:%Y%m%d}",
+    "serial numbers with a time": lambda day: (day - date(1899, 12, 30)).days + 0.6667,
     "ISO dates": date.isoformat,
 }
 
@@ -402,6 +409,7 @@ HOLDINGS_COLUMNS = {
     "currency": ["USD", "SEK", "EUR", "SEK"],
     "percent": [50, 30, 19.96, 0.04],
     "rounded": [50, 30, 20, 0],
+    "coarse": [50, 30, 19.9, 0],
     "shares": [100, 1000, 90, 8],
     "price": [50, 30, 20, 5],
     "own price": [500, 30, 19960 / 90, 5],
@@ -466,6 +474,9 @@ HOLDINGS = {
     "Value=one foreign,Value in EUR=value": "amounts",
     "Value=one foreign,Value EUR=value": "amounts",
     "Exposure=value,Beta=beta,Beta exposure=beta times value": "amounts",
+    "Amount=value,Beta=beta,Beta Adjusted=beta times value": "amounts",
+    "Amount=shares,Available Qty=shares,Price=own price,Total=value": None,
+    "Gewichtung=coarse,Marktwert=value": "amounts",
     "Net Assets=value": "amounts",
     "MarketValueUSD=value": "amounts",
     "Amount=shares,Price=price,Weightings=percent": "weights",

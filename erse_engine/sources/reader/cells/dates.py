@@ -29,6 +29,7 @@ _USUAL_HEADING = re.compile(r"(?:\w+ )?(?:date|month|period)(?: end| ending)?")
 # So many rows show whether a column of numbers holds dates.
 ROWS_OF_DATES = 12
 _LONGEST_WEEKEND = 5
+_FRACTION = re.compile(r"\d{4,}[.,](\d+)")
 _YEAR = r"(?P<year>(?:1[7-9]|2[01])\d\d)"
 _ANY_YEAR = r"(?P<year>(?:1[7-9]|2[01])?\d\d)"
 _MONTH, _DAY, _NAME = r"(?P<month>\d\d?)", r"(?P<day>\d\d?)(?:st|nd|rd|th|er)?", r"(?P<name>[^\W\d_]{3,12})"
@@ -98,7 +99,8 @@ def are_dates(cells: Sequence[str]) -> bool:
         return False
     written = [cell.strip() for cell in cells if cell.strip()]
     stamps = [stamp for cell in written if looks_like_date(cell) and (stamp := stamp_of(cell))]
-    has_fractions = any(re.fullmatch(r"\d{4,}[.,]\d*[1-9]\d*", cell) for cell in written)
+    # A time of day is the same fraction in each row, but for daylight saving.
+    has_fractions = len({match[1] for cell in written if (match := _FRACTION.fullmatch(cell))}) > 2
     if (
         not 4 <= len(stamps) == len(written)
         or has_fractions
@@ -114,8 +116,9 @@ def are_dates(cells: Sequence[str]) -> bool:
         return False
     steps = [abs(later - earlier).days for earlier, later in pairwise(dates)]
     are_weekdays = median(steps) == 1 and (max(steps) == 1 or len({day.weekday() for day in dates}) <= 5)
-    end_or_begin_months = all(day.day > 24 for day in dates) or all(day.day < 6 for day in dates)
-    return (are_weekdays or end_or_begin_months) and 1950 <= dates[0].year <= date.today().year
+    days = {day.day for day in dates}
+    keep_their_day = min(days) > 24 or max(days) < 6 or len(days) == 1
+    return (are_weekdays or keep_their_day) and 1950 <= dates[0].year <= date.today().year
 
 
 def _as_dates(stamps: Iterable[Stamp], order: DateOrder | None) -> list[date]:

@@ -30,8 +30,6 @@ _ANY_MONEY = (*_MONEY, *HEADINGS["further_money"], *_AMOUNT)
 _CURRENCY = "|".join(WORDS["currency"])
 _BESIDE_A_HEADING = re.compile(rf"^(?:{_CURRENCY}) | (?:[ie]n )?(?:{_CURRENCY})(?: currency| ccy)?$")
 _LOCAL = re.compile(r"\blocal\b", re.IGNORECASE)
-# How far off a weight is at most, if it is rounded to 0.01%.
-_ROUNDED_WEIGHT = 0.00005
 _GIVE_VALUES = "numbers of shares are not money. Give each position's value or weight."
 
 
@@ -171,10 +169,14 @@ def _are_weights_of(amounts: Floats, weights: Floats) -> bool:
     """But for rounding. Weights that leave room for cash are not. A row of totals doubles both sums."""
     if (np.isnan(amounts) != np.isnan(weights)).any() or not np.nansum(amounts):
         return False
-    total, n_rows = np.nansum(weights), np.count_nonzero(~np.isnan(weights))
-    is_whole = np.isclose(total, [1, 2, 100, 200], rtol=0.002 + n_rows * _ROUNDED_WEIGHT / 10).any()
-    apart = np.nansum(np.abs(amounts / np.nansum(amounts) * total - weights))
-    return bool(is_whole and apart <= total * (0.02 + n_rows * _ROUNDED_WEIGHT))
+    amounts, weights = amounts[~np.isnan(amounts)], weights[~np.isnan(weights)]
+    rounded_to = next((10.0**-n for n in range(6) if np.allclose(weights, weights.round(n), rtol=0)), 1e-6)
+    total, n_rows = weights.sum(), len(weights)
+    is_whole = np.isclose(
+        total, [1, 2, 100, 200], rtol=0.001, atol=min(rounded_to * n_rows**0.5, total / 50)
+    ).any()
+    apart = np.abs(amounts / amounts.sum() * total - weights).sum()
+    return bool(is_whole and apart <= total / 50 + n_rows * min(rounded_to, total / 100) / 2)
 
 
 def _in_proportion(one: Floats, other: Floats) -> bool:
@@ -221,26 +223,21 @@ def _counts(heading: str) -> bool:
     return not is_clear and not is_value and has_word(heading, "quantity")
 
 
-def _may_count_shares(header: Row, column: int) -> bool:
-    """An amount may, unless it has a currency or another column counts the shares."""
-    has_quantity = any(_counts(cell) and not _is_price(cell) for cell in header)
-    return _words(header[column]) in _AMOUNT and not names_a_currency(header[column]) and not has_quantity
-
-
 def _refuse_quantities(header: Row, value: int, numbers: Sample, given: HoldingsAs | None) -> None:
     heading = cell_at(header, value)
     if given in ("weights", "percent"):
         return
     if _counts(heading):
         raise DataError(f"column {quoted(heading)} holds no weights or amounts: {_GIVE_VALUES}")
-    if not _may_count_shares(header, value):
+    if _words(heading) not in _AMOUNT or names_a_currency(heading):
         return
     if (product := _times_its_price(header, value, numbers)) is not None:
         raise DataError(
             f"column {quoted(heading)} holds numbers of shares, since it gives column {product + 1} when multiplied by "
             "the price. Head the positions' values, in one currency, 'market value'."
         )
-    if given is None and any(map(_is_price, header)):
+    has_quantity = any(_counts(cell) and not _is_price(cell) for cell in header)
+    if given is None and any(map(_is_price, header)) and not has_quantity:
         raise OptionNeeded(
             f"beside a price, column {quoted(heading)} may be numbers of shares.",
             "If so, add a column 'market value'. Only if it is money already, set --holdings-as to amounts.",
@@ -249,19 +246,16 @@ def _refuse_quantities(header: Row, value: int, numbers: Sample, given: Holdings
 
 
 def _times_its_price(header: Row, quantity: int, numbers: Sample) -> int | None:
-    """A column that is the quantity times a price, in most rows or in another unit, as with prices in pence."""
-    # An exposure times a beta gives another exposure. Beside an amount, a price may have any heading.
-    is_exposure = _words(header[quantity]) in ("exposure", "notional")
+    """A column that is the quantity times a price. That may have any heading but a factor's, such as Beta."""
     others = [column for column in range(len(header)) if column != quantity and numbers.has_numbers(column)]
-    for price in (column for column in others if _is_price(header[column]) or not is_exposure):
+    for price in (column for column in others if not has_word(header[column], "factor")):
         worth = numbers(quantity) * numbers(price)
         if _in_proportion(worth, numbers(quantity)):
             continue
         for column in (column for column in others if column != price):
-            n_equal = (
-                np.isclose(numbers(column), worth, rtol=0.001) & (numbers(price) > 1) & (worth > 0)
-            ).sum()
+            are_equal = np.isclose(numbers(column), worth, rtol=0.001) & (numbers(price) > 1) & (worth != 0)
+            # In another unit, as with prices in pence.
             is_scaled = _is_price(header[price]) and _in_proportion(numbers(column), worth)
-            if is_scaled or 2 * n_equal >= np.count_nonzero(worth > 0) > 1:
+            if is_scaled or are_equal.sum() >= max(2, np.count_nonzero(np.abs(worth) > 0) / 2):
                 return column
     return None

@@ -154,7 +154,8 @@ class Header:
     def _is_a_download(self, headings: Mapping[int, str], fields: Mapping[int, str]) -> bool:
         """Of a single asset."""
         alone = all(c in fields or is_total_return(heading_words(heading)) for c, heading in headings.items())
-        return self._are_one_assets(headings if alone else fields, alone=alone)
+        has_index = bool(Fields.of(fields, self.sample).total_return_indexes())
+        return has_index or self._are_one_assets(headings if alone else fields, alone=alone)
 
     def _are_one_assets(self, fields: Mapping[int, str], *, alone: bool) -> bool:
         found = Fields.of(fields, self.sample)

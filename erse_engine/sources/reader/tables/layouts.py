@@ -128,20 +128,22 @@ def _asset_columns(table: Table, columns: list[int], dates: Dates, options: Read
 
 
 def _index_headings(table: Table, assets: list[int], options: ReadOptions) -> list[str]:
-    """A total return that follows some asset's price is an index, and better than the price."""
-    if not any(is_total_return(heading_words(heading)) for heading in table.header):
-        return []
-    if find_column(table.header, PRICE) is None:
-        column = find_column(table.header, ["total return"])
-        is_index = column is not None and not any("-" in cell or "%" in cell for cell in table.sample(column))
-        return ["total return"] if is_index else []
-    codes, headings = (
-        coded(table.column(assets[0]))[1],
-        {c: name for c, name in enumerate(table.header) if name},
-    )
+    """A total return that is never negative, and follows some asset's price, is an index and better than the price."""
+    never_negative = {
+        column: heading
+        for column, heading in enumerate(table.header)
+        if is_total_return(heading_words(heading))
+        and not any(
+            "%" in cell or re.match(r"\s*[-−(][\d.,]", cell) for cell in table.sample(column, _ROWS_LOOKED_AT)
+        )
+    }
+    price = find_column(table.header, PRICE)
+    if price is None or not never_negative:
+        return [words for words in map(heading_words, never_negative.values()) if words == "total return"]
+    codes = coded(table.column(assets[0]))[1]
     for asset in np.argsort(-np.bincount(codes))[:_ASSETS_LOOKED_AT]:
         sample = Sample(table.block.sheet, table.rows[codes == asset], options)
-        if indexes := Fields.of(headings, sample).total_return_indexes():
+        if indexes := Fields.of(never_negative | {price: table.header[price]}, sample).total_return_indexes():
             return indexes
     return []
 

@@ -162,3 +162,10 @@ def test_one_asset_whose_price_is_in_another_currency_does_not_cost_the_others_t
 def test_an_asset_called_vo_stays_one_before_its_listing():
     found = read(PRICES.set_axis(["P", "AB"], axis=1).assign(VO=np.nan).to_csv(), prices=True).returns
     assert list(found) == ["P", "AB", "VO"]
+
+
+def test_a_money_funds_returns_do_not_make_a_column_of_returns_an_index():
+    prices = PRICES.assign(Bills=1.0)
+    fields = {"Price": prices, "Total Return": prices.pct_change().assign(Bills=0.003)}
+    text = pd.concat(fields, axis=1, names=[None, "Ticker"]).stack(future_stack=True).to_csv()
+    assert_read(text, RETURNS.assign(Bills=0.0), prices=True)

@@ -26,7 +26,7 @@ from erse_engine.estimators.low_rank import LowRank
 from erse_engine.evaluation.walk_forward import Month, Recipe, Strategy, walk_forward
 from erse_engine.forecasting.variance import MONTHS, History
 from erse_engine.monitoring.floor_messages import weak_shrinkage_in_words
-from erse_engine.monitoring.nearly_constant import Volatilities, nearly_constant_in_words, volatilities_in
+from erse_engine.monitoring.nearly_constant import nearly_constant_in_words, volatilities_in
 from erse_engine.optimizer.constraints import Market
 from erse_engine.wording import first_few
 
@@ -166,7 +166,9 @@ def estimate(
             f"These columns cannot be used: {_some(fit.excluded)}. Drop them, or pass a DataFrame, "
             "whose labels show which assets remain."
         )
-    _tell_of_trouble(fit, volatilities_in(table.values[-n_months:], table.names, month.selection.included))
+    columns = range(table.values.shape[1])
+    calm = volatilities_in(table.values[-n_months:], columns, month.selection.included).nearly_constant()
+    _tell_of_trouble(fit, [table.names[column] for column in calm])
     return fit
 
 
@@ -180,13 +182,13 @@ def _check_rows(read: Returns) -> None:
         warn(fault)
 
 
-def _tell_of_trouble(fit: Fit[Any, Any], volatilities: Volatilities) -> None:
+def _tell_of_trouble(fit: Fit[Any, Any], nearly_constant: list[str]) -> None:
     if fit.excluded:
         warn(f"Assets left out (see fit.excluded): {_some(fit.excluded)}.")
     if fit.filled:
         warn(f"Gaps counted as 0 (see fit.filled): {_some(fit.filled)}.")
-    if shares := volatilities.nearly_constant():
-        warn(f"In this window, {nearly_constant_in_words(shares)}")
+    if nearly_constant:
+        warn(f"In this window, {nearly_constant_in_words(nearly_constant)}")
     if fit.floor is not None and fit.floor < WEAK_FLOOR:
         warn(f"This window has weak shrinkage. {weak_shrinkage_in_words(fit.floor)}")
 

@@ -76,7 +76,7 @@ def _warn_of_suspects(returns: Returns, unit: float, usual: float, lowest: Vecto
     extremes = np.fmax(highest, -lowest)
     of_columns = [
         suspect_returns.cumulative_returns(returns, extremes, usual)
-        or suspect_returns.different_units(returns, unit, extremes)
+        or suspect_returns.different_units(returns, unit, lowest, highest)
     ]
     of_values = [
         suspect_returns.large_loss(returns, unit, lowest),

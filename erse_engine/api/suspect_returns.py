@@ -14,6 +14,8 @@ from erse_engine.wording import first_few
 
 # Three months in four move by less than this, in decimals.
 USUAL_MONTH = 0.2
+# Half of the months move by more than this, in percent.
+_PERCENT_MONTH = 0.5
 # In fewer rows one asset may have only gains by chance, and in half as many all assets.
 ENOUGH_ROWS = 12
 # So many assets tell the size of all.
@@ -39,7 +41,7 @@ def large_loss(returns: Returns, unit: float, lowest: Vector) -> str | None:
 
 
 def large_gain(returns: Returns, unit: float, highest: Vector, usual: float) -> str | None:
-    """Over 300%, as in files, or over 100% and 20 of the asset's usual moves.
+    """Over 300%, as in files, or over 100% and 30 of the asset's usual moves.
 
     Volatile decimals pass for percent, so 100 usual moves are too many in any unit.
     """
@@ -47,7 +49,7 @@ def large_gain(returns: Returns, unit: float, highest: Vector, usual: float) -> 
     if not len(columns):
         return None
     _, moves = median_and_upper_quartile(returns.values[:, columns])
-    ceilings = np.minimum(np.clip(20 * moves, unit, 3 * unit), np.maximum(100 * moves, 1))
+    ceilings = np.minimum(np.clip(30 * moves, unit, 3 * unit), np.maximum(100 * moves, 1))
     if not len(odd := columns[highest[columns] > ceilings]):
         return None
     column = int(odd[highest[odd].argmax()])
@@ -57,12 +59,32 @@ def large_gain(returns: Returns, unit: float, highest: Vector, usual: float) -> 
     )
 
 
-def different_units(returns: Returns, unit: float, extremes: Vector) -> str | None:
-    """The thresholds are those for files. `extremes` are the sizes of the assets' largest moves."""
-    moving = extremes[extremes > 0]
-    if not len(moving) or moving.max() < 4 * moving.min():
-        return None
+def different_units(returns: Returns, unit: float, lowest: Vector, highest: Vector) -> str | None:
+    """The thresholds are those for files. `lowest` and `highest` are each asset's extremes."""
     values, per_month = returns.values, rows_per_month(returns)
+    # Sorting every column would cost as much as the estimate, so look first at those that may be in the other unit.
+    if unit == 1:
+        large = _PERCENT_MONTH / per_month**0.5
+        suspects = (np.fmin(highest, -lowest) >= large) | (lowest > -highest / 10) | (highest > 2 * large)
+    else:
+        suspects = 2 * np.count_nonzero(np.abs(values) >= USUAL_MONTH, axis=0) < len(values)
+    if not suspects.any():
+        return None
+    is_percent, is_decimal = _in_percent_or_decimals(values[:, suspects], unit, per_month)
+    if not (is_percent if unit == 1 else is_decimal).any():
+        return None
+    is_percent, is_decimal = _in_percent_or_decimals(values, unit, per_month)
+    if not (is_percent.any() and is_decimal.any()):
+        return None
+    return (
+        f"The columns seem to be in different units, with {_names(returns, np.flatnonzero(is_percent))} in percent "
+        f"and {_names(returns, np.flatnonzero(is_decimal))} in decimals. Unless those are very calm assets, give all "
+        "in one unit."
+    )
+
+
+def _in_percent_or_decimals(values: Matrix, unit: float, per_month: float) -> tuple[Flags, Flags]:
+    """The columns that are clearly in the one, and those that are clearly in the other."""
     counts = (np.abs(values) > 0).sum(axis=0)
     has_enough = counts >= min(ENOUGH_ROWS, counts.max())
     # Interest hardly ever loses, and its percent figures are as small as the decimals of stocks.
@@ -72,15 +94,8 @@ def different_units(returns: Returns, unit: float, extremes: Vector) -> str | No
     median, upper_quartile = (scales * sizes for sizes in median_and_upper_quartile(values))
     # A stock in a boom can pass for cash, but still has some losses.
     is_interest_among_decimals = (losses < 0.01 * moves) & (counts >= 2 * ENOUGH_ROWS) & (unit == 1)
-    is_percent = has_enough & (median >= np.where(is_interest_among_decimals, 0.08, 0.5))
-    is_decimal = has_enough & (upper_quartile < np.where(is_cash, 0.008, USUAL_MONTH))
-    if not (is_percent.any() and is_decimal.any()):
-        return None
-    return (
-        f"The columns seem to be in different units, with {_names(returns, np.flatnonzero(is_percent))} in percent "
-        f"and {_names(returns, np.flatnonzero(is_decimal))} in decimals. Unless those are very calm assets, give all "
-        "in one unit."
-    )
+    is_percent = has_enough & (median >= np.where(is_interest_among_decimals, 0.08, _PERCENT_MONTH))
+    return is_percent, has_enough & (upper_quartile < np.where(is_cash, 0.008, USUAL_MONTH))
 
 
 def cumulative_returns(returns: Returns, extremes: Vector, usual: float) -> str | None:
@@ -100,11 +115,16 @@ def cumulative_returns(returns: Returns, extremes: Vector, usual: float) -> str 
 
 def _stay_near_the_row_before(values: Matrix) -> Flags:
     """An autocorrelation over 0.8."""
-    steps = np.diff(values, axis=0)
-    n_steps = (~np.isnan(steps)).sum(axis=0)
-    stepped = np.where(np.isnan(steps), np.nan, values[1:])
-    spread = np.nansum((stepped - np.nansum(stepped, axis=0) / np.maximum(n_steps, 1)) ** 2, axis=0)
-    stay: Flags = (n_steps >= 2 * ENOUGH_ROWS - 1) & (np.nansum(steps**2, axis=0) < 0.4 * spread)
+    steps = values[1:] - values[:-1]
+    is_known = ~np.isnan(steps)
+    steps, levels, n_steps = (
+        np.where(is_known, steps, 0),
+        np.where(is_known, values[1:], 0),
+        is_known.sum(axis=0),
+    )
+    spread = np.square(levels).sum(axis=0) - levels.sum(axis=0) ** 2 / np.maximum(n_steps, 1)
+    moves = np.square(steps).sum(axis=0)
+    stay: Flags = (n_steps >= 2 * ENOUGH_ROWS - 1) & (moves > 0) & (moves < 0.4 * spread)
     return stay
 
 

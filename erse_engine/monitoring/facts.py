@@ -34,7 +34,7 @@ class Facts:
     departures: Sequence[Exclusion]
     realized: Mapping[str, Vector]
     in_use: Collection[str]
-    volatilities: Volatilities
+    volatilities: Volatilities[str]
 
 
 def facts_by_month(
@@ -44,7 +44,7 @@ def facts_by_month(
     departures: Sequence[Exclusion],
     lead: str,
     in_use: Collection[str],
-    volatilities: Callable[[date], Volatilities],
+    volatilities: Callable[[date], Volatilities[str]],
 ) -> Iterator[Facts]:
     """For each month of `diagnostics`. The other months are by estimator, oldest first.
 

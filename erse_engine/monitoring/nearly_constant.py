@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from typing import Generic, TypeVar
 
 import numpy as np
 
@@ -9,6 +10,9 @@ from erse_engine.arrays import Indices, Matrix, Vector
 from erse_engine.config.parameters import MIN_WINDOW
 from erse_engine.config.settings import Thresholds
 from erse_engine.wording import first_few
+
+# A name, or a column's number.
+Asset = TypeVar("Asset", str, int)
 
 DEFAULT_SHARE = Thresholds().nearly_constant
 # A new listing's first months say little about its volatility.
@@ -19,13 +23,13 @@ _NEXT_CALMEST_FACTOR = 3
 
 
 @dataclass(frozen=True, eq=False)
-class Volatilities:
+class Volatilities(Generic[Asset]):
     """Of each of the `assets`, in any one unit."""
 
-    assets: Sequence[str]
+    assets: Sequence[Asset]
     values: Vector
 
-    def nearly_constant(self, share: float = DEFAULT_SHARE) -> dict[str, float]:
+    def nearly_constant(self, share: float = DEFAULT_SHARE) -> dict[Asset, float]:
         """The assets whose volatility is under that `share` of the others', each with its own share.
 
         It is the lesser of two: that of the upper quartile, which holds even if half of the assets are nearly
@@ -51,10 +55,13 @@ def _shares_of_next_calmest(rising: Vector) -> Vector:
     return np.minimum.accumulate(steps[::-1])[::-1]
 
 
-def volatilities_in(window: Matrix, assets: Sequence[str], columns: Indices) -> Volatilities:
+def volatilities_in(window: Matrix, assets: Sequence[Asset], columns: Indices) -> Volatilities[Asset]:
     """Of those `columns` of the `window` (months × `assets`, NaN in the gaps) that have enough returns."""
     # Several times as fast as np.std, and exact enough for a threshold.
-    variances = np.einsum("ti,ti->i", window, window) / len(window) - window.mean(axis=0) ** 2
+    variances = (
+        np.einsum("ti,ti->i", window, window) / len(window)
+        - (np.ones(len(window)) @ window / len(window)) ** 2
+    )
     values, counts = np.sqrt(np.maximum(variances, 0)), np.full(window.shape[1], len(window))
     if len(gappy := np.flatnonzero(np.isnan(values))):
         counts[gappy] = (~np.isnan(window[:, gappy])).sum(axis=0)

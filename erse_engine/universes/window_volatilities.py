@@ -11,12 +11,12 @@ from erse_engine.store.tables import returns
 from erse_engine.store.tables.vintages import Timeline
 
 
-def window_volatilities(session: Session, timeline: Timeline) -> Callable[[date], Volatilities]:
+def window_volatilities(session: Session, timeline: Timeline) -> Callable[[date], Volatilities[str]]:
     """A function from a month to the volatilities of the assets that entered it."""
     definition = timeline.edition.definition
     panel_of = lru_cache(1)(partial(returns.of_vintage, session, timeline.edition.universe))
 
-    def of_month(as_of: date) -> Volatilities:
+    def of_month(as_of: date) -> Volatilities[str]:
         panel = panel_of(timeline.of(as_of).name)
         so_far = panel.returns[: panel.row(as_of) + 1]
         window = so_far if definition.window == "expanding" else so_far[-definition.n_months :]

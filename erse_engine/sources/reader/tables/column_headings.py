@@ -15,6 +15,7 @@ from erse_engine.sources.reader.tables.fields import LONGEST_TICKER, Fields, is_
 
 _MARKS = " \t._-:|/,'\"()<>"
 _MOST_WORDS_IN_A_FIELD = 5
+_ASSETS_LOOKED_AT = 50
 _LABELS_OF_NAMES = {*HEADINGS["row_of_names"], *ASSET}
 
 
@@ -184,13 +185,17 @@ class Header:
             if len(own) > 1
         }
         repeats = len(sets) > 1 and len(set(sets.values())) == 1
-        shown: set[frozenset[str]] = set()
+        alike: dict[frozenset[str], list[str]] = {}
         for asset, words in sets.items():
-            if words not in shown and self._are_one_assets(
-                by_asset[asset], alone=repeats and "" not in words
+            alike.setdefault(words, []).append(asset)
+        split: set[str] = set()
+        for words, assets in alike.items():
+            alone = repeats and "" not in words
+            if any(
+                self._are_one_assets(by_asset[asset], alone=alone) for asset in assets[:_ASSETS_LOOKED_AT]
             ):
-                shown.add(words)
-        return {asset for asset, words in sets.items() if words in shown}
+                split.update(assets)
+        return split
 
     def _parts_of(self, name: str, *, field_first: bool) -> Heading:
         """The longest field counts."""

@@ -6,19 +6,10 @@ import pytest
 
 from erse_engine import read_returns
 from erse_engine.errors import DataError
+from support.queries import configure, stored_returns
 from support.synthetic import days_frame, frame
 
 RETURNS = frame(30)
-
-
-def configure(project, lines):
-    (project.folder / "erse.toml").write_text(
-        f'window = 24\nestimators = ["erse"]\n[alerts]\nstale_months = 1000\n[universes.u]\n{lines}\n'
-    )
-
-
-def stored_returns(project):
-    return project.query("FROM returns").pivot(index="month", columns="asset", values="ret")
 
 
 def write_tickers(folder, prices):

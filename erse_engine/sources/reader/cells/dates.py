@@ -108,12 +108,12 @@ def are_dates(cells: Sequence[str]) -> bool:
     ):
         return False
     dates = _as_dates(stamps, None)
-    if (
-        not dates
-        or dates not in (sorted(set(dates)), sorted(set(dates), reverse=True))
-        or not _are_regular(dates)
-    ):
-        return False
+    is_in_order = dates in (sorted(set(dates)), sorted(set(dates), reverse=True))
+    return is_in_order and _are_regular(dates) and _follow_a_calendar(dates)
+
+
+def _follow_a_calendar(dates: list[date]) -> bool:
+    """Whether they are a market's days, or keep their place in the month, and lie in a year that has prices."""
     steps = [abs(later - earlier).days for earlier, later in pairwise(dates)]
     are_weekdays = median(steps) == 1 and (max(steps) == 1 or len({day.weekday() for day in dates}) <= 5)
     days = {day.day for day in dates}
@@ -191,9 +191,11 @@ def _date_order(stamps: dict[str, Stamp], where: Callable[[str], str]) -> DateOr
 
 def _refuse_year_first(stamps: dict[str, Stamp], where: Callable[[str], str]) -> None:
     """For dates such as 23/06/30 that follow each other in no other order."""
+    if any(re.search(r"\d{4}", cell[:10]) for cell in stamps):
+        return
     orders: tuple[DateOrder, ...] = ("year-first", "day-first", "month-first")
     year_first, *others = (_are_regular(_as_dates(stamps.values(), order)) for order in orders)
-    if year_first and not any(others) and not any(re.search(r"\d{4}", cell[:10]) for cell in stamps):
+    if year_first and not any(others):
         raise DataError(
             f"{where(next(iter(stamps)))} seems to have the year first. If so, pass --date-order year-first."
         )

@@ -30,7 +30,6 @@ _ANY_MONEY = (*_MONEY, *HEADINGS["further_money"], *_AMOUNT)
 _CURRENCY = "|".join(WORDS["currency"])
 _BESIDE_A_HEADING = re.compile(rf"^(?:{_CURRENCY}) | (?:[ie]n )?(?:{_CURRENCY})(?: currency| ccy)?$")
 _LOCAL = re.compile(r"\blocal\b", re.IGNORECASE)
-_GIVE_VALUES = "numbers of shares are not money. Give each position's value or weight."
 
 
 class Columns(NamedTuple):
@@ -128,7 +127,7 @@ def _alike(header: Row, first: int, given: HoldingsAs | None) -> list[int]:
 def _that_adds_up(header: Row, alike: list[int], numbers: Sample) -> int:
     """Of a value in each asset's currency and one in the account's, the latter."""
     first = alike[0]
-    if all(np.array_equal(numbers(column), numbers(first), equal_nan=True) for column in alike):
+    if all(np.array_equal(numbers(column), numbers(first), equal_nan=True) for column in alike[1:]):
         return first
     in_one = [column for column in alike if _adds_only_a_currency(header[column])]
     if len(in_one) == 1 and not all(_in_proportion(numbers(c), numbers(in_one[0])) for c in alike):
@@ -228,7 +227,10 @@ def _refuse_quantities(header: Row, value: int, numbers: Sample, given: Holdings
     if given in ("weights", "percent"):
         return
     if _counts(heading):
-        raise DataError(f"column {quoted(heading)} holds no weights or amounts: {_GIVE_VALUES}")
+        raise DataError(
+            f"column {quoted(heading)} holds no weights or amounts: numbers of shares are not money. "
+            "Give each position's value or weight."
+        )
     if _words(heading) not in _AMOUNT or names_a_currency(heading):
         return
     if (product := _times_its_price(header, value, numbers)) is not None:

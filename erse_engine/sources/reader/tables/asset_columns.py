@@ -53,7 +53,7 @@ def asset_columns(
             notes += notes_on_currencies(row.cells)
     plain = dict(zip(columns, cells(likeliest), strict=True))
     header = Header(rows, columns, sample, options)
-    headings = dict(zip(columns, header.headings(cells(likeliest)), strict=True))
+    headings = dict(zip(columns, header.headings(list(plain.values())), strict=True))
     taken_for_fields = set(plain.values()) - {heading.asset for heading in headings.values()}
     if are_kept(plain.values(), options) and not taken_for_fields.isdisjoint(map(asset_name, options.keep)):
         return plain
@@ -118,8 +118,10 @@ def _on_other_fields(
         names = [plain[column] for column in columns]
     else:
         names = [headings[column].field or headings[column].asset for column in columns]
-    advice = "If they are assets, list all assets with --keep" if has_one_row else ""
-    advice += f"{'; t' if advice else 'T'}o confirm the choice, name its field with --value-column."
+    confirm = "confirm the choice, name its field with --value-column."
+    advice = (
+        f"If they are assets, list all assets with --keep; to {confirm}" if has_one_row else f"To {confirm}"
+    )
     return on_left_out(names, advice, as_asked=bool(options.value_column))
 
 

@@ -53,9 +53,8 @@ def to_dated_values(block: Block, options: ReadOptions, notes: list[str]) -> Dat
 
 def _on_left_out(table: Table, used: list[int], advice: str, *, as_asked: bool) -> list[str]:
     unused = sorted(set(range(len(table.header))) - {table.block.date_column, *used})
-    numeric = [
-        column for column in unused if any(map(looks_like_number, table.sample(column, _ROWS_LOOKED_AT)))
-    ]
+    sample = Sample(table.block.sheet, table.rows, ReadOptions(), _ROWS_LOOKED_AT)
+    numeric = filter(sample.has_numbers, unused)
     return on_left_out([table.header[c] or f"column {c + 1}" for c in numeric], advice, as_asked=as_asked)
 
 

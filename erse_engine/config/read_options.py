@@ -9,7 +9,7 @@ Units = Literal["percent", "decimal"]
 Weighting = Literal["value", "equal"]
 DateOrder = Literal["day-first", "month-first", "year-first"]
 DecimalMark = Literal["point", "comma"]
-HoldingsAs = Literal["weights", "percent", "amounts"]
+HoldingsAs = Literal["weights", "percent", "amounts", "shares"]
 
 
 def described(text: str, **flag: Any) -> Any:

@@ -20,7 +20,9 @@ _READING_PANEL = "Reading a file"
 HoldingsAsFlag = Annotated[
     HoldingsAs | None,
     flags.option(
-        "--holdings-as", text="Whether a quarter is 0.25, 25 or a sum of money.", panel=_READING_PANEL
+        "--holdings-as",
+        text="Whether a position is 0.25, 25 (percent), money or, with quotes, shares.",
+        panel=_READING_PANEL,
     ),
 ]
 

@@ -26,6 +26,10 @@ class OptionNeeded(DataError):
         self.cause, self.advice, self.otherwise = cause, advice, otherwise
 
 
+class MayBeShares(OptionNeeded):
+    """A refusal of positions that may be numbers of shares. The reader of holdings adds how to have those read."""
+
+
 def worded_for(error: DataError, offered: Offered) -> str:
     """The error's message, with advice that can be followed where these options are `offered`."""
     if not isinstance(error, OptionNeeded):

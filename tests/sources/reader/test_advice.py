@@ -232,6 +232,12 @@ HOLDINGS_REFUSED = {
         HELD,
     ),
     "an unclear mark": Refusal("asset;value\nAB;6.000\nCD;4.000\n", {"decimal_mark": "comma"}, HELD),
+    "money or shares": Refusal(
+        "asset,amount\nAB,6000\nCD,4000\n", {"kind": "shares"}, HELD, {"priced": True}
+    ),
+    "values as shares": Refusal(
+        "asset,value\nAB,6000\nCD,4000\n", {"kind": None}, HELD, {"kind": "shares", "priced": True}
+    ),
     "a code page": Refusal("Фонд,value\nAB,6000\nCD,4000\n".encode("cp1251"), {"encoding": "cp1251"}, HELD),
 }
 
@@ -288,7 +294,7 @@ def test_advice_on_holdings_works_and_names_no_flag_where_there_is_none(tmp_path
     assert_advises(
         refusal_of(read_holdings, path, **case.given), case.advised, ("trades", "rebalance", "risk")
     )
-    assert read_holdings(path, **case.advised).positions.to_dict() == case.outcome
+    assert read_holdings(path, **case.given | case.advised).positions.to_dict() == case.outcome
     in_a_mandate = refusal_of(read_holdings, path, offered=IN_A_MANDATE, **case.given)
     assert not flags_in(in_a_mandate + refusal_of(read_holdings, path, offered=NO_OPTIONS, **case.given))
     assert ("the mandate's holdings_as" in in_a_mandate) == ("kind" in case.advised)
@@ -336,6 +342,7 @@ def refusals_that_name_an_option():
             is_refusal = isinstance(node, ast.Call) and getattr(node.func, "id", "") in (
                 "DataError",
                 "OptionNeeded",
+                "MayBeShares",
             )
             if is_refusal and re.search(
                 r"--[a-z]|\badvice\b|\bflag\b|_UNIT|_how_to|_for_no", ast.unparse(node)

@@ -1,8 +1,8 @@
-"""Reading a file of holdings, which has an asset and a weight or an amount on each row."""
+"""Reading a file of holdings, which has an asset and a weight, an amount or a number of shares on each row."""
 
 import re
 from collections.abc import Container
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from hashlib import sha256
 from pathlib import Path
 from typing import Literal
@@ -13,8 +13,9 @@ import pandas as pd
 from erse_engine.config.read_options import DecimalMark, HoldingsAs, ReadOptions
 from erse_engine.errors import DataError
 from erse_engine.sources import size_limits
-from erse_engine.sources.reader.advice import IN_A_COMMAND, Offered, OptionNeeded, worded_for
+from erse_engine.sources.reader.advice import IN_A_COMMAND, MayBeShares, Offered, OptionNeeded, worded_for
 from erse_engine.sources.reader.cells.numbers import (
+    Flags,
     Floats,
     Numbers,
     parse_numbers,
@@ -23,13 +24,15 @@ from erse_engine.sources.reader.cells.numbers import (
 from erse_engine.sources.reader.cells.sheet import asset_name, heading_words, quoted, quoted_list
 from erse_engine.sources.reader.formats.opening import load_bytes, open_sheets
 from erse_engine.sources.reader.holdings.holdings_table import PositionTable, find_table
-from erse_engine.sources.reader.holdings.position_columns import has_word, names_a_currency
+from erse_engine.sources.reader.holdings.position_columns import has_word, may_be_shares, names_a_currency
+from erse_engine.sources.reader.holdings.share_counts import ShareCounts, check_shares, share_counts
 
 _TOTAL = re.compile(
     r"(?:(?:grand|portfolio|account|positions|holdings|net|sub) ?)*(?:totals?|sum)"
     r"(?: (?:portfolio|account|net|market|value|assets|holdings|positions|weight|g[eé]n[eé]ral|usd|eur|gbp|chf))*|"
     r"summe|gesamt(?:wert|summe)?|totale|totaal|итого|合计|合計|합계"
 )
+_NEEDS_QUOTES = "To have numbers of shares read, give the mandate `quotes`, a file of prices."
 
 
 @dataclass(frozen=True)
@@ -37,13 +40,19 @@ class Holdings:
     """`positions` are signed, by asset. Weights are decimals as given, not rescaled to sum to 1.
 
     `cash` are the names of the rows that the file describes as cash.
+
+    Among "shares", a row that `is_cash` or is called so has money. If that money is the row's market value, its
+    quantity is in `cash_quantities`, which counts should the row be an asset after all, such as the stock CASH.
+    `stated_values` are the file's market values of the other rows.
     """
 
     positions: pd.Series
-    kind: Literal["weights", "amounts"]
+    kind: Literal["weights", "amounts", "shares"]
     notes: tuple[str, ...]
     sha256: str
     cash: frozenset[str] = frozenset()
+    stated_values: dict[str, float] = field(default_factory=dict)
+    cash_quantities: dict[str, float] = field(default_factory=dict)
 
     def is_cash(self, name: str, assets: Container[str]) -> bool:
         """Not if one of the `assets` has that name."""
@@ -62,18 +71,29 @@ def read_holdings(
     encoding: str | None = None,
     sheet: str | None = None,
     offered: Offered = IN_A_COMMAND,
+    priced: bool = False,
 ) -> Holdings:
-    """A refusal advises only options that are `offered` where the user named this file."""
+    """A refusal advises only options that are `offered` where the user named this file.
+
+    Numbers of shares are read only if they are `priced`, which means that the mandate has quotes.
+    """
     data = load_bytes(path)
+    options = ReadOptions(decimal_mark=decimal_mark, encoding=encoding, sheet=sheet)
     try:
-        return _read(data, kind, ReadOptions(decimal_mark=decimal_mark, encoding=encoding, sheet=sheet))
+        return _read(data, kind, options, priced=priced)
     except DataError as error:
-        raise DataError(f"{path}: {worded_for(error, offered)}") from error.__cause__
+        message = worded_for(error, offered)
+        # A benchmark has no options, and is never in shares.
+        if isinstance(error, MayBeShares) and offered:
+            message += " Head numbers of shares 'shares'." if priced else f" {_NEEDS_QUOTES}"
+        raise DataError(f"{path}: {message}") from error.__cause__
 
 
-def _read(data: bytes, given: HoldingsAs | None, options: ReadOptions) -> Holdings:
+def _read(data: bytes, given: HoldingsAs | None, options: ReadOptions, *, priced: bool) -> Holdings:
+    if given == "shares" and not priced:
+        raise DataError(f"it is said to hold numbers of shares, and there are no prices. {_NEEDS_QUOTES}")
     notes: list[str] = []
-    table = find_table(open_sheets(data, options, notes), given, notes)
+    table = find_table(open_sheets(data, options, notes), given, notes, priced=priced)
     if len(table.rows) > size_limits.MAX_ASSETS + 1:
         raise DataError(
             f"it has {len(table.rows):,} positions, and the limit is {size_limits.MAX_ASSETS:,} assets."
@@ -83,9 +103,78 @@ def _read(data: bytes, given: HoldingsAs | None, options: ReadOptions) -> Holdin
     for index in cash:
         if not names[index].strip("-") or names.count(names[index]) > 1:
             names[index] = f"Cash ({table.sheet.place(table.rows[index])})"
+    if table.counts_shares:
+        found = _shares(table, names, cash, options, notes)
+    else:
+        found = _weights_or_amounts(table, names, given, options, notes, priced=priced)
+    as_cash = frozenset(names[index] for index in cash if index < len(found.positions))
+    if as_cash:
+        notes.append(f"The file describes {quoted_list(sorted(as_cash))} as cash.")
+    notes += [
+        f"Check {table.place(index, names)}: it has no ticker and is named like a money market fund, so it counts "
+        "as cash."
+        for index in cash
+        if table.is_unnamed_money_fund(index)
+    ]
+    return replace(found, notes=tuple(notes), sha256=sha256(data).hexdigest(), cash=as_cash)
 
+
+def _by_name(names: list[str], values: Floats) -> pd.Series:
+    return pd.Series(values[: len(names)], index=pd.Index(names, name="asset"), name="position")
+
+
+def _where_given(names: list[str], values: Floats) -> dict[str, float]:
+    return {name: value for name, value in zip(names, values.tolist(), strict=False) if not np.isnan(value)}
+
+
+def _shares(
+    table: PositionTable, names: list[str], cash: list[int], options: ReadOptions, notes: list[str]
+) -> Holdings:
+    counts = share_counts(table, names, options.decimal_mark, notes)
+    is_cash = np.array([is_called_cash(name) for name in names])
+    is_cash[cash] = True
+    names = names[: _count_shares_before_total(table, names, counts, is_cash, notes)]
+    _check_names(table, names)
+    check_shares(table, names, counts, is_cash)
+    notes.append(f"The positions ({len(names)}) are read as numbers of shares, and rows of cash as money.")
+    stated_values = np.where(is_cash, np.nan, counts.values)
+    cash_quantities = np.where(is_cash & ~np.isnan(counts.values), counts.quantities, np.nan)
+    return Holdings(
+        _by_name(names, counts.positions(is_cash)),
+        "shares",
+        (),
+        "",
+        stated_values=_where_given(names, stated_values),
+        cash_quantities=_where_given(names, cash_quantities),
+    )
+
+
+def _count_shares_before_total(
+    table: PositionTable, names: list[str], counts: ShareCounts, is_cash: Flags, notes: list[str]
+) -> int:
+    """A total is checked by the market values if it has one, and otherwise by the quantities."""
+    if not np.isnan(counts.values[-1]):
+        values = np.where(is_cash, counts.positions(is_cash), counts.values)
+        return _count_before_total(table, names, np.nan_to_num(values), notes)
+    quantities = np.nan_to_num(counts.quantities)
+    is_named_total = len(names) > 1 and _TOTAL.fullmatch(heading_words(names[-1]))
+    leaves_cash_out = quantities[-1] == quantities[:-1][~is_cash[:-1]].sum()
+    if is_named_total and (np.isnan(counts.quantities[-1]) or leaves_cash_out):
+        quantities[-1] = quantities[:-1].sum()
+    return _count_before_total(table, names, quantities, notes)
+
+
+def _weights_or_amounts(
+    table: PositionTable,
+    names: list[str],
+    given: HoldingsAs | None,
+    options: ReadOptions,
+    notes: list[str],
+    *,
+    priced: bool,
+) -> Holdings:
     def place(index: int) -> str:
-        return f"{table.sheet.place(table.rows[index])}, asset {quoted(names[index])}"
+        return table.place(index, names)
 
     numbers = parse_numbers(
         table.cells(table.value_column),
@@ -112,26 +201,17 @@ def _read(data: bytes, given: HoldingsAs | None, options: ReadOptions) -> Holdin
     _check_names(table, names[:count])
     values = numbers.values[:count]
     kind, reason = _kind(table, numbers, values, given)
+    if priced and kind == "amounts" and not given and not numbers.currencies and may_be_shares(table.heading):
+        raise OptionNeeded(
+            f"the positions in column {table.value_column + 1} may be money or numbers of shares.",
+            "Head them 'market value' or 'shares', or set --holdings-as to amounts or shares.",
+            "Head them 'market value' or 'shares'.",
+        )
     if kind == "percent" and not numbers.percent_signs.any():
         values = percent_to_decimal(values)
     meaning = {"weights": "weights in decimals", "percent": "weights in percent", "amounts": "amounts"}[kind]
     notes.append(f"The positions ({count}) are read as {meaning}, {reason}.")
-    positions = pd.Series(values, index=pd.Index(names[:count], name="asset"), name="position")
-    as_cash = frozenset(names[index] for index in cash if index < count)
-    if as_cash:
-        notes.append(f"The file describes {quoted_list(sorted(as_cash))} as cash.")
-    notes += [
-        f"Check {place(index)}: it has no ticker and is named like a money market fund, so it counts as cash."
-        for index in cash
-        if table.is_unnamed_money_fund(index)
-    ]
-    return Holdings(
-        positions,
-        "amounts" if kind == "amounts" else "weights",
-        tuple(notes),
-        sha256(data).hexdigest(),
-        as_cash,
-    )
+    return Holdings(_by_name(names[:count], values), "amounts" if kind == "amounts" else "weights", (), "")
 
 
 def _count_before_total(table: PositionTable, names: list[str], values: Floats, notes: list[str]) -> int:
@@ -194,9 +274,9 @@ def _kind(
         return "weights", reason
     if gross > 1000 and table.headed_as is None and not _may_count_shares(table.heading, values):
         return "amounts", reason
-    raise OptionNeeded(
+    raise MayBeShares(
         f"the positions add up to {net:.6g}, so it is unclear what they are.",
-        "Set --holdings-as to weights (0.25 is 25%), percent or amounts. Numbers of shares are none of these.",
+        "Set --holdings-as to weights (0.25 is 25%), percent or amounts.",
         "Give weights that add up to 1 or 100, or amounts of money under the heading 'market value'.",
     )
 

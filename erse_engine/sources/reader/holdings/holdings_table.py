@@ -23,6 +23,7 @@ from erse_engine.sources.reader.cells.sheet import (
     raw_cell,
 )
 from erse_engine.sources.reader.holdings.position_columns import (
+    Columns,
     currency_columns,
     find_columns,
     headed_as,
@@ -59,6 +60,12 @@ class PositionTable:
     value_column: int
     headed_as: HoldingsAs | None
     header: Row
+    counts_shares: bool
+    # The market values beside numbers of shares.
+    money_column: int | None
+
+    def place(self, position: int, names: list[str]) -> str:
+        return f"{self.sheet.place(self.rows[position])}, asset {quoted(names[position])}"
 
     def cells(self, column: int) -> list[str]:
         return [raw_cell(self.sheet.rows[index], column) for index in self.rows]
@@ -91,7 +98,9 @@ class PositionTable:
         return described or any(_CASH.match(cell_at(row, column)) for column in kinds)
 
 
-def find_table(sheets: list[Sheet], given: HoldingsAs | None, notes: list[str]) -> PositionTable:
+def find_table(
+    sheets: list[Sheet], given: HoldingsAs | None, notes: list[str], *, priced: bool
+) -> PositionTable:
     with_numbers = [sheet for sheet in sheets if any(map(is_position, sheet.rows))]
     if not with_numbers:
         raise DataError(
@@ -103,12 +112,19 @@ def find_table(sheets: list[Sheet], given: HoldingsAs | None, notes: list[str]) 
             f"several sheets may hold the positions ({names}).", "Name one with --sheet.", "Keep one."
         )
     sheet = with_numbers[0]
-    header, asset, value = find_columns(sheet, given)
+    columns = find_columns(sheet, given, priced=priced)
+    header, asset, value, counts_shares, money = columns
     heading = "" if header is None else cell_at(sheet.rows[header], value)
-    start = 0 if header is None else header + 1
-    rows = _position_rows(sheet, start, asset, value, notes, has_header=header is not None)
+    rows = _position_rows(sheet, columns, notes)
     table = PositionTable(
-        sheet, rows, asset, value, headed_as(heading), () if header is None else sheet.rows[header]
+        sheet,
+        rows,
+        asset,
+        value,
+        headed_as(heading),
+        () if header is None else sheet.rows[header],
+        counts_shares,
+        money,
     )
     if header is not None:
         asset_heading = cell_at(sheet.rows[header], asset)
@@ -121,12 +137,13 @@ def find_table(sheets: list[Sheet], given: HoldingsAs | None, notes: list[str]) 
 
 def _on_other_columns(table: PositionTable) -> list[str]:
     numbers = Sample(table.sheet, np.array(table.rows), ReadOptions(), most_rows=len(table.rows))
-    others = sorted(set(range(len(table.header))) - {table.asset_column, table.value_column})
+    used = (table.asset_column, table.value_column, table.money_column)
+    others = [column for column in range(len(table.header)) if column not in used]
     notes = on_left_out(
         [table.header[c].strip() or f"column {c + 1}" for c in others if numbers.has_numbers(c)]
     )
     money = money_column(table.header)
-    if money is not None and table.headed_as != "amounts":
+    if money is not None and table.headed_as != "amounts" and not table.counts_shares:
         lost = np.flatnonzero((numbers(table.value_column) == 0) & (np.abs(numbers(money)) > 0))
         if names := [cell_at(table.sheet.rows[table.rows[index]], table.asset_column) for index in lost]:
             notes.append(
@@ -136,15 +153,26 @@ def _on_other_columns(table: PositionTable) -> list[str]:
     return notes
 
 
-def _position_rows(
-    sheet: Sheet, start: int, asset: int, value: int, notes: list[str], *, has_header: bool
-) -> list[int]:
+def _position_cell(row: Row, columns: Columns) -> str:
+    """Among numbers of shares, a row of cash or a total may have only a number in another column."""
+    cell = cell_at(row, columns.value)
+    if not columns.counts_shares or not is_missing(cell):
+        return cell
+    if columns.money is not None and cell_at(row, columns.money):
+        return cell_at(row, columns.money)
+    return next(filter(looks_like_number, row), cell) if any(map(_CASH.search, row)) else cell
+
+
+def _position_rows(sheet: Sheet, columns: Columns, notes: list[str]) -> list[int]:
+    asset, has_header = columns.asset, columns.header is not None
+    start = 0 if columns.header is None else columns.header + 1
     rows = [index for index in range(start, len(sheet.rows)) if filled(sheet.rows[index])]
-    valued = [index for index in rows if cell_at(sheet.rows[index], value)]
+    cells = {index: _position_cell(sheet.rows[index], columns) for index in rows}
+    valued = [index for index in rows if cells[index]]
     if not valued:
         raise DataError("it has a header but no positions.")
     last = max(
-        (index for index in valued if looks_like_number(cell_at(sheet.rows[index], value))),
+        (index for index in valued if looks_like_number(cells[index])),
         default=valued[-1],
     )
     after_gap = next((row for row in range(last, len(sheet.rows)) if not filled(sheet.rows[row])), None)
@@ -154,13 +182,13 @@ def _position_rows(
         if (
             index > last
             and len(filled(row)[0].split()) >= _WORDS_IN_A_SENTENCE
-            and not is_missing(cell_at(row, value) or "x")
+            and not is_missing(cells[index] or "x")
         ):
             return True
-        if cell_at(row, value):
-            if after_gap is not None and index > after_gap and " " in cell_at(row, value):
+        if cells[index]:
+            if after_gap is not None and index > after_gap and " " in cells[index]:
                 return True
-            units = index == rows[0] and not cell_at(row, asset) and not re.search(r"\d", row[value])
+            units = index == rows[0] and not cell_at(row, asset) and not re.search(r"\d", cells[index])
             return has_header and units
         if index < valued[0] and not has_header:
             return len(row) == 1 or not filled(sheet.rows[index + 1]) or " " in cell_at(row, asset)
@@ -190,7 +218,8 @@ def _check_one_portfolio(table: PositionTable, header: Row) -> None:
                 "The positions must be one portfolio, on one date."
             )
     mixed = mixed_currencies(header, [table.sheet.rows[index] for index in table.rows])
-    if mixed and table.headed_as not in ("weights", "percent") and not names_a_currency(table.heading):
+    heading = table.heading if table.money_column is None else header[table.money_column]
+    if mixed and table.headed_as not in ("weights", "percent") and not names_a_currency(heading):
         raise DataError(
             f"column {quoted(header[currency_columns(header)[0]])} holds {quoted_list(mixed)}. The positions must be "
             "in one currency. If they are, say so in their heading, like 'Value (USD)'."

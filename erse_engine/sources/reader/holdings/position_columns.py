@@ -9,7 +9,7 @@ import numpy as np
 from erse_engine.config.read_options import HoldingsAs, ReadOptions
 from erse_engine.errors import DataError
 from erse_engine.sources import size_limits
-from erse_engine.sources.reader.advice import OptionNeeded
+from erse_engine.sources.reader.advice import MayBeShares, OptionNeeded
 from erse_engine.sources.reader.cells.column_samples import Sample
 from erse_engine.sources.reader.cells.headings import ASSET, HEADINGS, PRICE, WORDS, find_column
 from erse_engine.sources.reader.cells.numbers import Floats, is_missing, looks_like_number
@@ -33,14 +33,21 @@ _LOCAL = re.compile(r"\blocal\b", re.IGNORECASE)
 
 
 class Columns(NamedTuple):
-    """`header` is the index of its row, if there is one."""
+    """`header` is the index of its row, if there is one.
+
+    With `counts_shares`, the `value` is a number of shares, and `money` the market value beside it.
+    """
 
     header: int | None
     asset: int
     value: int
+    counts_shares: bool = False
+    money: int | None = None
 
 
-def find_columns(sheet: Sheet, given: HoldingsAs | None) -> Columns:
+def find_columns(sheet: Sheet, given: HoldingsAs | None, *, priced: bool) -> Columns:
+    if priced and given in (None, "shares") and (shares := _share_columns(sheet, given)):
+        return shares
     columns = _by_headings(sheet, given) or _by_shape(sheet)
     if columns.header is not None:
         _refuse_quantities(sheet.rows[columns.header], columns.value, _below(sheet, columns.header), given)
@@ -52,9 +59,14 @@ def is_position(row: Row) -> bool:
     return len(cells) > 1 and any(map(looks_like_number, cells))
 
 
+def all_words(heading: str) -> list[str]:
+    """Also those in brackets."""
+    return re.findall(r"[^\W_]+", heading.casefold())
+
+
 def has_word(heading: str, kind: str) -> bool:
     """Also in brackets."""
-    return not set(WORDS[kind]).isdisjoint(re.findall(r"[^\W_]+", heading.casefold()))
+    return not set(WORDS[kind]).isdisjoint(all_words(heading))
 
 
 def names_a_currency(heading: str) -> bool:
@@ -62,7 +74,7 @@ def names_a_currency(heading: str) -> bool:
 
 
 def headed_as(heading: str) -> HoldingsAs | None:
-    words = _words(heading)
+    words = without_currency(heading)
     if "%" in heading or {"pct", "percent"} & set(words.split()):
         return "percent"
     return "weights" if words in _WEIGHT else "amounts" if words in _ANY_MONEY else None
@@ -71,18 +83,62 @@ def headed_as(heading: str) -> HoldingsAs | None:
 def money_column(header: Row) -> int | None:
     """A heading such as 'Market Value USD' counts after the plain ones, but before an amount that may count shares."""
     plain = find_column(header, _MONEY + _AMOUNT)
-    if plain is not None and not (heading_words(header[plain]) in _AMOUNT and any(map(_is_price, header))):
+    if plain is not None and not (heading_words(header[plain]) in _AMOUNT and any(map(is_price, header))):
         return plain
-    return find_column(list(map(_words, header)), _ANY_MONEY)
+    return find_column(list(map(without_currency, header)), _ANY_MONEY)
 
 
-def _words(heading: str) -> str:
+def without_currency(heading: str) -> str:
     """'Market Value USD' and 'Market value in SEK' as 'market value'."""
     return _BESIDE_A_HEADING.sub("", heading_words(heading))
 
 
 def _below(sheet: Sheet, header: int) -> Sample:
     return Sample(sheet, np.arange(header + 1, len(sheet.rows)), ReadOptions(), size_limits.MAX_ASSETS)
+
+
+def _share_columns(sheet: Sheet, given: HoldingsAs | None) -> Columns | None:
+    """None if no heading says shares, and neither did the user."""
+    for index, row in enumerate(sheet.rows[:HEADER_WITHIN]):
+        asset = find_column(row, ASSET)
+        if asset is not None and (shares := _shares_column(sheet, index, asset, given)) is not None:
+            others = ["" if column == shares else cell for column, cell in enumerate(row)]
+            if (money := money_column(others)) is not None:
+                money = _that_adds_up(others, _alike(others, money, "amounts"), _below(sheet, index))
+            return Columns(index, asset, shares, True, money)
+    columns = _by_headings(sheet, None) or _by_shape(sheet)
+    heading = "" if columns.header is None else cell_at(sheet.rows[columns.header], columns.value)
+    if not _says_shares(heading) and given is None:
+        return None
+    if headed_as(heading) and not _says_shares(heading):
+        raise OptionNeeded(
+            f"column {quoted(heading)} is headed as weights or money, and no column as numbers of shares.",
+            "Head those 'shares', or leave out --holdings-as.",
+            "Head those 'shares'.",
+        )
+    return columns._replace(counts_shares=True)
+
+
+def _says_shares(heading: str) -> bool:
+    """As 'Shares held' does, and neither 'Shares outstanding' nor 'Quantity (lots)'."""
+    is_plain = set(all_words(heading)) <= {*WORDS["shares"], *WORDS["beside_shares"]}
+    return is_plain and has_word(heading, "shares") and "%" not in heading and not names_a_currency(heading)
+
+
+def _shares_column(sheet: Sheet, index: int, asset: int, given: HoldingsAs | None) -> int | None:
+    header, numbers = sheet.rows[index], _below(sheet, index)
+    columns = [column for column, heading in enumerate(header) if _says_shares(heading)]
+    if given and not columns:
+        unclear = {*WORDS["position"], "amount", "amounts", "balance", "size", "nominal"}
+        columns = [c for c, heading in enumerate(header) if c != asset and heading.strip().lower() in unclear]
+    # 'Units' may also say what is counted.
+    columns = [column for column in columns if numbers.has_numbers(column)] or columns
+    if any(not np.array_equal(numbers(c), numbers(columns[0]), equal_nan=True) for c in columns[1:]):
+        raise DataError(
+            f"it has the columns {quoted_list([header[c] for c in columns])}, and it is unclear which has the "
+            "numbers of shares. Keep one."
+        )
+    return next(iter(columns), None)
 
 
 def _by_headings(sheet: Sheet, given: HoldingsAs | None) -> Columns | None:
@@ -112,7 +168,11 @@ def _weight_or_money(sheet: Sheet, index: int, given: HoldingsAs | None) -> int 
 
 def _alike(header: Row, first: int, given: HoldingsAs | None) -> list[int]:
     """The columns of the wanted kind whose headings differ from the `first` only in a currency or in brackets."""
-    alike = [column for column, heading in enumerate(header) if _words(heading) == _words(header[first])]
+    alike = [
+        column
+        for column, heading in enumerate(header)
+        if without_currency(heading) == without_currency(header[first])
+    ]
     wants_amounts = (given or headed_as(header[first])) == "amounts"
     alike = [column for column in alike if (headed_as(header[column]) == "amounts") == wants_amounts] or alike
     if converted := [column for column in alike if not _LOCAL.search(header[column])]:
@@ -145,7 +205,7 @@ def _that_adds_up(header: Row, alike: list[int], numbers: Sample) -> int:
 
 def _adds_only_a_currency(heading: str) -> bool:
     """As 'Value (USD)' does, and 'Value (Change $)' does not."""
-    added = set(re.findall(r"[^\W_]+", heading.casefold())) - set(_words(heading).split())
+    added = set(all_words(heading)) - set(without_currency(heading).split())
     return names_a_currency(heading) and added <= {*WORDS["currency"], "in", "en", "currency", "ccy"}
 
 
@@ -194,10 +254,9 @@ def _by_shape(sheet: Sheet) -> Columns:
     row = sheet.rows[first]
     columns = [column for column, cell in enumerate(row) if cell.strip()]
     if len(columns) != 2:
-        raise DataError(
-            f"{sheet.place(first)} has {len(columns)} cells, and no header says which to read. "
-            "Head two columns 'asset' and 'weight' or 'value', and quote numbers that have commas. Numbers of "
-            "shares will not do."
+        raise _not_for_shares(
+            f"{sheet.place(first)} has {len(columns)} cells, and no header says which to read.",
+            "Head two columns 'asset' and 'weight' or 'value', and quote numbers that have commas.",
         )
     asset, value = columns if looks_like_number(row[columns[1]]) else reversed(columns)
     if heading_words(row[asset]) in ("asset", "ticker", "symbol", "name"):
@@ -211,15 +270,26 @@ def _by_shape(sheet: Sheet) -> Columns:
     return Columns(above if is_header else None, asset, value)
 
 
-def _is_price(heading: str) -> bool:
-    return "price" in heading_words(heading).split() or _words(heading) in (*PRICE, "ltp")
+def may_be_shares(heading: str) -> bool:
+    """Whether a heading of amounts leaves open if they are money, as 'Amount' does, or none at all."""
+    words = without_currency(heading)
+    says_money = words in _ANY_MONEY and words not in _AMOUNT
+    return not (says_money or has_word(heading, "money") or names_a_currency(heading))
+
+
+def is_price(heading: str) -> bool:
+    return "price" in heading_words(heading).split() or without_currency(heading) in (*PRICE, "ltp")
 
 
 def _counts(heading: str) -> bool:
     """As 'Shares held' does, and 'Value of shares' does not."""
-    is_clear = headed_as(heading) in ("weights", "percent") or _words(heading) in _MONEY
+    is_clear = headed_as(heading) in ("weights", "percent") or without_currency(heading) in _MONEY
     is_value = re.search(r"\bvalue (?:of|in) |\b(?:shares|units) value$", heading_words(heading)) is not None
     return not is_clear and not is_value and has_word(heading, "quantity")
+
+
+def _not_for_shares(cause: str, remedy: str) -> MayBeShares:
+    return MayBeShares(cause, remedy, remedy)
 
 
 def _refuse_quantities(header: Row, value: int, numbers: Sample, given: HoldingsAs | None) -> None:
@@ -227,20 +297,21 @@ def _refuse_quantities(header: Row, value: int, numbers: Sample, given: Holdings
     if given in ("weights", "percent"):
         return
     if _counts(heading):
-        raise DataError(
-            f"column {quoted(heading)} holds no weights or amounts: numbers of shares are not money. "
-            "Give each position's value or weight."
+        raise _not_for_shares(
+            f"column {quoted(heading)} holds no weights or amounts: numbers of shares are not money.",
+            "Give each position's value or weight.",
         )
-    if _words(heading) not in _AMOUNT or names_a_currency(heading):
+    if without_currency(heading) not in _AMOUNT or names_a_currency(heading):
         return
     if (product := _times_its_price(header, value, numbers)) is not None:
-        raise DataError(
+        raise _not_for_shares(
             f"column {quoted(heading)} holds numbers of shares, since it gives column {product + 1} when multiplied by "
-            "the price. Head the positions' values, in one currency, 'market value'."
+            "the price.",
+            "Head the positions' values, in one currency, 'market value'.",
         )
-    has_quantity = any(_counts(cell) and not _is_price(cell) for cell in header)
-    if given is None and any(map(_is_price, header)) and not has_quantity:
-        raise OptionNeeded(
+    has_quantity = any(_counts(cell) and not is_price(cell) for cell in header)
+    if given is None and any(map(is_price, header)) and not has_quantity:
+        raise MayBeShares(
             f"beside a price, column {quoted(heading)} may be numbers of shares.",
             "If so, add a column 'market value'. Only if it is money already, set --holdings-as to amounts.",
             "If so, add a column 'market value'. If it is money already, give it that heading.",
@@ -257,7 +328,7 @@ def _times_its_price(header: Row, quantity: int, numbers: Sample) -> int | None:
         for column in (column for column in others if column != price):
             are_equal = np.isclose(numbers(column), worth, rtol=0.001) & (numbers(price) > 1) & (worth != 0)
             # In another unit, as with prices in pence.
-            is_scaled = _is_price(header[price]) and _in_proportion(numbers(column), worth)
+            is_scaled = is_price(header[price]) and _in_proportion(numbers(column), worth)
             if is_scaled or are_equal.sum() >= max(2, np.count_nonzero(np.abs(worth) > 0) / 2):
                 return column
     return None

@@ -19,7 +19,7 @@ _RELEASE = re.compile(r"using the (\d{6}) \w+ database")
 def choose_block(sheets: list[Sheet], options: ReadOptions, notes: list[str]) -> tuple[Block, ReadOptions]:
     """With the options that still apply to it."""
     blocks, options = _blocks_of_one_sheet(sheets, options, notes)
-    _check_not_cut_off(blocks[-1], notes)
+    check_not_cut_off(blocks[-1], notes)
     block = _numbered(blocks, options.block) if options.block else _monthly_returns(blocks, options)
     if block.is_annual:
         raise DataError(
@@ -141,7 +141,7 @@ def _list(blocks: list[Block]) -> str:
     return ", ".join(_describe(blocks, block) for block in blocks[:12]) + (", ..." if blocks[12:] else "")
 
 
-def _check_not_cut_off(block: Block, notes: list[str]) -> None:
+def check_not_cut_off(block: Block, notes: list[str]) -> None:
     """Whichever block is read, a download that stops inside a row of the last one is not trusted."""
     sheet, last = block.sheet, block.rows[-1]
     earlier = list(block.rows[-25:-1]) or ([] if block.header is None else [block.header])

@@ -1,0 +1,113 @@
+"""What the readers of quotes and NAV share: a table under known headings, in a file that has no options."""
+
+import re
+from array import array
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from datetime import date
+
+from erse_engine.config.read_options import ReadOptions
+from erse_engine.errors import DataError
+from erse_engine.sources.reader.advice import NO_OPTIONS, worded_for
+from erse_engine.sources.reader.cells.byte_cells import coded
+from erse_engine.sources.reader.cells.dates import date_form, parse_dates
+from erse_engine.sources.reader.cells.numbers import looks_like_number
+from erse_engine.sources.reader.cells.sheet import HEADER_WITHIN, Row, Sheet, filled, quoted, quoted_list
+from erse_engine.sources.reader.tables.block_choice import check_not_cut_off
+from erse_engine.sources.reader.tables.blocks import Block, gives_units
+from erse_engine.sources.reader.tables.table import Table, table_of
+
+AS_MONEY = ReadOptions(prices=True, daily=True)
+_FLAG = re.compile(r"(?<![\w'-])--[a-z]")
+
+
+def without_flags(text: str) -> str:
+    """A message or a note of the returns' reader, without the sentences and clauses that advise a flag."""
+    kept = " ".join(part for part in re.split(r"(?<=[.;]) ", text) if not _FLAG.search(part))
+    return re.sub(";$", ".", kept)
+
+
+@contextmanager
+def advising(advice: str, lead: str = "") -> Iterator[None]:
+    """A refusal within begins with `lead`, and gives this `advice` in place of any flag."""
+    try:
+        yield
+    except DataError as error:
+        message = worded_for(error, NO_OPTIONS)
+        if _FLAG.search(message):
+            message = f"{without_flags(message)} {advice}".strip()
+        raise DataError(lead + message) from error.__cause__
+
+
+def headed_table(
+    sheets: Sequence[Sheet], is_header: Callable[[Sheet, int], bool], notes: list[str]
+) -> Table | None:
+    """The rows below the first header, without remarks. None if no sheet has such a header."""
+    found = [
+        (sheet, header)
+        for sheet in sheets
+        for header in [_first_header(sheet, is_header)]
+        if header is not None
+    ]
+    if not found:
+        return None
+    if len(found) > 1:
+        names = quoted_list([sheet.name for sheet, _ in found])
+        raise DataError(f"several sheets have such a table ({names}). Keep one.")
+    ((sheet, header),) = found
+    block = Block(sheet, 0, "", header, array("q", _rows_below(sheet, header, notes)), [], [header])
+    check_not_cut_off(block, notes)
+    return table_of(block)
+
+
+def _first_header(sheet: Sheet, is_header: Callable[[Sheet, int], bool]) -> int | None:
+    return next((row for row in range(min(len(sheet.rows), HEADER_WITHIN)) if is_header(sheet, row)), None)
+
+
+def _rows_below(sheet: Sheet, header: int, notes: list[str]) -> list[int]:
+    headings = filled(sheet.rows[header])
+    rows, remarks = list[int](), list[int]()
+    for index in range(header + 1, len(sheet.rows)):
+        if cells := filled(sheet.rows[index]):
+            is_remark = cells == headings or _is_remark(cells) or (not rows and gives_units(cells))
+            (remarks if is_remark else rows).append(index)
+    if remarks:
+        notes.append(
+            f"Passed over {len(remarks)} row(s) without numbers, the first at {sheet.place(remarks[0])}: "
+            f"{quoted(filled(sheet.rows[remarks[0]])[0])}."
+        )
+    if not rows:
+        raise DataError("it has a header but no rows. Get the file again.")
+    return rows
+
+
+def _is_remark(cells: Row) -> bool:
+    """A lone cell that has a date or another separator at its start may be a damaged row."""
+    if cells[0].startswith("#") and not any(map(looks_like_number, cells)):
+        return True
+    return len(cells) == 1 and not re.match(r"\W*\d|\S+[,;\t|]\S*\d", cells[0])
+
+
+def dates_in(table: Table, column: int, latest: date, notes: list[str]) -> list[date]:
+    """Each row must have a date, and none after the `latest`."""
+    cells = table.column(column)
+    distinct, codes = coded(cells)
+    for code, cell in enumerate(distinct):
+        if date_form(cell) in (None, "year"):
+            problem = f"{quoted(cell)} is not a date" if cell.strip() else "the date is missing"
+            place = table.place(int((codes == code).argmax()))
+            raise DataError(f"{place}: {problem}. Date the row like 2024-01-31, or remove it.")
+    with advising("Write the dates like 2024-01-31."):
+        days: list[date] = parse_dates(cells, table.place, AS_MONEY, notes).tolist()
+    if max(days) > latest:
+        row = days.index(max(days))
+        raise DataError(
+            f"{table.place(row)}: {quoted(cells[row])} is read as {days[row]}, which is in the future. "
+            "Correct the date, or remove the row."
+        )
+    return days
+
+
+def check_one_currency(currencies: Iterable[str], what: str, where: str) -> None:
+    if len(distinct := sorted(set(filled(list(currencies))))) > 1:
+        raise DataError(f"{where}: the {what} are in {quoted_list(distinct)}. Convert them to one currency.")

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from heapq import heappop, heappush
 from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 
@@ -48,45 +49,30 @@ class Choices:
     def between(self, lowest: Vector, highest: Vector) -> "Choices":
         return replace(self, lowest=self.round_up(lowest), highest=self.round_down(highest))
 
-    def around(self, trades: Vector) -> tuple[Vector, Vector]:
-        """The allowed numbers of lots just below and just above `trades`, which are weights."""
+    def nearest_to(self, trades: Vector) -> Vector:
+        """Each asset's allowed number of lots nearest to `trades`, which are weights."""
         lots = np.minimum(np.maximum(trades / self.lot_weight, self.lowest), self.highest)
-        return self.round_down(lots), self.round_up(lots)
+        if not self._skips_small_trades:
+            return np.ceil(lots - 0.5)
+        below, above = self.round_down(lots), self.round_up(lots)
+        return np.where(above - lots < lots - below, above, below)
 
-    def misses(self, lots: Vector) -> Vector:
-        return np.abs(lots * self.lot_weight - self.wanted)
+    @cached_property
+    def _skips_small_trades(self) -> bool:
+        return bool((self.fewest > 1).any())
 
     @cached_property
     def nearest(self) -> Vector:
-        below, above = self.around(self.wanted)
-        return np.where(self.misses(above) < self.misses(below), above, below)
+        return self.nearest_to(self.wanted)
 
+    def misses(self, lots: Vector) -> Vector:
+        """Each weight's difference from its target."""
+        return lots * self.lot_weight - self.wanted
 
-@dataclass(frozen=True)
-class Deviation:
-    """Σ |d| + d² / (2 · scale), where d is each weight's difference from its target."""
-
-    scale: float
-
-    @classmethod
-    def suited_to(cls, choices: Choices) -> "Deviation":
-        """Near plain rounding, 1% more of the sum of |d| then counts as much as 1% more of its root mean square."""
-        misses = np.maximum(choices.misses(choices.nearest), 1e-6 * choices.lot_weight)
-        return cls(float(misses @ misses / misses.sum()))
-
-    def by_asset(self, choices: Choices, lots: Vector) -> Vector:
-        misses = choices.misses(lots)
-        return misses * (1 + misses / (2 * self.scale))
-
-    def of(self, choices: Choices, lots: Vector) -> float:
-        return float(self.by_asset(choices, lots).sum())
-
-    def least_with(self, choices: Choices, charges: Vector) -> Vector:
-        """The lots that minimize the deviation plus `charges` times the traded weights."""
-        shift = self.scale * (charges - np.minimum(np.maximum(charges, -1), 1))
-        below, above = choices.around(choices.wanted - shift)
-        nearer = self.by_asset(choices, below) - self.by_asset(choices, above)
-        return np.where(nearer > charges * choices.lot_weight * (above - below), above, below)
+    def deviation(self, lots: Vector) -> float:
+        """Half the sum of the squared differences from the targets."""
+        misses = self.misses(lots)
+        return float(misses @ misses) / 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,7 +104,7 @@ class _Relaxed:
     branches: tuple[Choices, ...] = ()
 
 
-def nearest_within(choices: Choices, budget: Budget, deviation: Deviation) -> Vector | None:
+def nearest_within(choices: Choices, budget: Budget) -> Vector | None:
     """The nearest lots found in a fixed number of nodes, or None if no choice is within the budget."""
     best, least = None, np.inf
     order = count()
@@ -126,9 +112,9 @@ def nearest_within(choices: Choices, budget: Budget, deviation: Deviation) -> Ve
     for _ in range(_most_nodes(len(choices.wanted))):
         if not queue or queue[0][0] >= least * (1 - _GAP):
             break
-        if (relaxed := _relax(heappop(queue)[2], budget, deviation)) is None:
+        if (relaxed := _relax(heappop(queue)[2], budget)) is None:
             continue
-        if (found := deviation.of(choices, relaxed.lots)) < least:
+        if (found := choices.deviation(relaxed.lots)) < least:
             best, least = relaxed.lots, found
         for branch in relaxed.branches:
             heappush(queue, (relaxed.bound, next(order), branch))
@@ -137,33 +123,43 @@ def nearest_within(choices: Choices, budget: Budget, deviation: Deviation) -> Ve
 
 def _most_nodes(n_assets: int) -> int:
     """The more assets there are, the less one lot matters."""
-    return min(max(2500 // n_assets, 5), 100)
+    return min(max(360 // n_assets, 8), 100)
 
 
-def _relax(choices: Choices, budget: Budget, deviation: Deviation) -> _Relaxed | None:
+class _Priced(NamedTuple):
+    """The lots that minimize deviation + price · excess over the budget."""
+
+    lots: Vector
+    deviation: float
+    excess: float
+
+    def total(self, price: float) -> float:
+        return self.deviation + price * self.excess
+
+
+def _at_price(choices: Choices, budget: Budget, price: float) -> _Priced:
+    lots = choices.nearest_to(choices.wanted - price * budget.rates)
+    return _Priced(lots, choices.deviation(lots), budget.excess(choices, lots))
+
+
+def _relax(choices: Choices, budget: Budget) -> _Relaxed | None:
     """Finds the price of the budget at which the assets' own choices just fit: the Lagrangian relaxation."""
-    over, within = choices.nearest, budget.cheapest(choices)
-    if budget.allows(choices, over):
-        return _Relaxed(over, deviation.of(choices, over))
-    if not budget.allows(choices, within):
+    if not budget.allows(choices, budget.cheapest(choices)):
         return None
-    ends = {
-        fits: (lots, deviation.of(choices, lots), budget.excess(choices, lots))
-        for fits, lots in ((False, over), (True, within))
-    }
-    # At a price of 1 every trade is rounded to its cheaper side, which is nearly always enough.
-    price, bound, on_chord = 1.0, 0.0, np.inf
+    over = _at_price(choices, budget, 0.0)
+    if over.excess <= 0:
+        return _Relaxed(over.lots, over.deviation)
+    price = (over.excess + choices.lot_weight.sum() / 8) / len(over.lots)
+    while (within := _at_price(choices, budget, price)).excess > 0:
+        over, price = within, 4 * price
     for _ in range(_MOST_PRICES):
-        lots = deviation.least_with(choices, price * budget.rates)
-        far, excess = deviation.of(choices, lots), budget.excess(choices, lots)
-        bound = max(bound, far + price * excess)
-        if bound >= on_chord * (1 - _GAP / 100):
+        # At this price the two cost the same. It is the right one if no other choice costs less.
+        price = (within.deviation - over.deviation) / (over.excess - within.excess)
+        found = _at_price(choices, budget, price)
+        if found.total(price) >= within.total(price) * (1 - _GAP / 100):
             break
-        ends[excess <= 0] = lots, far, excess
-        (over, over_far, over_excess), (within, within_far, within_excess) = ends[False], ends[True]
-        price = (within_far - over_far) / (over_excess - within_excess)
-        on_chord = within_far + price * within_excess
-    return _filled(choices, budget, within, over, bound)
+        over, within = (found, within) if found.excess > 0 else (over, found)
+    return _filled(choices, budget, within.lots, over.lots, found.total(price))
 
 
 def _filled(choices: Choices, budget: Budget, within: Vector, over: Vector, bound: float) -> _Relaxed:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from erse_engine.arrays import Vector
-from erse_engine.optimizer.lot_search import Budget, Choices, Deviation, nearest_within
+from erse_engine.optimizer.lot_search import Budget, Choices, nearest_within
 from erse_engine.records import NO_TRADE
 
 # Rounding errors, as shares of the fund's value: of the cash, and of a limit that a solver has met.
@@ -31,6 +31,7 @@ def whole_lots(
 
     `targets` are shares of `value`, the fund's value before trading, and what they lack of 1 is the cash to keep.
     `held` and `lots` are numbers of shares. An asset that is neither held nor wanted needs no price or lot.
+    Nearness is the sum of the squared differences between the weights and their targets.
 
     A position whose target is 0 is closed whole. The cash is kept after costs, unless selling all whole lots does
     not raise it, and no asset is sold short unless its target is negative. A trade has the direction of the
@@ -105,7 +106,7 @@ class _Rebalance:
             np.minimum(choices.highest, (self.upper - weights + _LIMIT_NOISE) / self.lot_weight),
         )
         size = np.maximum(np.maximum(np.abs(self.targets), np.abs(weights)), _SMALL_WEIGHT)
-        is_near = narrowed.misses(narrowed.nearest) <= size + _LIMIT_NOISE
+        is_near = np.abs(narrowed.misses(narrowed.nearest)) <= size + _LIMIT_NOISE
         return _either(is_near & (narrowed.lowest <= narrowed.highest), narrowed, choices)
 
     def _of_minimum_size(self, choices: Choices) -> Choices:
@@ -126,18 +127,17 @@ def _either(condition: np.ndarray, where_true: Choices, otherwise: Choices) -> C
 
 def _lots_to_trade(rebalance: _Rebalance, turnover: float) -> Vector:
     choices = rebalance.choices(bounded=True, of_minimum_size=True)
-    deviation = Deviation.suited_to(choices)
-    choices = _affordable(rebalance, choices, deviation)
-    lots = nearest_within(choices, rebalance.cash(choices), deviation)
+    choices = _affordable(rebalance, choices)
+    lots = nearest_within(choices, rebalance.cash(choices))
     if lots is None:
         return choices.lowest
     if np.abs(lots) @ choices.lot_weight <= turnover:
         return lots
-    capped = _within_turnover(rebalance, choices, deviation, turnover)
-    return min(capped, key=lambda found: deviation.of(choices, found), default=lots)
+    capped = _within_turnover(rebalance, choices, turnover)
+    return min(capped, key=choices.deviation, default=lots)
 
 
-def _affordable(rebalance: _Rebalance, choices: Choices, deviation: Deviation) -> Choices:
+def _affordable(rebalance: _Rebalance, choices: Choices) -> Choices:
     """`choices`, widened just enough to keep the cash. If nothing keeps it, their lowest lots come nearest."""
     if rebalance.cash(choices).allows(choices, choices.lowest):
         return choices
@@ -145,7 +145,7 @@ def _affordable(rebalance: _Rebalance, choices: Choices, deviation: Deviation) -
         further = replace(looser, lowest=np.minimum(looser.lowest, choices.lowest), highest=choices.lowest)
         further = _either(further.lowest < further.highest, further, _fixed(choices, choices.lowest))
         further = further.between(further.lowest, further.highest)
-        if (lots := nearest_within(further, rebalance.cash(further), deviation)) is not None:
+        if (lots := nearest_within(further, rebalance.cash(further))) is not None:
             return _down_to(choices, lots)
         choices = _down_to(choices, further.lowest)
     return choices
@@ -174,12 +174,10 @@ def _down_to(choices: Choices, lots: Vector) -> Choices:
     )
 
 
-def _within_turnover(
-    rebalance: _Rebalance, choices: Choices, deviation: Deviation, turnover: float
-) -> Iterator[Vector]:
+def _within_turnover(rebalance: _Rebalance, choices: Choices, turnover: float) -> Iterator[Vector]:
     """Candidates that keep both the cash and the cap on turnover."""
     cash, cost, is_sale = rebalance.cash(choices), rebalance.cost, choices.sides < 0
-    if (lots := nearest_within(choices, Budget(choices.sides, turnover), deviation)) is None:
+    if (lots := nearest_within(choices, Budget(choices.sides, turnover))) is None:
         return
     if cash.allows(choices, lots):
         yield lots
@@ -188,13 +186,13 @@ def _within_turnover(
     balanced = (turnover * (1 + cost) - rebalance.spendable) / 2
     sales = _either(is_sale, choices, _fixed(choices, choices.nearest))
     sale_rates = is_sale.astype(float)
-    at_most = nearest_within(sales, Budget(-sale_rates, balanced), deviation)
-    at_least = nearest_within(sales, Budget(sale_rates, -balanced), deviation)
+    at_most = nearest_within(sales, Budget(-sale_rates, balanced))
+    at_least = nearest_within(sales, Budget(sale_rates, -balanced))
     for candidate in (lots, at_most, at_least):
         if candidate is None:
             continue
         sold = -float((candidate * is_sale) @ choices.lot_weight)
         most_bought = min(turnover - sold, (rebalance.spendable + sold * (1 - cost)) / (1 + cost))
         purchases = _either(is_sale, _fixed(choices, candidate), choices)
-        if (found := nearest_within(purchases, Budget(1 - sale_rates, most_bought), deviation)) is not None:
+        if (found := nearest_within(purchases, Budget(1 - sale_rates, most_bought))) is not None:
             yield found

@@ -1,6 +1,7 @@
 """Rounding a rebalance to whole lots."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 import pytest
@@ -137,33 +138,43 @@ def test_ten_thousand_equal_assets_spend_all_the_cash_after_costs(value):
     assert -1e-13 <= case.spare_cash(trades) < max(0.71 / value, 1e-8)
 
 
-def least_absolute_deviation(case: Case) -> float:
-    """In money, over the numbers of lots and each asset's absolute deviation."""
-    n, sides, wanted = len(case.held), np.sign(case.wanted), case.wanted * case.value
-    lot_values = case.lots * case.prices
-    rows = np.block([[np.diag(lot_values), -np.eye(n)], [-np.diag(lot_values), -np.eye(n)]])
-    spent = np.append(lot_values * (1 + sides * case.cost_bps / 1e4), np.zeros(n))
-    lowest, highest = np.where(sides < 0, -(case.held // case.lots), 0), np.where(sides > 0, np.inf, 0)
-    return milp(
-        np.repeat([0, 1], n),
-        integrality=np.repeat([1, 0], n),
-        bounds=Bounds(np.append(lowest, np.zeros(n)), np.append(highest, np.full(n, np.inf))),
+def best_trades(case: Case, max_turnover: float) -> np.ndarray:
+    """By a mixed-integer program, in money, with a binary variable for each asset and number of shares."""
+    n, wanted = len(case.held), case.wanted * case.value
+    options = np.round(wanted / case.prices)[:, None] + np.arange(-12, 13)
+    allowed = (options * wanted[:, None] >= 0) & (options >= -case.held[:, None])
+    amounts = options * case.prices[:, None]
+    spent = amounts + np.abs(amounts) * case.cost_bps / 1e4
+    chosen = milp(
+        np.square(amounts - wanted[:, None]).ravel(),
+        integrality=1,
+        bounds=Bounds(0, allowed.ravel()),
         constraints=[
-            LinearConstraint(rows, ub=np.append(wanted, -wanted)),
-            LinearConstraint(spent, ub=wanted.sum()),
+            LinearConstraint(np.repeat(np.eye(n), options.shape[1], axis=1), 1, 1),
+            LinearConstraint(spent.ravel(), ub=wanted.sum()),
+            LinearConstraint(np.abs(amounts).ravel(), ub=max_turnover * case.value),
         ],
-    ).fun
+    ).x
+    return options.ravel()[chosen > 0.5]
 
 
-def test_the_deviation_is_near_the_least_that_a_mixed_integer_program_finds():
-    ratios = []
-    for seed in range(30):
+def distances_over_the_least(*, capped: bool) -> Iterator[float]:
+    for seed in range(16):
         rng, n = np.random.default_rng(seed), 6
-        prices, (weights, targets) = rng.uniform(20, 900, n), rng.dirichlet(np.ones(n), 2)
-        case = Case(targets, np.floor(weights * 2e4 / prices) * (seed % 2), prices, np.ones(n), 2e4)
-        case = replace(case, cost_bps=20 * (seed % 3))
-        ours = np.abs(case.weights(case.trades()) - case.wanted).sum() * case.value
-        ratios.append(ours / least_absolute_deviation(case))
-    # Squared deviations count too, so the least absolute one is not always chosen.
-    assert np.median(ratios) == pytest.approx(1)
-    assert 1 - 1e-4 <= min(ratios) <= max(ratios) <= 1.25
+        prices, (weights, targets) = rng.uniform(100, 900, n), rng.dirichlet(np.ones(n), 2)
+        held = np.floor(weights * 2e4 / prices) * (seed % 4 > 0)
+        case = Case(targets, held, prices, np.ones(n), 2e4, cost_bps=20 * (seed % 3))
+        cap = np.abs(case.wanted).sum() if capped else np.inf
+        ours, best = case.trades(max_turnover=cap), best_trades(case, cap)
+        assert np.abs(case.weights(ours)).sum() <= cap + 1e-11
+        yield np.linalg.norm(case.weights(ours) - case.wanted) / np.linalg.norm(
+            case.weights(best) - case.wanted
+        )
+
+
+def test_the_trades_are_as_near_as_those_of_a_mixed_integer_program():
+    assert list(distances_over_the_least(capped=False)) == pytest.approx([1] * 16, abs=1e-4)
+
+
+def test_under_a_cap_on_turnover_they_are_nearly_so():
+    assert max(distances_over_the_least(capped=True)) < 1.05

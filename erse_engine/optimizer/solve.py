@@ -13,6 +13,7 @@ from erse_engine.optimizer.objective import Objective
 from erse_engine.optimizer.quadratic_program import MOST_MOVING, TooLarge
 from erse_engine.optimizer.region import Distance, Region
 from erse_engine.optimizer.small_trades import too_small, without_small_trades
+from erse_engine.optimizer.trade_pattern import NoPattern, trade_pattern
 from erse_engine.records import NO_TRADE, Breach
 from erse_engine.wording import first_few
 
@@ -120,11 +121,22 @@ def _of_minimum_size(
             return None
         return objective.minimum(narrower, start)
 
-    weights = without_small_trades(region, weights, kept, least, solve)
-    if len(small := month.market.included[too_small(weights, kept, least)]):
-        names = first_few([month.market.names[asset] for asset in small])
-        notes.append(f"The other limits need a trade below min_trade in {names}.")
-    return weights
+    adjusted = without_small_trades(region, weights, kept, least, solve)
+    if not len(small := too_small(adjusted, kept, least)):
+        return adjusted
+    pattern = trade_pattern(region, weights, kept, least)
+    found = solve(pattern, weights) if isinstance(pattern, Region) else None
+    if found is not None and not len(too_small(found, kept, least)):
+        return found
+    names = first_few([month.market.names[asset] for asset in month.market.included[small]])
+    if pattern is NoPattern.IMPOSSIBLE:
+        notes.append(f"The other limits need a trade below min_trade. The targets have one in {names}.")
+    else:
+        notes.append(
+            f"The targets have a trade below min_trade in {names}. No way to meet the other limits without such a "
+            "trade was found, but there may be one."
+        )
+    return adjusted
 
 
 def risk_contributions(covariance: LowRank, weights: Vector) -> Vector:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import daily, daily_risk, estimation, mandates, reading, risk, start, storage
+from benchmarks import allocation, daily, daily_risk, estimation, mandates, reading, risk, start, storage
 
 BENCHMARKS = {
     "window": estimation.window,
@@ -16,6 +16,8 @@ BENCHMARKS = {
     "solve": mandates.solve,
     "backtest": mandates.walk,
     "solve-scaling": mandates.scaling,
+    "allocate": allocation.nearness,
+    "allocate-time": allocation.speed,
     "risk": risk.calibration,
     "risk-loss": risk.loss,
     "daily-cost": daily.cost,

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from erse_engine.errors import DataError, ErseError, EstimatorUnavailable, SettingsError
 
 if TYPE_CHECKING:
+    from erse_engine.api.allocate_api import allocate
     from erse_engine.api.backtest_api import Backtest, backtest
     from erse_engine.api.estimate_api import Fit, estimate
     from erse_engine.api.optimize_api import optimize
@@ -26,6 +27,7 @@ __all__ = [
     "Fit",
     "Risk",
     "SettingsError",
+    "allocate",
     "backtest",
     "estimate",
     "optimize",
@@ -42,6 +44,7 @@ _MODULES = {
     "Backtest": "api.backtest_api",
     "backtest": "api.backtest_api",
     "optimize": "api.optimize_api",
+    "allocate": "api.allocate_api",
     "Risk": "api.risk_api",
     "risk": "api.risk_api",
     "read_returns": "sources.reader.returns_reader",

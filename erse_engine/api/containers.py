@@ -46,6 +46,11 @@ def _is_number(value: object) -> bool:
     return isinstance(value, Real | Decimal) and not isinstance(value, bool)
 
 
+def as_number(given: Any) -> float:
+    """NaN for anything but one number."""
+    return float(given) if _is_number(given) else np.nan
+
+
 def as_floats(given: Any) -> Matrix:
     """NaN where a value is missing or masked. Raises `TypeError` or `ValueError` for anything but numbers."""
     if isinstance(given, pd.DataFrame | pd.Series):

@@ -94,7 +94,7 @@ def weights_of(given: Any, names: Sequence[str], *, labelled: bool, what: str) -
     for label, text, size in zip(labels, texts, sizes, strict=True):
         if text in columns:
             known[columns[text]] = size
-        elif is_called_cash(text) or _CASH_IN_A_CURRENCY.fullmatch(text):
+        elif reads_as_cash(text):
             cash = (cash or 0.0) + size if size else cash
             if size and text.strip().lower() != "cash":
                 warn(
@@ -109,6 +109,10 @@ def weights_of(given: Any, names: Sequence[str], *, labelled: bool, what: str) -
         elif size:
             unknown[label] = size
     return Weights(what, names, known, unknown, cash)
+
+
+def reads_as_cash(label: str) -> bool:
+    return is_called_cash(label) or _CASH_IN_A_CURRENCY.fullmatch(label) is not None
 
 
 def _of_namedtuple(fields: dict[str, Any], names: Sequence[str], what: str) -> object:

@@ -85,6 +85,7 @@ def test_the_input_is_left_as_it_was():
 def test_the_python_interface_loads_neither_prefect_nor_duckdb():
     code = (
         "import sys, numpy; from erse_engine import *; estimate(numpy.random.rand(9, 3)).covariance;"
+        "allocate([1], [10], 100);"
         "print(sorted({'prefect', 'duckdb', 'sqlalchemy', 'sklearn', 'polars'} & set(sys.modules)))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"

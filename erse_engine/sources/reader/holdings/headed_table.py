@@ -57,7 +57,14 @@ def headed_table(
     ((sheet, header),) = found
     block = Block(sheet, 0, "", header, array("q", _rows_below(sheet, header, notes)), [], [header])
     check_not_cut_off(block, notes)
-    return table_of(block)
+    table = table_of(block)
+    # Rows that all have a cell too many pass for R's row names there, but an unquoted 1,234.50 does that too.
+    if sheet.rows[header][0].strip() and not table.header[0]:
+        raise DataError(
+            f"{table.place(0)} has {len(table.header)} cells, but the header has {len(sheet.rows[header])}. "
+            "Head each column, and quote numbers that have commas."
+        )
+    return table
 
 
 def _first_header(sheet: Sheet, is_header: Callable[[Sheet, int], bool]) -> int | None:

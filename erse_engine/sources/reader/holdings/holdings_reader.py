@@ -201,12 +201,8 @@ def _weights_or_amounts(
     _check_names(table, names[:count])
     values = numbers.values[:count]
     kind, reason = _kind(table, numbers, values, given)
-    if priced and kind == "amounts" and not given and not numbers.currencies and may_be_shares(table.heading):
-        raise OptionNeeded(
-            f"the positions in column {table.value_column + 1} may be money or numbers of shares.",
-            "Head them 'market value' or 'shares', or set --holdings-as to amounts or shares.",
-            "Head them 'market value' or 'shares'.",
-        )
+    if priced and not given:
+        _refuse_possible_shares(table, numbers, kind)
     if kind == "percent" and not numbers.percent_signs.any():
         values = percent_to_decimal(values)
     meaning = {"weights": "weights in decimals", "percent": "weights in percent", "amounts": "amounts"}[kind]
@@ -279,6 +275,19 @@ def _kind(
         "Set --holdings-as to weights (0.25 is 25%), percent or amounts.",
         "Give weights that add up to 1 or 100, or amounts of money under the heading 'market value'.",
     )
+
+
+def _refuse_possible_shares(table: PositionTable, numbers: Numbers, kind: HoldingsAs) -> None:
+    """With quotes, bare numbers under an unclear heading are as likely to be shares as what they look like."""
+    if numbers.currencies or numbers.percent_signs.any() or not may_be_shares(table.heading):
+        return
+    if kind == "amounts" or (kind == "percent" and not table.headed_as and (numbers.values % 1 == 0).all()):
+        meaning, heading = ("money", "market value") if kind == "amounts" else ("percent", "weight")
+        raise OptionNeeded(
+            f"the positions in column {table.value_column + 1} may be {meaning} or numbers of shares.",
+            f"Head them {heading!r} or 'shares', or set --holdings-as to {kind} or shares.",
+            f"Head them {heading!r} or 'shares'.",
+        )
 
 
 def _may_count_shares(heading: str, values: Floats) -> bool:

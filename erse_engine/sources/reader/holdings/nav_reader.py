@@ -139,20 +139,22 @@ def _check_other_columns(table: Table, used: set[int], notes: list[str]) -> None
     left_out = []
     for column, heading in enumerate(table.header):
         cells = filled(table.column(column))
-        if column in used or is_date_heading(heading):
+        if column in used or (is_date_heading(heading) and all(map(date_form, cells))):
             continue
-        if not any(map(looks_like_number, cells)) and not (cells and has_word(heading, "flow")):
-            continue
-        if cells in ([str(n + first) for n in range(len(cells))] for first in (0, 1)) and column == 0:
+        if not any(map(looks_like_number, cells)) or (column == 0 and _are_row_numbers(cells)):
             continue
         is_no_flow = has_word(heading, "no_flow") or "%" in heading or _kind_of(heading)
-        if any(map(looks_like_number, cells)) and (has_word(heading, "flow") or not is_no_flow):
+        if has_word(heading, "flow") or not is_no_flow:
             raise DataError(
                 f"column {quoted(heading) if heading else column + 1} has numbers that may be flows. If so, put "
                 "all flows under the heading 'flow', with a minus sign for money that left. Otherwise remove it."
             )
         left_out.append(heading)
     notes += on_left_out(left_out)
+
+
+def _are_row_numbers(cells: list[str]) -> bool:
+    return any(cells == [str(first + row) for row in range(len(cells))] for first in (0, 1))
 
 
 def _numbers(table: Table, columns: dict[str, int], notes: list[str]) -> dict[str, Floats]:
@@ -165,6 +167,10 @@ def _numbers(table: Table, columns: dict[str, int], notes: list[str]) -> dict[st
     numbers = table.numbers(list(columns.values()), place, AS_MONEY, notes)
     if numbers.percent_signs.any():
         raise DataError(f"{place(int(numbers.percent_signs.argmax()))}: it has a percent sign. Give money.")
+    # A flow that is left blank is 0, but one that a formula failed to find is unknown.
+    for index, cell in enumerate(table.block.sheet.cells(table.rows, list(columns.values()))):
+        if index % len(headings) and cell.strip().startswith("#"):
+            raise DataError(f"{place(index)}: {quoted(cell)} leaves the flow unknown. Write it, or 0.")
     what = "values and flows"
     check_one_currency(numbers.currencies, what, f"from {table.place(0)} on")
     named = [word.upper() for word in all_words(" ".join(headings)) if word in WORDS["currency"]]

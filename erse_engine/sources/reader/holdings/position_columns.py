@@ -110,11 +110,11 @@ def _share_columns(sheet: Sheet, given: HoldingsAs | None) -> Columns | None:
     heading = "" if columns.header is None else cell_at(sheet.rows[columns.header], columns.value)
     if not _says_shares(heading) and given is None:
         return None
-    if headed_as(heading) and not _says_shares(heading):
+    if (headed_as(heading) or _counts(heading) or is_price(heading)) and not _says_shares(heading):
         raise OptionNeeded(
-            f"column {quoted(heading)} is headed as weights or money, and no column as numbers of shares.",
-            "Head those 'shares', or leave out --holdings-as.",
-            "Head those 'shares'.",
+            f"column {quoted(heading)} is not headed as numbers of shares, and no other column is.",
+            "Give those under the heading 'shares' or, for weights or money, leave out --holdings-as.",
+            "Give those under the heading 'shares'.",
         )
     return columns._replace(counts_shares=True)
 

@@ -22,6 +22,7 @@ from erse_engine.sources.reader.cells.headings import (
 )
 from erse_engine.sources.reader.cells.numbers import Floats, Numbers, is_missing, looks_like_number
 from erse_engine.sources.reader.cells.sheet import (
+    HEADER_WITHIN,
     Row,
     Sheet,
     asset_name,
@@ -40,7 +41,11 @@ from erse_engine.sources.reader.holdings.headed_table import (
     headed_table,
     without_flags,
 )
-from erse_engine.sources.reader.holdings.position_columns import currency_columns, without_currency
+from erse_engine.sources.reader.holdings.position_columns import (
+    currency_columns,
+    names_a_currency,
+    without_currency,
+)
 from erse_engine.sources.reader.tables.block_choice import choose_block
 from erse_engine.sources.reader.tables.column_headings import Header, HeadRow
 from erse_engine.sources.reader.tables.table import Table, table_of
@@ -50,7 +55,7 @@ _UNADJUSTED = (*HEADINGS["price"], *HEADINGS["quote"])
 # A total return index has the moves of a price, but not its level.
 _ADJUSTED = tuple(words for words in HEADINGS["adjusted_price"] if "adj" in words or "just" in words)
 _PRICE = (*_UNADJUSTED, *_ADJUSTED)
-_HUNDREDTHS = {"GBp", "GBX", "GBx", "ZAc", "ZAC", "ILA"}
+_HUNDREDTHS = {"GBp", "GBX", "GBx", "ZAc", "ZAC", "ILA", "pence", "cents"}
 
 
 @dataclass(frozen=True)
@@ -127,7 +132,7 @@ def _is_header(sheet: Sheet, index: int) -> bool:
     """Not that of a wide table, whose assets may be called ID and P."""
     row = sheet.rows[index]
     asset = _asset_column(row)
-    if asset is None or not any(without_currency(cell) in _PRICE for cell in row):
+    if asset is None or not any(len(cell) > 1 and without_currency(cell) in _PRICE for cell in row):
         return False
     names = [cell_at(below, asset) for below in sheet.rows[index + 1 : index + 6]]
     has_dates = any(date_form(name) in ("day", "either", "month") and not name.isdigit() for name in names)
@@ -139,14 +144,16 @@ def _row_for_each_asset(table: Table, notes: list[str]) -> tuple[dict[str, _Quot
     if asset is None or price is None:
         raise DataError(f"its columns are unclear. {_LAYOUT}")
     notes += _on_price_column(table.header, price)
+    # A sum of prices means nothing, so a last row 'Total' is at worst an asset without a quote.
+    if len(table.rows) > 1 and cell_at(table.block.sheet.rows[table.rows[-1]], asset).lower() == "total":
+        notes.append(f"Passed over the total at {table.place(-1)}.")
+        table = replace(table, rows=table.rows[:-1])
     names = [asset_name(cell) for cell in table.column(asset)]
     numbers = table.numbers([price], table.place, AS_MONEY, notes)
     _check_prices(table, numbers)
     rows = np.flatnonzero(~np.isnan(numbers.values))
     priced = replace(table, rows=table.rows[rows])
-    for column in currency_columns(table.header)[:1]:
-        if without_currency(table.header[price]) == " ".join(table.header[price].lower().split()):
-            _check_currencies(priced.column(column), f"column {quoted(table.header[column])}", notes)
+    _check_currency_of(priced, price)
     dated = _date_column(priced, {asset, price}) if len(rows) else None
     days = [None] * len(rows) if dated is None else dates_in(priced, dated, _latest_day(), notes)
     quotes = [
@@ -154,6 +161,15 @@ def _row_for_each_asset(table: Table, notes: list[str]) -> tuple[dict[str, _Quot
     ]
     newest = _newest(table, names, quotes)
     return newest, _lots(table, names, newest, notes)
+
+
+def _check_currency_of(table: Table, price: int) -> None:
+    """A heading such as 'Price (USD)' overrules a column of the assets' own currencies."""
+    heading = table.header[price]
+    _check_currencies([unit for unit in _HUNDREDTHS if unit in heading], f"column {quoted(heading)}")
+    if not names_a_currency(heading):
+        for column in currency_columns(table.header)[:1]:
+            _check_currencies(table.column(column), f"column {quoted(table.header[column])}")
 
 
 def _on_price_column(header: Row, price: int) -> list[str]:
@@ -237,8 +253,8 @@ def _lots(table: Table, names: list[str], newest: dict[str, _Quote], notes: list
 
 
 def _dated_table(sheets: list[Sheet], notes: list[str]) -> Table:
-    rows = (row for sheet in sheets for row in sheet.rows[:100])
-    if not any(date_form(cell) in ("day", "either", "month", "serial") for row in rows for cell in row[:2]):
+    rows = (row for sheet in sheets for row in sheet.rows[:HEADER_WITHIN])
+    if not any(date_form(cell) in ("day", "either", "month", "serial") for row in rows for cell in row):
         raise DataError(f"no row has the headings of assets and prices. {_LAYOUT}")
     return table_of(choose_block(sheets, AS_MONEY, notes)[0])
 
@@ -268,7 +284,7 @@ def _column_for_each_asset(table: Table, notes: list[str]) -> dict[str, _Quote]:
 
 def _wide_columns(table: Table, notes: list[str]) -> tuple[dict[str, int], bool]:
     """Each asset's column of prices, and whether headings such as Close say that they are prices."""
-    fields = _fields_by_asset(table, notes)
+    fields = _fields_by_asset(table)
     chosen, taken = {}, set[str]()
     for asset, headings in fields.items():
         plain = [column for column, heading in headings.items() if not heading]
@@ -280,17 +296,19 @@ def _wide_columns(table: Table, notes: list[str]) -> tuple[dict[str, int], bool]
         chosen[asset] = plain[0] if plain else list(headings)[best or 0]
         taken.add(headings[chosen[asset]])
     notes += [_on_adjusted(heading) for heading in sorted(taken) if heading_words(heading) in _ADJUSTED]
+    notes += [_on_adjusted(name) for name in chosen if heading_words(name).endswith(_ADJUSTED)][:1]
     return chosen, "" not in taken
 
 
-def _fields_by_asset(table: Table, notes: list[str]) -> dict[str, dict[int, str]]:
+def _fields_by_asset(table: Table) -> dict[str, dict[int, str]]:
     """Each asset's columns, with headings such as Close. A column that has only the asset's name has ""."""
     block = table.block
     sample = Sample(block.sheet, table.rows, AS_MONEY)
     columns = [c for c in range(len(table.header)) if c != block.date_column and _has_prices(table, c)]
     # Row numbers have no heading.
     columns = [c for c in columns if c > block.date_column or table.header[c]]
-    if block.header is None or not columns or find_column(table.header, ("asset", "ticker", "symbol")):
+    is_long = find_column(table.header, ASSET) not in (None, block.date_column) and _dates_repeat(table)
+    if block.header is None or not columns or is_long:
         raise DataError(f"no row has the headings of assets and prices. {_LAYOUT}")
     head = []
     for index in block.head:
@@ -298,7 +316,7 @@ def _fields_by_asset(table: Table, notes: list[str]) -> dict[str, dict[int, str]
         cells = [asset_name(cell_at(row, column)) for column in columns]
         head.append(HeadRow(heading_words(cell_at(row, block.date_column)), cells, index == block.header))
         if head[-1].label in HEADINGS["currency"] or _are_currencies(cells):
-            _check_currencies(cells, block.sheet.place(index), notes)
+            _check_currencies(cells, block.sheet.place(index))
     headings = Header(head, columns, sample, AS_MONEY).headings([table.header[c] for c in columns])
     fields: dict[str, dict[int, str]] = {}
     for column, (asset, field) in zip(columns, headings, strict=True):
@@ -311,6 +329,10 @@ def _fields_by_asset(table: Table, notes: list[str]) -> dict[str, dict[int, str]
     return fields
 
 
+def _dates_repeat(table: Table) -> bool:
+    return len(set(table.column(table.block.date_column))) < len(table.rows)
+
+
 def _has_prices(table: Table, column: int) -> bool:
     return any(looks_like_number(cell) for cell in table.column(column) if not is_missing(cell))
 
@@ -319,7 +341,7 @@ def _are_currencies(cells: Sequence[str]) -> bool:
     return all(cell.lower() in WORDS["currency"] or cell in _HUNDREDTHS for cell in cells)
 
 
-def _check_currencies(cells: Sequence[str], where: str, notes: list[str]) -> None:
+def _check_currencies(cells: Sequence[str], where: str) -> None:
     check_one_currency(cells, "prices", where)
     if hundredths := _HUNDREDTHS.intersection(filled(cells)):
         raise DataError(

@@ -60,6 +60,8 @@ def check_shares(table: PositionTable, names: list[str], counts: ShareCounts, is
                     f"{place}: it is unclear how much money this cash is. Write the amount under "
                     f"{quoted(table.heading)}, with no other number in the row, or in a column 'market value'."
                 )
+            if position == 0 and abs(counts.quantities[index]) > 1:
+                raise DataError(f"{place}: this cash has a quantity, but a value of 0. Give it its value.")
         elif np.isnan(position):
             raise DataError(
                 f"{place}: the number of shares is missing. Write it or, if the row is cash, name it 'Cash'."

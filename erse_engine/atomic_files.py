@@ -13,28 +13,43 @@ log = logging.getLogger(__name__)
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """Give a scratch path beside `path`, and move it into place once the block has written it."""
+def replacing(path: Path, like: Path | None = None) -> Iterator[Path]:
+    """Give a scratch path beside `path`, and move it into place once the block has written it.
+
+    It gets the mode and the group of the file that it replaces, or of the file `like`.
+    """
     path.parent.mkdir(parents=True, exist_ok=True)
-    scratch = path.with_name(f".{path.name}.{os.getpid()}.partial")
+    scratch, model = path.with_name(f".{path.name}.{os.getpid()}.partial"), like or path
     try:
-        if path.is_file():
-            _create_like(path, scratch)
+        if model.is_file():
+            _create_like(model, scratch)
         yield scratch
         _flush(scratch, os.O_RDWR)
-        _move(scratch, path)
-        if os.name == "posix":
-            _flush(path.parent, os.O_RDONLY)
+        if model.is_file() and not model.stat().st_mode & stat.S_IWUSR:
+            scratch.chmod(stat.S_IMODE(scratch.stat().st_mode) & ~stat.S_IWUSR)
+        move(scratch, path)
     finally:
         scratch.unlink(missing_ok=True)
 
 
-def write_atomically(path: Path, data: bytes) -> None:
+def write_atomically(path: Path, data: bytes, like: Path | None = None) -> None:
     """A file that already has this content keeps its time stamp, so that watchers do not wake."""
     if path.is_file() and path.stat().st_size == len(data) and path.read_bytes() == data:
         return
-    with replacing(path) as scratch:
+    with replacing(path, like) as scratch:
         scratch.write_bytes(data)
+
+
+def move(source: Path, path: Path) -> None:
+    """Rename a file within its folder, in one step that outlasts a power cut."""
+    try:
+        source.replace(path)
+    except PermissionError as error:
+        if os.name == "posix":
+            raise
+        raise PermissionError(error.errno, "Close the program that has this file open", str(path)) from None
+    if os.name == "posix":
+        _flush(path.parent, os.O_RDONLY)
 
 
 def remove_leftovers(folder: Path) -> None:
@@ -60,18 +75,6 @@ def _create_like(model: Path, path: Path) -> None:
     shutil.copystat(model, path)
     same_group = path.stat().st_gid == status.st_gid
     path.chmod(stat.S_IMODE(status.st_mode if same_group else status.st_mode & ~stat.S_IRWXG) | stat.S_IWUSR)
-
-
-def _move(scratch: Path, path: Path) -> None:
-    with suppress(FileNotFoundError):
-        if not path.stat().st_mode & stat.S_IWUSR:
-            scratch.chmod(stat.S_IMODE(scratch.stat().st_mode) & ~stat.S_IWUSR)
-    try:
-        scratch.replace(path)
-    except PermissionError as error:
-        if os.name == "posix":
-            raise
-        raise PermissionError(error.errno, "Close the program that has this file open", str(path)) from None
 
 
 def _flush(path: Path, mode: int) -> None:

@@ -84,7 +84,10 @@ class MandateRisk(NamedTuple):
 
 
 class Rebalance(NamedTuple):
-    """Real holdings that were read, and what was to be done with them. With a `reason` there are no orders."""
+    """Real holdings that were read, and what was to be done with them. With a `reason` they gave no targets.
+
+    `own_cap` is the cap on turnover that `erse rebalance` was given, if any.
+    """
 
     rebalance_id: int
     mandate: str
@@ -112,24 +115,57 @@ class Rebalance(NamedTuple):
     volatility: float
     holdings_volatility: float
     holdings_tracking_error: float | None
+    own_cap: float | None
+    quotes: str | None
+    doubt: str | None
 
 
 class Order(NamedTuple):
-    """An asset that is held, or is to be."""
+    """An asset that is held, or is to be. The `shares` held are known if the holdings file counted them.
+
+    With quotes, the trade is a `signed_quantity` of shares at a `price`. The `target_weight` is then what that trade
+    leads to, and the `unrounded_weight` is the solver's.
+    """
 
     asset_id: int
     asset: str
     current_weight: float
     target_weight: float
+    shares: float | None = None
+    signed_quantity: float | None = None
+    price: float | None = None
+    unrounded_weight: float | None = None
 
     @property
     def trade_weight(self) -> float:
         change = self.target_weight - self.current_weight
         return change if abs(change) >= NO_TRADE else 0.0
 
+    @property
+    def solved_weight(self) -> float:
+        return self.target_weight if self.unrounded_weight is None else self.unrounded_weight
+
+    @property
+    def side(self) -> str:
+        return "buy" if self.trade_weight > 0 else "sell"
+
+
+class OrderSet(NamedTuple):
+    """Orders as they were issued. Only their `state` changes, from open to done, cancelled, replaced or expired."""
+
+    order_set: str
+    rebalance: Rebalance
+    replaces: str | None
+    warnings: Sequence[str]
+    state: str = "open"
+    reason: str | None = None
+
 
 class Performance(NamedTuple):
-    """Of an estimator's weights or, with the fields from `cost` on, of a mandate."""
+    """Of an estimator's weights or, with the fields from `cost` on, of a mandate.
+
+    A row has an `inferred_return` if the fund's books have replaced that as its `realized_return`.
+    """
 
     as_of: date
     held_month: date
@@ -147,6 +183,7 @@ class Performance(NamedTuple):
     assumed: bool = False
     target_return: float | None = None
     benchmark_return: float | None = None
+    inferred_return: float | None = None
 
 
 class Pair(TypedDict):

@@ -64,6 +64,12 @@ def find_asset(name: str, rosters: Sequence[Roster]) -> int | None:
     return next((roster.ids[name] for roster in reversed(rosters) if name in roster.ids), None)
 
 
+def todays_name(name: str, rosters: Sequence[Roster]) -> str:
+    """Of the asset that `find_asset` finds. A name that no asset has had stays as it is."""
+    asset = find_asset(name, rosters)
+    return name if asset is None else rosters[-1].names[asset]
+
+
 def asset_named(name: str, rosters: Sequence[Roster]) -> int:
     """As `find_asset`, with an error for a name that no asset has had."""
     asset = find_asset(name, rosters)

@@ -26,6 +26,7 @@ from .commands.running.erse_run import run
 from .commands.running.erse_serve import serve
 from .commands.running.erse_study import study
 from .commands.trading.erse_backtest import backtest
+from .commands.trading.erse_orders import orders
 from .commands.trading.erse_rebalance import rebalance
 from .commands.trading.erse_risk import risk
 from .commands.trading.erse_trades import trades
@@ -42,7 +43,7 @@ app = typer.Typer(
 _COMMANDS = {
     "Start": (demo, init, inspect),
     "Run": (run, serve, restate, retire, study),
-    "Rebalance": (weights, rebalance, trades, backtest),
+    "Rebalance": (weights, rebalance, orders, trades, backtest),
     "Monitor": (risk, status, alerts, report, verify),
     "Query": (sql, export),
 }

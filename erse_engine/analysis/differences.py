@@ -10,13 +10,14 @@ from erse_engine.arrays import Vector
 from erse_engine.evaluation.track import Track, performance, resume
 from erse_engine.months import add_months
 from erse_engine.records import Performance
+from erse_engine.store import tracks
 from erse_engine.store.session import Session
-from erse_engine.store.tables import returns
 from erse_engine.store.tables.vintages import Timeline
 
 # A figure that can be near 0 is compared as if it were at least this large.
 SCALES = {
     "realized_return": 0.01,
+    "inferred_return": 0.01,
     "cost": 0.01,
     "target_return": 0.01,
     "benchmark_return": 0.01,
@@ -54,8 +55,14 @@ def held_months(timeline: Timeline, as_of: date) -> Sequence[date]:
 
 
 def performance_differences(
-    session: Session, timeline: Timeline, track: Track, as_of: date, cost_bps: Callable[[date], float] | None
+    session: Session,
+    timeline: Timeline,
+    track: Track,
+    as_of: date,
+    cost_bps: Callable[[date], float] | None,
+    complete: Callable[[Performance], Performance] = lambda computed: computed,
 ) -> Differences:
+    """`complete` adds to a computed row what the ledger does not know of."""
     stored = {month.held_month: month for month in track.realized}
     for month in held_months(timeline, as_of):
         if month > track.decided[-1].as_of:
@@ -67,13 +74,13 @@ def performance_differences(
             computed = computed._replace(target_return=None)
         if computed and cost_bps is None and _drifted_on_revised_returns(timeline, month):
             computed = computed._replace(turnover=stored[month].turnover)
-        yield from field_differences(stored[month], computed) if computed else ()
+        yield from field_differences(stored[month], complete(computed)) if computed else ()
 
 
 def _realized(
     session: Session, timeline: Timeline, track: Track, month: date, cost_bps: float
 ) -> Performance | None:
-    published = returns.as_published(session, timeline, month, month)
+    published = tracks.returns_for(session, timeline, track, month, month)
     ledger = resume(published, timeline.edition.definition.lag, track, month)
     held = ledger.realize(row := published.row(month))
     return performance(published, row, held, timeline.of(month).name, cost_bps) if held else None

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from erse_engine.arrays import Vector, as_vector
-from erse_engine.book.holdings_file import HoldingsFile, require_complete
+from erse_engine.book.holdings_file import HoldingsFile
 from erse_engine.config.limits import EQUAL, MandateRules
 from erse_engine.errors import DataError, SettingsError
 from erse_engine.forecasting.portfolio_risk import PortfolioRisk
@@ -65,7 +65,6 @@ def measure_risk(
 
 def _weights_of(holdings: HoldingsFile, universe: str) -> Vector:
     """The universe's assets by number, followed by those that it lacks."""
-    require_complete(holdings)
     if holdings.unknown and not holdings.weights.any():
         unknown = first_few(list(holdings.unknown))
         raise DataError(f"{holdings.path}: {universe} has none of its assets ({unknown}).")

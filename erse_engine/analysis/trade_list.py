@@ -3,13 +3,11 @@
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from erse_engine.book import holdings_file
-from erse_engine.book.holdings_file import HoldingsFile
+from erse_engine.book.holdings_file import HoldingsFile, HoldingsSource
 from erse_engine.book.mandate_walk import stored_constraints
 from erse_engine.config.limits import ROUNDING, MandateRules
 from erse_engine.drift import trading_cost
@@ -55,7 +53,7 @@ class TradeList:
     calibrated_variance_after: float | None
     volatility_before: float
     volatility_after: float
-    notes: Sequence[str]
+    holdings: HoldingsFile
     warnings: list[str]
 
 
@@ -63,20 +61,16 @@ def list_trades(
     session: Session,
     timeline: Timeline,
     portfolio: Portfolio,
-    path: Path,
-    reading: Mapping[str, Any],
+    source: HoldingsSource,
     cost_bps: float | None,
     *,
     sell_unknown: bool,
 ) -> TradeList:
-    """From the holdings in the file `path`, which is read with the options of `reading`.
-
-    Cash is what the other positions leave over. It adds to the value, and is not traded.
-    """
+    """Cash is what the other positions leave over. It adds to the value, and is not traded."""
     names = timeline.latest.roster.names
     targets = {names[portfolio.assets[name]]: weight for name, weight in portfolio.weights.items()}
     known = {*targets, *_excluded(session, timeline, portfolio.as_of)}
-    holdings = _read_holdings(timeline, portfolio.as_of, known, path, reading)
+    holdings = _read_holdings(timeline, portfolio.as_of, known, source)
     current = holdings.by_name
     trades = _trades(current, targets)
     turnover = sum(abs(trade.change) for trade in trades)
@@ -107,7 +101,7 @@ def list_trades(
         calibrated_variance_after=portfolio.calibrated_variance,
         volatility_before=volatility_before,
         volatility_after=volatility_after,
-        notes=holdings.notes,
+        holdings=holdings,
         warnings=[warning for warning in warnings if warning],
     )
 
@@ -120,13 +114,11 @@ def _trades(current: Weights, targets: Weights) -> list[Trade]:
     return sorted((t for t in trades if abs(t.change) > NO_TRADE), key=lambda trade: -abs(trade.change))
 
 
-def _read_holdings(
-    timeline: Timeline, as_of: date, known: set[str], path: Path, reading: Mapping[str, Any]
-) -> HoldingsFile:
+def _read_holdings(timeline: Timeline, as_of: date, known: set[str], source: HoldingsSource) -> HoldingsFile:
     """An asset that is `known` in the targets' month goes by today's name or that month's, and is never cash."""
     then, today = timeline.of(as_of).roster, timeline.latest.roster
     names_then = {name for name, asset in then.ids.items() if today.names[asset] in known}
-    return holdings_file.read(path, [*timeline.rosters, then, today], not_cash=known | names_then, **reading)
+    return holdings_file.read(source, [*timeline.rosters, then, today], not_cash=known | names_then)
 
 
 def _excluded(session: Session, timeline: Timeline, as_of: date) -> list[str]:

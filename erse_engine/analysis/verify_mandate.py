@@ -1,6 +1,8 @@
 """The part of `erse verify` that solves a mandate's stored month again, and compares."""
 
+from collections.abc import Sequence
 from datetime import date
+from functools import partial
 from pathlib import Path
 
 from erse_engine.analysis.differences import (
@@ -13,12 +15,14 @@ from erse_engine.analysis.differences import (
 )
 from erse_engine.book import risk_figures
 from erse_engine.book.mandate_walk import MandateWalk, SolvedMonth
+from erse_engine.book.nav_returns import with_booked
 from erse_engine.estimators.daily import WAITING
-from erse_engine.records import MandateMonth
+from erse_engine.evaluation.time_weighted import monthly_returns
+from erse_engine.records import MandateMonth, Performance
 from erse_engine.reports import targets_folder
 from erse_engine.store import tracks
 from erse_engine.store.session import Session
-from erse_engine.store.tables import mandate_risk, mandate_terms, mandates, rebalances, runs
+from erse_engine.store.tables import mandate_risk, mandate_terms, mandates, nav_entries, rebalances, runs
 from erse_engine.store.tables.mandate_terms import in_force
 from erse_engine.store.tables.mandates import MandateEdition
 from erse_engine.store.tables.vintages import Timeline
@@ -37,10 +41,15 @@ def mandate_differences(
         (solved,) = walk.carry(0)
         yield from _month_differences(session, timeline, mandate, decided, solved)
         for own in (r for r in made if (r.rebalance_id, r.run_id) == (decided.rebalance_id, decided.run_id)):
-            ordered = {order.asset_id: order.target_weight for order in rebalances.orders(session, own)}
+            ordered = {order.asset_id: order.solved_weight for order in rebalances.orders(session, own)}
             yield "orders", largest_gap(ordered, _by_asset(solved, "weight"))
     yield from performance_differences(
-        session, timeline, track, as_of, lambda month: in_force(schedule, month).limits.cost_bps
+        session,
+        timeline,
+        track,
+        as_of,
+        lambda month: in_force(schedule, month).limits.cost_bps,
+        partial(_with_live_return, session, mandate, track.realized),
     )
     for stored in mandate_risk.stored(session, mandate, as_of, as_of):
         (computed,) = risk_figures.measure(
@@ -51,8 +60,39 @@ def mandate_differences(
         yield "target_files", unequal(targets_folder.match_database(session, timeline, mandate, folder), True)
 
 
+def _with_live_return(
+    session: Session, mandate: MandateEdition, stored: Sequence[Performance], computed: Performance
+) -> Performance:
+    """The return of the stored values and flows. What release 0.2.0 inferred, by other rules, is taken as it is."""
+    if not computed.live:
+        return computed
+    month = computed.held_month
+    (own,) = (row for row in stored if row.held_month == month)
+    (closing,) = mandates.months(session, mandate, month, month)
+    if runs.release_of(session, closing.run_id) == "0.2.0":
+        inferred = (
+            "realized_return",
+            "realized_variance",
+            "turnover",
+            "cost",
+            "unpriced_weight",
+            "assumed",
+            "inferred_return",
+        )
+        computed = computed._replace(**{name: getattr(own, name) for name in inferred})
+    booked = {} if own.inferred_return is None else {month: own.realized_return}
+    booked |= monthly_returns(nav_entries.current(session, mandate.mandate))
+    earlier = [row for row in stored if row.held_month < month]
+    return with_booked([*earlier, computed], booked)[-1]
+
+
 def _given_up_by_an_earlier_release(session: Session, decided: MandateMonth) -> bool:
-    """Such a month may have targets now. Release 0.1.0 recorded no binding limits, and 0.2.0 allowed no rounding."""
+    """Such a month may have other targets now.
+
+    Release 0.1.0 recorded no binding limits. Release 0.2.0 allowed no rounding, and gave up early on `min_trade`.
+    """
+    if "need a trade below min_trade in " in (decided.note or ""):
+        return True
     if decided.status != "infeasible":
         return False
     return decided.binding is None or runs.release_of(session, decided.run_id) == "0.2.0"

@@ -3,6 +3,7 @@
 from datetime import date
 
 from erse_engine.between_runs.home_change import changing_home
+from erse_engine.book import order_states
 from erse_engine.config.settings import Settings
 from erse_engine.errors import unknown_name
 from erse_engine.monitoring.episodes import Episodes
@@ -10,7 +11,7 @@ from erse_engine.months import add_months
 from erse_engine.store import overview
 from erse_engine.store.overview import UniverseStatus
 from erse_engine.store.session import Session
-from erse_engine.store.tables import alerts, outbox, retirements, runs
+from erse_engine.store.tables import alerts, order_sets, outbox, retirements, runs
 
 
 def retire(settings: Settings, universe: str) -> UniverseStatus:
@@ -28,6 +29,8 @@ def _record(session: Session, status: UniverseStatus) -> None:
     universe, number = status.universe, status.edition.number if status.edition else 0
     run_id = runs.start(session, "retire", [universe], {}, 0)
     retirements.retire(session, universe, run_id)
+    for found in order_states.open_on(session, universe):
+        order_sets.close(session, found.order_set, "cancelled", f"{universe} was retired.", run_id)
     as_of = status.newest.as_of if status.newest else add_months(date.today(), 0)
     episodes = Episodes(alerts.open_episodes(session, universe, number))
     for episode in episodes.all():

@@ -66,9 +66,12 @@ def plan_run(
     if last.superseded_run_id:
         return _on_restated_universe(session, timeline, last, settings, run_id)
     schedule = mandate_terms.schedule(session, last)
-    first = add_months(timeline.edition.oldest, len(mandates.months(session, last)))
+    stored = mandates.months(session, last)
     changed = _changed_terms(timeline, settings, last.assets, schedule[-1], run_id)
-    return Continuation(last, first, schedule, changed)
+    # A corrected file of groups or of the benchmark gives a month without targets another chance.
+    if changed and (stored[-1].as_of, stored[-1].status) == (timeline.latest.through, "infeasible"):
+        return plan_restatement(session, timeline, name, settings, timeline.latest.through, run_id)
+    return Continuation(last, add_months(timeline.edition.oldest, len(stored)), schedule, changed)
 
 
 def plan_restatement(

@@ -1,35 +1,44 @@
 """Solving the months of a mandate's plan and storing them, for a run and for `erse rebalance` alike."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date
 
 import pyarrow as pa
 
-from erse_engine.book import orders, risk_figures
+from erse_engine.book import risk_figures
 from erse_engine.book.mandate_plan import Continuation, MandatePlan, NewHistory, RestatementFrom
 from erse_engine.book.mandate_walk import MandateWalk, SolvedMonth
-from erse_engine.book.orders import NewOrders, OrderRequest
 from erse_engine.config.limits import MandateRules
+from erse_engine.config.settings import MandateSettings
 from erse_engine.estimators.daily import WAITING
 from erse_engine.estimators.registry import DAILY
+from erse_engine.evaluation.live_months import LiveMonth
 from erse_engine.evaluation.track import Track
 from erse_engine.months import add_months, months_between
+from erse_engine.optimizer.constraints import Constraints
 from erse_engine.rebalancing.mandate_policy import estimator_for
 from erse_engine.store import tracks
 from erse_engine.store.session import Session
-from erse_engine.store.tables import daily_returns, mandate_terms, mandates, rebalances
+from erse_engine.store.tables import daily_returns, live_record, mandate_terms, mandates, rebalances
+from erse_engine.store.tables.live_record import LiveMonths
 from erse_engine.store.tables.vintages import Timeline
 from erse_engine.universes.stored_markets import StoredMarkets
 
 
 @dataclass(frozen=True)
 class SolvedPlan:
-    """`months` are those that the mandate lacked. The newest month may get `orders` even if it was stored already."""
+    """`months` are those that the mandate lacked, and `live` is what they add to the book.
+
+    If there were new holdings, `newest` is the month that was solved from them, under these `constraints`. It is not
+    among the `months` if it was stored already.
+    """
 
     plan: MandatePlan
     months: list[SolvedMonth]
-    orders: NewOrders | None = None
+    live: LiveMonths = field(default_factory=dict)
+    newest: SolvedMonth | None = None
+    constraints: Constraints | None = None
 
     @property
     def changed_terms_wait(self) -> bool:
@@ -37,42 +46,99 @@ class SolvedPlan:
         return isinstance(self.plan, Continuation) and self.plan.changed_terms is not None and not self.months
 
 
-def solve(
-    session: Session,
-    timeline: Timeline,
-    plan: MandatePlan,
-    request: OrderRequest | None,
-    run_id: int,
-    progress: Callable[[int, int], None] = lambda _done, _total: None,
-) -> SolvedPlan:
-    """This writes nothing, since DuckDB has no savepoints to take a failure back to. `store` does the writing."""
-    last = last_ready(session, timeline, plan.mandate.settings)
-    has_new_months = plan.first <= last
-    if not (has_new_months or request):
-        return SolvedPlan(plan, [])
-    first = min(plan.first, last)
-    schedule = plan.schedule
-    if has_new_months and isinstance(plan, Continuation) and plan.changed_terms:
-        schedule = [*schedule, plan.changed_terms]
-    track = _track_before(session, timeline, plan, first)
-    if request:
-        live = orders.live_months_with(request, rebalances.next_id(session), track.live, first, last)
-        track = replace(track, live=live)
+class MandateSolver:
+    """Solves a `plan`. It writes nothing, since DuckDB has no savepoints to take a failure back to.
 
-    walk = MandateWalk(session, timeline, schedule, track, first, last)
-    months = []
-    for month in walk.carry(run_id):
-        months.append(month)
-        progress(len(months), months_between(first, last) + 1)
-    new_orders = None
-    if request:
-        new_orders = orders.make(request, timeline, plan.mandate, months[-1], walk.constraints(last))
-    return SolvedPlan(plan, months if has_new_months else [], new_orders)
+    `live` are the months that the book has for the mandate. The `settings` are the present ones.
+    """
+
+    def __init__(
+        self,
+        session: Session,
+        timeline: Timeline,
+        plan: MandatePlan,
+        settings: MandateSettings,
+        run_id: int,
+        progress: Callable[[int, int], None] = lambda _done, _total: None,
+    ) -> None:
+        self.session, self.timeline, self.plan = session, timeline, plan
+        self._has_holdings, self._run_id, self._progress = settings.holdings is not None, run_id, progress
+        self._last_ready = _last_ready(session, timeline, settings)
+        self.live = live_record.load(session, timeline, plan.mandate.mandate)
+
+    @property
+    def waits_for_days(self) -> str | None:
+        """If the newest month cannot be solved until its days have come, the words that say so."""
+        if self._last_ready == self.timeline.latest.through:
+            return None
+        return (
+            f"{WAITING}. A run will have them when they do. With another estimator as its fallback, a mandate does "
+            "not wait."
+        )
+
+    def is_live_by(self, as_of: date) -> bool:
+        """Whether the month would be missed without holdings, rather than simulated."""
+        return as_of in self._missed(as_of)
+
+    def nothing(self) -> SolvedPlan:
+        return SolvedPlan(self.plan, [])
+
+    def solve(self, newest: LiveMonth | None = None, through: date = date.max) -> SolvedPlan:
+        """The months that the mandate lacks, and the `newest` from its new holdings."""
+        plan, last = self.plan, min(self._last_ready, through)
+        has_new_months = plan.first <= last
+        if not (has_new_months or newest):
+            return self.nothing()
+        first = min(plan.first, last)
+        schedule = plan.schedule
+        if has_new_months and isinstance(plan, Continuation) and plan.changed_terms:
+            schedule = [*schedule, plan.changed_terms]
+        added: dict[date, LiveMonth | None] = dict.fromkeys(self._missed(last))
+        if newest:
+            added[last] = newest
+        track = self._track_before(first)
+        track = replace(
+            track, live={**track.live, **{m: self.live[m] for m in self.live if m >= first}, **added}
+        )
+
+        walk = MandateWalk(self.session, self.timeline, schedule, track, first, last)
+        months = []
+        for month in walk.carry(self._run_id):
+            months.append(month)
+            self._progress(len(months), months_between(first, last) + 1)
+        # Orders on request leave a stored month as it is, but a mandate is live from its first real holdings.
+        is_recorded = has_new_months or (self._has_holdings and last not in self.live)
+        solved = SolvedPlan(plan, months if has_new_months else [], added if is_recorded else {})
+        return replace(solved, newest=months[-1], constraints=walk.constraints(last)) if newest else solved
+
+    def _missed(self, last: date) -> list[date]:
+        """Once a mandate has real holdings, a month that passes without any is missed, and is never simulated."""
+        name, ahead = self.plan.mandate.mandate, 1 + self.timeline.edition.definition.lag
+        solved_through = mandates.last_held_month(self.session, name)
+        made = rebalances.of_mandate(self.session, name, self.timeline.edition.universe)
+        if not (self._has_holdings and solved_through and made):
+            return []
+        as_of = add_months(solved_through, -ahead)
+        if as_of not in self.live and made[-1].held_month != solved_through:
+            return []
+        return [add_months(as_of, count + 1) for count in range(months_between(as_of, last))]
+
+    def _track_before(self, first: date) -> Track:
+        """What the walk goes on from. Real holdings outlast an edition, so even a new history has its live months."""
+        match self.plan:
+            case Continuation():
+                return tracks.of_mandate(self.session, self.timeline, self.plan.mandate, first, first)
+            case RestatementFrom():
+                return tracks.of_mandate(self.session, self.timeline, self.plan.source, first, first)
+            case NewHistory():
+                return Track([], [], {})
 
 
-def store(session: Session, timeline: Timeline, solved: SolvedPlan) -> None:
+def store(session: Session, timeline: Timeline, solved: SolvedPlan, run_id: int) -> None:
     """Store the edition, its terms, its months and their risk. The orders follow, through `orders.store`."""
     plan, mandate, months = solved.plan, solved.plan.mandate, solved.months
+    if not (months or plan.first > timeline.edition.oldest):
+        return
     if not isinstance(plan, Continuation):
         mandates.begin(session, mandate)
         mandate_terms.add(session, mandate, plan.schedule)
@@ -85,10 +151,11 @@ def store(session: Session, timeline: Timeline, solved: SolvedPlan) -> None:
         targets = pa.concat_tables(month.targets for month in months)
         realized = [month.realized for month in months if month.realized]
         mandates.add(session, mandate, decided, targets, realized)
+    live_record.add(session, timeline, mandate.mandate, solved.live, run_id)
     risk_figures.store_missing(session, timeline, mandate)
 
 
-def last_ready(session: Session, timeline: Timeline, rules: MandateRules) -> date:
+def _last_ready(session: Session, timeline: Timeline, rules: MandateRules) -> date:
     """The last month that can be solved. A month in which the mandate would use `erse-daily` waits for its days."""
     edition, last = timeline.edition, timeline.latest.through
     daily = daily_returns.latest(session, edition) if DAILY in rules.estimators else None
@@ -101,25 +168,3 @@ def last_ready(session: Session, timeline: Timeline, rules: MandateRules) -> dat
         if estimator == DAILY:
             return edition.month(row - 1)
     return last
-
-
-def waits_for_days(session: Session, timeline: Timeline, rules: MandateRules) -> str | None:
-    """If the newest month cannot be solved until its days have come, the words that say so."""
-    newest = timeline.latest.through
-    if last_ready(session, timeline, rules) == newest:
-        return None
-    return (
-        f"no targets for {newest:%Y-%m} yet: {WAITING}. A run will have them when they do. "
-        "With another estimator as its fallback, a mandate does not wait."
-    )
-
-
-def _track_before(session: Session, timeline: Timeline, plan: MandatePlan, first: date) -> Track:
-    """What the walk goes on from. Real holdings outlast an edition, so even a new history has its live months."""
-    match plan:
-        case Continuation():
-            return tracks.of_mandate(session, timeline, plan.mandate, first, first)
-        case RestatementFrom():
-            return tracks.of_mandate(session, timeline, plan.source, first, first)
-        case NewHistory():
-            return Track([], [], {}, live=rebalances.live_months(session, timeline, plan.mandate, first))

@@ -15,8 +15,9 @@ from erse_engine.optimizer.constraints import Constraints
 from erse_engine.optimizer.terms import Terms
 from erse_engine.rebalancing.mandate_policy import MandatePolicy, Solution
 from erse_engine.records import MandateMonth, Performance
+from erse_engine.store import tracks
 from erse_engine.store.session import Session
-from erse_engine.store.tables import mandate_terms, returns
+from erse_engine.store.tables import mandate_terms
 from erse_engine.store.tables.mandate_terms import DatedTerms, in_force
 from erse_engine.store.tables.mandates import MandateEdition
 from erse_engine.store.tables.vintages import Timeline
@@ -53,7 +54,7 @@ class MandateWalk:
         self._timeline = timeline
         self._schedule = schedule
         self._lag = timeline.edition.definition.lag
-        self._published = returns.as_published(session, timeline, first, last)
+        self._published = tracks.returns_for(session, timeline, track, first, last)
         self._rows = self._published.rows(first, last)
         self._ledger = resume(self._published, self._lag, track, first)
         markets = StoredMarkets(session, timeline, first, last, before_days=before_days)
@@ -73,7 +74,7 @@ class MandateWalk:
         """The terms in force, with the cap on turnover that `erse rebalance` was given for the month."""
         terms = in_force(self._schedule, self._published.month(row))
         live = self._ledger.live.get(row)
-        cap = live.solved_from.max_turnover if live else None
+        cap = live.solved_from.own_cap if live else None
         return terms if cap is None else terms.with_limits(max_turnover=cap)
 
     def _realized(self, as_of: date, step: Step[Solution]) -> Performance | None:

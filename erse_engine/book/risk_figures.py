@@ -8,7 +8,7 @@ from erse_engine.months import add_months, annualized
 from erse_engine.records import MandateRisk, Performance
 from erse_engine.store import tracks
 from erse_engine.store.session import Session
-from erse_engine.store.tables import daily_returns, mandate_risk, returns
+from erse_engine.store.tables import daily_returns, mandate_risk
 from erse_engine.store.tables.mandates import MandateEdition
 from erse_engine.store.tables.vintages import Timeline
 from erse_engine.universes import risk_model
@@ -40,8 +40,8 @@ def of_what_was_held(
 ) -> MandateRisk:
     """The forecast for what the fund really held in a live month, which need not have been the targets."""
     held_month = month.held_month
-    published = returns.as_published(session, timeline, held_month, held_month)
     track = tracks.of_mandate(session, timeline, mandate, held_month, held_month)
+    published = tracks.returns_for(session, timeline, track, held_month, held_month)
     ledger = resume(published, timeline.edition.definition.lag, track, held_month)
     realized = ledger.realize(published.row(held_month))
     assert realized

@@ -53,5 +53,10 @@ class Home:
         return self.root / "targets"
 
     @property
+    def access(self) -> Path:
+        """Holds an empty twin of each file in targets/, which keeps its mode and group while it is withdrawn."""
+        return self.private.with_name("access")
+
+    @property
     def prefect(self) -> Path:
         return self.root / "prefect"

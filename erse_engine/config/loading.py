@@ -141,7 +141,8 @@ def _read_config(config: Path) -> dict[str, Any]:
         raise SettingsError(f"{config} is not valid TOML: {error}.") from None
     paths = [(values, "home"), (values, "source"), *((t, "returns") for t in _tables(values, "universes"))]
     for mandate in _tables(values, "mandates"):
-        paths += [(mandate, key) for key in ("holdings", "groups", "benchmark") if mandate.get(key) != EQUAL]
+        keys = ("holdings", "quotes", "nav", "groups", "benchmark")
+        paths += [(mandate, key) for key in keys if mandate.get(key) != EQUAL]
         paths += [(group, "assets") for group in _tables(mandate, "groups")]
     for table, name in paths:
         if isinstance(table.get(name), str) and "://" not in table[name]:

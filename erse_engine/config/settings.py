@@ -78,6 +78,8 @@ class MandateSettings(MandateRules):
     universe: str
     holdings: Path | None = None
     holdings_as: HoldingsAs | None = None
+    quotes: Path | None = None
+    nav: Path | None = None
     alert_volatility: float | None = Field(default=None, gt=0, lt=1)
     alert_tracking_error: float | None = Field(default=None, gt=0, lt=1)
     announce_targets: bool = False
@@ -86,6 +88,12 @@ class MandateSettings(MandateRules):
     def _usable_alerts(self) -> Self:
         if self.alert_tracking_error and self.benchmark is None:
             raise ValueError("alert_tracking_error needs a benchmark")
+        return self
+
+    @model_validator(mode="after")
+    def _usable_nav(self) -> Self:
+        if self.nav and self.holdings is None:
+            raise ValueError("nav gives the returns of live months, so it needs holdings")
         return self
 
     def changed_from(self, stored: "MandateSettings") -> list[str]:
@@ -120,6 +128,7 @@ class Thresholds(Section):
     risk_jump: float = Field(default=1.5, gt=1)
     stale_months: int = Field(default=3, ge=1)
     stale_holdings_days: float = Field(default=35, gt=0)
+    stale_quotes_days: float = Field(default=5, gt=0)
     revision: float = Field(default=0.02, gt=0)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from erse_engine.arrays import Matrix, Vector
 from erse_engine.drift import drifted, portfolio_return, turnover
 from erse_engine.evaluation.calibration import bias_statistic, calibration_factor
-from erse_engine.evaluation.live_months import LiveMonth, really_held
+from erse_engine.evaluation.live_months import LiveMonth, Opening, really_held
 from erse_engine.forecasting.optimism import MOST_SPREADS
 
 TRAILING_MONTHS = 36
@@ -150,14 +150,13 @@ class Ledger:
         if weights is None:
             return None
         live = as_of_row in self.live
-        month, following = self.live.get(as_of_row), self.live.get(as_of_row + 1)
-        before, held, assumed = month.opening if month else None, weights, live
-        if live and following:
-            ordered = weights if month is None or month.ordered is None else month.ordered
-            held, assumed = really_held(ordered, before, following.opening, returns)
         if live:
-            traded_from = before.weights if before else None
+            month, following = self.live[as_of_row], self.live.get(as_of_row + 1)
+            opening = self._opening(as_of_row) or Opening(weights, weights)
+            held, assumed = really_held(opening, following.opening if following else None, returns)
+            traded_from = month.opening.weights if month else None
         else:
+            held, assumed = weights, False
             traded_from = None if previous is None else drifted(previous, self._returns[row - 1])
         benchmark = self.benchmarks.pop(as_of_row, None)
         benchmark_return = None if benchmark is None else portfolio_return(benchmark, returns)
@@ -167,7 +166,7 @@ class Ledger:
         return Realization(
             as_of_row,
             realized_return,
-            self._trailing_variance(as_of_row),
+            trailing_variance(self._realized[: as_of_row + 1]),
             turnover(traded_from, held),
             standardized,
             bias_statistic(self._standardized),
@@ -192,7 +191,19 @@ class Ledger:
             self.benchmarks[row] = choice.benchmark
         return Decision(calibrated, float(np.abs(weights).sum()), turnover(holdings, weights))
 
-    def _trailing_variance(self, as_of_row: int) -> float | None:
-        trailing = self._realized[max(0, as_of_row + 1 - TRAILING_MONTHS) : as_of_row + 1]
-        complete = len(trailing) == TRAILING_MONTHS and not np.isnan(trailing).any()
-        return float(trailing.var(ddof=1)) if complete else None
+    def _opening(self, row: int) -> Opening | None:
+        """From the book alone, so that no restatement changes it. A missed month begins as the one before ended."""
+        if month := self.live.get(row):
+            return Opening(month.opening.weights, month.ordered, month.opening.value, month.cost)
+        earlier = self._opening(row - 1) if row in self.live else None
+        if earlier is None:
+            return None
+        untraded, ordered = (drifted(weights, self._returns[row + self._lag]) for weights in earlier[:2])
+        return None if untraded is None or ordered is None else Opening(untraded, ordered)
+
+
+def trailing_variance(returns: Vector) -> float | None:
+    """Of the last 36 months, if all are known."""
+    trailing = returns[-TRAILING_MONTHS:]
+    complete = len(trailing) == TRAILING_MONTHS and not np.isnan(trailing).any()
+    return float(trailing.var(ddof=1)) if complete else None

@@ -1,138 +1,117 @@
 """Inferring what a real fund held in a month from its next holdings, since orders may be filled only in part."""
 
 from dataclasses import dataclass
-from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
-from erse_engine.arrays import Vector
+from erse_engine.arrays import Mask, Vector
+from erse_engine.records import Rebalance
 
-# Holdings were not revalued if taking the month's returns out moves them this much further from a known portfolio.
-MUCH_FURTHER = 10
-# What is left of a position that has crashed, at most.
-CRASHED = 0.5
-# A change in value of up to this share needs no flow to explain it.
-FEES = 0.003
+# Returns and amounts are rounded, so up to this share of a change in value may stay unexplained.
+UNEXPLAINED = 5e-5
+# The same for weights, as the sum of their distances from a known portfolio.
+MISFIT = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
 class RealHoldings:
-    """What the `weights` lack of 1 is cash. The `value` is known if the holdings were amounts.
+    """What the `weights` lack of 1 is cash. The `value` is known if the holdings were amounts or shares.
 
-    `max_turnover` is the cap that orders on request were given.
+    `own_cap` is the cap on turnover that `erse rebalance` was given. Holdings that are `in_doubt` looked cut off or
+    not revalued.
     """
 
     rebalance_id: int
     weights: Vector
     value: float | None
-    max_turnover: float | None = None
+    own_cap: float | None = None
+    in_doubt: bool = False
+
+    @classmethod
+    def of(cls, rebalance: Rebalance, weights: Vector) -> Self:
+        return cls(rebalance.rebalance_id, weights, rebalance.value, rebalance.own_cap, bool(rebalance.doubt))
 
 
 @dataclass(frozen=True, eq=False)
 class LiveMonth:
     """The holdings that were first read for a month close the one before. A restatement may solve from later ones.
 
-    `ordered` are the targets of the month's last orders, which no restatement changes.
+    `ordered` are the weights that the month's last orders lead to, at this `cost` as a share of the fund.
     """
 
     opening: RealHoldings
     solved_from: RealHoldings
-    ordered: Vector | None = None
+    ordered: Vector
+    cost: float = 0.0
+
+
+class Opening(NamedTuple):
+    """How a month began: the weights if no order was filled and if all were, the value, and the orders' cost."""
+
+    untraded: Vector
+    ordered: Vector
+    value: float | None = None
+    cost: float = 0.0
 
 
 class Held(NamedTuple):
-    """It is `guessed` if the value does not tell how much was held of a position that is gone, and that matters."""
+    """The weights at the start of a month, after its trades. They are `assumed` unless the holdings settle them."""
 
     weights: Vector
-    guessed: bool = False
+    assumed: bool
 
 
-def really_held(targets: Vector, before: RealHoldings | None, after: RealHoldings, returns: Vector) -> Held:
-    """The weights at the start of a month whose `returns` turn them into the holdings `after` it.
-
-    `before` are the holdings that the `targets` were to be traded from.
-    """
-    growth, cash, guessed = 1 + np.nan_to_num(returns), 1 - after.weights.sum(), False
-    # In units of the portfolio's value at the month's end.
-    positions = np.divide(after.weights, growth, out=np.zeros(len(growth)), where=growth > 0)
-    opening_value = before.value / after.value if before and before.value and after.value else None
-    untraded = before.weights if before else targets
-    if (gone := (after.weights == 0) & (untraded != 0)).any():
-        closed, guessed = _closed_later(_Month(untraded, targets, positions, returns, gone, opening_value))
-        positions, cash = positions + closed, cash - closed @ growth
-    total = positions.sum() + cash
-    if opening_value:
-        total -= _idle_flow(total - opening_value, cash / total, 1 - targets.sum(), total)
-    held: Vector = positions / total
-    for known in (targets, untraded):
-        if np.abs(held - known).sum() > MUCH_FURTHER * np.abs(after.weights - known).sum():
-            return Held(after.weights)
-    return Held(held, guessed)
+def really_held(opening: Opening, closing: RealHoldings | None, returns: Vector) -> Held:
+    """Takes the month's `returns` out of the `closing` holdings. Trades count as made at the month's start."""
+    if closing is None or closing.in_doubt:
+        return Held(opening.ordered, True)
+    returns = np.nan_to_num(returns)
+    # What each position was worth at the start, as a share of the closing value.
+    positions = np.divide(closing.weights, 1 + returns, out=np.zeros(len(returns)), where=returns > -1)
+    gone = closing.weights == 0
+    if opening.value and closing.value:
+        growth = closing.value / opening.value
+        return _from_values(opening, positions * growth, gone, growth, returns)
+    return _from_weights(opening, positions, gone, returns)
 
 
-@dataclass(frozen=True, eq=False)
-class _Month:
-    """The `positions` that are not `gone` and the `given_value` are at its start, as shares of the closing value."""
+def _from_values(opening: Opening, positions: Vector, gone: Mask, growth: float, returns: Vector) -> Held:
+    """The return is settled if what was held explains the change in value, so that no money was paid in or out."""
 
-    untraded: Vector
-    targets: Vector
-    positions: Vector
-    returns: Vector
-    gone: NDArray[np.bool_]
-    given_value: float | None
+    def flow(weights: Vector) -> float:
+        return growth - 1 - float(weights @ returns)
 
-    @cached_property
-    def likely(self) -> Vector:
-        """As far towards the targets as the other positions went, in tenths, or else all the way."""
-        kept = np.column_stack([self.targets, self.untraded - self.targets])[~self.gone]
-        (size, undone), _, rank, _ = np.linalg.lstsq(kept, self.positions[~self.gone], rcond=1e-6)
-        share = np.clip(round(undone / size, 1), 0, 1) if rank == 2 and size > 0 else 0.0
-        likely: Vector = (1 - share) * self.targets + share * self.untraded
-        return likely
+    def beyond_costs(weights: Vector) -> float:
+        return max(flow(weights), -flow(weights) - opening.cost)
 
-    @cached_property
-    def value(self) -> float:
-        rest = np.abs(self.likely[~self.gone]).sum()
-        return self.given_value or (float(np.abs(self.positions).sum() / rest) if rest else 1.0)
-
-    def flow(self, closed: Vector) -> float:
-        """What must have been paid in, if the `closed` positions were held through the month."""
-        return float(1 - self.value - (self.positions + closed) @ np.nan_to_num(self.returns))
-
-    def had_money_for(self, closed: Vector) -> bool:
-        """Not if the money was in the other positions. Weights alone show no flow, so there the closing cash tells."""
-        cash = self.value - (self.positions + closed).sum() + (0 if self.given_value else self.flow(closed))
-        least = self.value * (1 - max(self.targets.sum(), self.untraded.sum()))
-        return bool(cash >= least - np.abs(closed).sum() / 2)
+    for ordered, is_assumed in ((opening.ordered, False), (opening.untraded, True)):
+        for closed in _closed_positions(ordered, gone, returns):
+            if beyond_costs(positions + closed) <= UNEXPLAINED:
+                return Held(positions + closed, is_assumed)
+    held = positions + gone * opening.ordered
+    # A flow counts as part of the month's capital as far as it was invested.
+    invested = np.abs(held).sum() / (np.abs(opening.ordered).sum() or 1)
+    capital = 1 + float(np.clip(invested - 1, min(flow(held), 0), max(flow(held), 0)))
+    return Held(held / capital if capital > 0 else opening.ordered, True)
 
 
-def _closed_later(month: _Month) -> tuple[Vector, bool]:
-    """The positions that are gone, but were held through the month, as before a delisting; and whether it is a guess.
+def _from_weights(opening: Opening, positions: Vector, gone: Mask, returns: Vector) -> Held:
+    """Weights show no flow, so the return is settled only if they are those of orders filled by one same share."""
 
-    The one that matters most was held as ordered, as it was, or not at all. The change in value tells which, unless
-    money was paid in or out too. Then the likely one counts, if it has crashed or there was money for it.
-    """
-    moves = np.abs(np.nan_to_num(month.returns, nan=1.0))
-    stakes = month.gone * moves * np.maximum(np.abs(month.targets), np.abs(month.untraded))
-    likely, asset = np.where(month.gone, month.value * month.likely, 0.0), int(stakes.argmax())
-    if not month.had_money_for(likely):
-        likely = np.where(month.returns < CRASHED - 1, likely, 0.0)
-    possible = [likely]
-    for size in {0.0, month.targets[asset], month.untraded[asset]} if month.gone[asset] else ():
-        closed = np.where(np.arange(len(likely)) == asset, month.value * size, likely)
-        if closed[asset] != likely[asset] and (
-            size in (0, month.targets[asset]) or month.had_money_for(closed)
-        ):
-            possible.append(closed)
-    best = min(possible, key=lambda closed: round(abs(month.flow(closed)), 9))
-    if abs(month.flow(best)) < FEES:
-        return best, False
-    return likely, bool(np.ptp([closed[asset] for closed in possible]) * moves[asset] > FEES)
+    def with_closed(closed: Vector) -> Vector:
+        opening_value = float(1 - positions @ returns) / max(float(1 + closed @ returns), UNEXPLAINED)
+        return positions / opening_value + closed if opening_value > 0 else opening.ordered
+
+    held, trades = with_closed(np.zeros(len(returns))), opening.ordered - opening.untraded
+    filled = np.clip((held - opening.untraded) @ trades / (trades @ trades or 1), 0, 1)
+    if np.abs(held - opening.untraded - filled * trades).sum() <= MISFIT + opening.cost:
+        return Held(held, False)
+    return Held(with_closed(gone * opening.ordered), True)
 
 
-def _idle_flow(flow: float, cash_share: float, target_cash_share: float, total: float) -> float:
-    """The part of an inflow or outflow that still shows in the cash. It was no part of the month's portfolio."""
-    beyond_target = total * (cash_share - target_cash_share) / (1 - target_cash_share)
-    return float(np.clip(beyond_target, min(flow, 0), max(flow, 0)))
+def _closed_positions(weights: Vector, gone: Mask, returns: Vector) -> list[Vector]:
+    """Of the positions that are `gone`, none was held through the month, or all were, or the one that moved most."""
+    closed = gone * weights
+    is_largest = np.arange(len(closed)) == np.abs(closed * returns).argmax()
+    return [0 * closed, closed, is_largest * closed]

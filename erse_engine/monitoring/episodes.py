@@ -58,11 +58,17 @@ class Episodes:
 
     @contextmanager
     def as_history(self) -> Iterator[None]:
-        """Episodes that end inside the block are kept, and nobody is told of them."""
-        known = len(self._resolved)
+        """Episodes that open and end inside the block are kept, and nobody is told of them."""
+        known, heard_of = len(self._resolved), {(*key, e.opened_as_of) for key, e in self._open.items()}
         yield
-        self._bygone += self._resolved[known:]
-        del self._resolved[known:]
+        ended, self._resolved = self._resolved[known:], self._resolved[:known]
+        for episode in ended:
+            is_news = (episode.rule, episode.subject, episode.opened_as_of) in heard_of
+            (self._resolved if is_news else self._bygone).append(episode)
+
+    def opened_as_of(self, rule: str, subject: str) -> date | None:
+        episode = self._open.get((rule, subject))
+        return episode.opened_as_of if episode else None
 
     def open_subjects(self, rule: str) -> frozenset[str]:
         return frozenset(subject for open_rule, subject in self._open if open_rule == rule)
@@ -77,7 +83,8 @@ class Episodes:
         if finding is None:
             if episode:
                 del self._open[rule, subject]
-                self._resolved.append(replace(episode, current_severity=None, resolved_as_of=as_of))
+                ended = max(as_of, episode.opened_as_of)
+                self._resolved.append(replace(episode, current_severity=None, resolved_as_of=ended))
             return
         now = finding.severity
         episode = episode or Episode(rule, subject, now, now, as_of, None, finding.message, now)

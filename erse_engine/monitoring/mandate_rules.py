@@ -41,7 +41,15 @@ def targets_break_limits(month: MandateMonth, latest: Rebalance | None) -> Findi
     """Orders on request take the place of a live month's targets, and stand beside simulated ones."""
     breaches = month.breaches
     if latest and latest.as_of == month.as_of and (month.live or latest.breaches):
-        breaches = latest.breaches
+        # Whole lots and their costs put nearly every set a little beyond some limit, which its own files report.
+        unrounded = {(breach["key"], breach["subject"]) for breach in month.breaches}
+        breaches = [
+            breach
+            for breach in latest.breaches
+            if not latest.quotes
+            or (breach["key"], breach["subject"]) in unrounded
+            or _size(breach) > _allowance(breach)
+        ]
     if not breaches:
         return None
     return Finding(
@@ -64,7 +72,7 @@ def loss(
         return None
     what = "The simulated portfolio"
     if held.live:
-        what = "The targets" if held.assumed else "What was held"
+        what = "What was presumably held" if held.assumed else "What was held"
     money = f", or {lost * value:,.0f}," if value else ""
     sentence = f"{what} lost {lost:.1%}{money} in {held.held_month:%Y-%m}"
     if volatility:

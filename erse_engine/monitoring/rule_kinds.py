@@ -2,7 +2,7 @@
 
 # The rules on what a mandate holds. Their subject is the mandate's name, or "NAME holdings".
 MANDATE_RULES = frozenset(
-    {"mandate_fallback", "limits_broken", "mandate_loss", "risk_jump", "risk_above_limit"}
+    {"mandate_fallback", "limits_broken", "mandate_loss", "risk_jump", "risk_above_limit", "nav_in_doubt"}
 )
 # The rules on running the engine or a mandate. Their episodes outlast a restatement of the universe.
 OPERATIONAL_RULES = MANDATE_RULES | {"failed_run", "stale_data", "bound_in_doubt", "stale_holdings"}

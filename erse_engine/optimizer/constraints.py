@@ -156,6 +156,13 @@ class Constraints:
             ]
         return sorted(found, key=lambda breach: -abs(breach["value"] - breach["bound"]))
 
+    def breaches_of_trades(self, holdings: Vector, targets: Vector) -> list[Breach]:
+        """Those of the `targets`, after that of the cap on turnover if the trades to them break it."""
+        cap, traded = self.limits.max_turnover, float(np.abs(targets - holdings).sum())
+        if cap is None or traded <= cap + SLACK:
+            return self.breaches(targets)
+        return [Breach(key="max_turnover", subject="", value=traded, bound=cap), *self.breaches(targets)]
+
     def closest(self, weights: Vector) -> list[Breach]:
         """For each group, and each other limit, where the weights come closest to it or go furthest beyond."""
         found = []

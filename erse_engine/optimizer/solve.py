@@ -44,13 +44,7 @@ def solve_month(month: Constraints, holdings: Vector | None) -> Targets:
         binding.append("min_trade")
         weights = _of_minimum_size(month, objective, region, weights, kept, notes)
     targets = month.spread(weights)
-    breaches, cap = month.breaches(targets), limits.max_turnover
-    if (
-        holdings is not None
-        and cap is not None
-        and (traded := float(np.abs(targets - holdings).sum())) > cap + SLACK
-    ):
-        breaches.insert(0, Breach(key="max_turnover", subject="", value=traded, bound=cap))
+    breaches = month.breaches(targets) if holdings is None else month.breaches_of_trades(holdings, targets)
     return Targets(targets, breaches, [*month.binding(targets), *binding], " ".join(notes) or None)
 
 

@@ -1,6 +1,7 @@
-"""The step `conclude`: once a run has published, say that a failure is over, and ping the dead man's switch."""
+"""The step `conclude`: once a run has published, announce its orders, end a failure, and ping the heartbeat."""
 
 import logging
+from collections.abc import Sequence
 
 import httpx
 
@@ -8,10 +9,12 @@ from erse_engine.deadline import within
 from erse_engine.monitoring.notices import Message
 from erse_engine.pipeline.notify import deliver
 from erse_engine.pipeline.run import Run
+from erse_engine.pipeline.universe_result import REPORT
 from erse_engine.store.files import database
 from erse_engine.store.files.lock import is_held
 from erse_engine.store.session import transaction
-from erse_engine.store.tables import outbox
+from erse_engine.store.tables import order_sets, outbox
+from erse_engine.store.tables.outbox import Pending
 from erse_engine.supervision import logbook
 from erse_engine.supervision.health import SERVE_IS_DOWN
 from erse_engine.supervision.logbook import Failure
@@ -25,13 +28,33 @@ def conclude(run: Run) -> int:
     """Gives the number of its own messages that did not reach every target."""
     with logbook.editing(run.home) as book:
         failure, book.failure = book.failure, None
-    undelivered = 0
+    undelivered = _announce(run)
     if failure:
         serve_is_down = bool(book.served) and not is_held(run.home.serve_lock)
-        undelivered = _tell_of_recovery(run, failure, serve_is_down=serve_is_down)
+        undelivered += _tell_of_recovery(run, failure, serve_is_down=serve_is_down)
     is_flawless = not (run.failures or run.undelivered or undelivered)
     if run.settings.heartbeat and is_flawless and not run.request.restatement:
         _ping(run.settings.heartbeat.get_secret_value())
+    return undelivered
+
+
+def _announce(run: Run) -> int:
+    """Send the messages about targets and orders whose files are in place."""
+    with transaction(run.home.private, read_only=True) as session:
+        if not any(waiting.is_announcement for waiting in outbox.pending(session)):
+            return 0
+    unwritten = {name for name, result in run.results.items() if REPORT in result.failures}
+    with transaction(run.home.private) as session:
+        outbox.drop_outdated(session, [found.order_set for found in order_sets.still_open(session).values()])
+        due = [w for w in outbox.pending(session) if w.is_announcement and w.universe not in unwritten]
+    return _deliver_and_publish(run, due)
+
+
+def _deliver_and_publish(run: Run, pending: Sequence[Pending]) -> int:
+    """The published database would otherwise show these messages as undelivered."""
+    undelivered = deliver(run, pending)
+    database.checkpoint(run.home.private)
+    database.publish(run.home)
     return undelivered
 
 
@@ -48,10 +71,7 @@ def _tell_of_recovery(run: Run, failure: Failure, *, serve_is_down: bool) -> int
     with transaction(run.home.private) as session:
         outbox.enqueue(session, run.run_id, "", Message(tone, f"[erse] {title}", "\n".join(lines)))
         newest = outbox.pending(session)[-1:]
-    undelivered = deliver(run, newest)
-    database.checkpoint(run.home.private)
-    database.publish(run.home)
-    return undelivered
+    return _deliver_and_publish(run, newest)
 
 
 def _ping(url: str) -> None:

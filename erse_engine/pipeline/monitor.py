@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 
+from erse_engine.book import order_states
 from erse_engine.book.target_messages import about_new_targets
 from erse_engine.evaluation.asset_selection import select
 from erse_engine.evaluation.walk_forward import recipe_for
@@ -70,8 +71,11 @@ def monitor(
         judge_mandates(update, episodes, timeline, by_mandate)
     news = alerting.store_and_announce()
     if timeline:
-        _announce_targets(update, timeline)
-    return UniverseResult(update.universe, new.estimates.new_months if new else 0, newest, news, failures)
+        order_states.close_outdated(update.session, timeline, update.run.run_id)
+        _announce_targets(update, timeline, by_mandate)
+    new_orders = [result.new_orders for result in by_mandate.values() if result.new_orders]
+    new_months = new.estimates.new_months if new else 0
+    return UniverseResult(update.universe, new_months, newest, news, failures, new_orders)
 
 
 def monitor_report(update: Update, result: UniverseResult) -> UniverseResult:
@@ -185,9 +189,14 @@ def _vintage_findings(intake: Intake, threshold: float) -> dict[str, Finding | N
     return {"material_revision": revised, "columns_changed": columns_changed(revision, left_out)}
 
 
-def _announce_targets(update: Update, timeline: Timeline) -> None:
+def _announce_targets(update: Update, timeline: Timeline, results: Mapping[str, MandateResult]) -> None:
+    """New orders get their message when they are issued."""
     session, run_id = update.session, update.run.run_id
     for name, mandate in mandates.current(session).items():
-        is_wanted = name in update.mandates and update.mandates[name].announce_targets
+        is_wanted = (
+            name in update.mandates
+            and update.mandates[name].announce_targets
+            and not results[name].new_orders
+        )
         if is_wanted and (message := about_new_targets(session, timeline, mandate, run_id)):
             outbox.enqueue(session, run_id, update.universe, message)

@@ -15,7 +15,7 @@ from erse_engine.months import add_months
 from erse_engine.pipeline.rebalance import MandateResult
 from erse_engine.pipeline.run import Update
 from erse_engine.pipeline.universe_result import DAYS, REPORT, UPDATE, mandate_subject
-from erse_engine.records import MandateMonth
+from erse_engine.records import MandateMonth, Performance
 from erse_engine.store.tables import mandate_risk, mandates, rebalances, runs
 from erse_engine.store.tables.mandates import MandateEdition
 from erse_engine.store.tables.vintages import Timeline
@@ -34,7 +34,7 @@ def judge_mandates(
     }
     for name, result in results.items():
         if name in stored:
-            _judge_mandate(update, episodes, timeline, stored[name], result.held_now)
+            _judge_mandate(update, episodes, timeline, stored[name], result)
         episodes.observe_failure(mandate_subject(name), newest, result.failure)
 
     advice = "Write the mandate with today's names, and restate it."
@@ -45,7 +45,17 @@ def judge_mandates(
     episodes.observe_all("bound_in_doubt", newest, in_doubt)
     stale = {name: result.stale_holdings for name, result in results.items() if result.stale_holdings}
     episodes.observe_all("stale_holdings", newest, stale)
+    _judge_books(episodes, newest, results)
     _end_alerts_of_removed_mandates(update, episodes, newest)
+
+
+def _judge_books(episodes: Episodes, newest: date, results: Mapping[str, MandateResult]) -> None:
+    """A mandate that failed before its nav file was read leaves its episode as it is."""
+    for name, result in results.items():
+        if books := result.from_books:
+            episodes.observe(
+                "nav_in_doubt", newest, Finding("warning", books.trouble) if books.trouble else None, name
+            )
 
 
 def _end_alerts_of_removed_mandates(update: Update, episodes: Episodes, newest: date) -> None:
@@ -59,7 +69,7 @@ def _end_alerts_of_removed_mandates(update: Update, episodes: Episodes, newest: 
 
 
 def _judge_mandate(
-    update: Update, episodes: Episodes, timeline: Timeline, mandate: MandateEdition, held_now: HeldNow | None
+    update: Update, episodes: Episodes, timeline: Timeline, mandate: MandateEdition, result: MandateResult
 ) -> None:
     """Judge each month that was solved since the universe's last run, as by `erse rebalance`, or else the newest."""
     run_id = update.run.run_id
@@ -70,8 +80,15 @@ def _judge_mandate(
     is_first_run = mandate.run_id == run_id and mandate.number == 1
     with episodes.as_history() if is_first_run else nullcontext():
         _judge_targets(update, episodes, mandate, months)
-        _judge_losses(update, episodes, timeline, mandate, judged)
-        _judge_risk(update, episodes, mandate, judged, held_now)
+        _judge_losses(
+            update,
+            episodes,
+            timeline,
+            mandate,
+            judged,
+            result.from_books.replaced if result.from_books else (),
+        )
+        _judge_risk(update, episodes, mandate, judged, result.held_now)
 
 
 def _judge_targets(
@@ -83,7 +100,10 @@ def _judge_targets(
     latest = rebalances.latest(update.session, mandate, months[-1].as_of)
     fallbacks = [(month.as_of, mandate_rules.fallback(month)) for month in solved]
     breaches = [(month.as_of, mandate_rules.targets_break_limits(month, latest)) for month in solved]
-    failures = [(month.as_of, _failure(name, month)) for month in months if month.run_id == update.run.run_id]
+    # A month from before a failure says nothing about its end.
+    failed_since = episodes.opened_as_of("failed_run", mandate_subject(name)) or date.min
+    own = [month for month in months if month.run_id == update.run.run_id and month.as_of >= failed_since]
+    failures = [(month.as_of, _failure(name, month)) for month in own]
     for rule, subject, findings in (
         ("mandate_fallback", name, fallbacks),
         ("limits_broken", name, breaches),
@@ -94,8 +114,14 @@ def _judge_targets(
 
 
 def _judge_losses(
-    update: Update, episodes: Episodes, timeline: Timeline, mandate: MandateEdition, judged: Sequence[date]
+    update: Update,
+    episodes: Episodes,
+    timeline: Timeline,
+    mandate: MandateEdition,
+    judged: Sequence[date],
+    replaced: Sequence[Performance],
 ) -> None:
+    """A return from the books that has `replaced` an earlier month's alerts if it shows a loss that that one hid."""
     session, thresholds = update.session, update.run.settings.alerts
     forecasts = {risk.as_of: risk for risk in mandate_risk.stored(session, mandate)}
     outcomes = {held.held_month: held for held in mandates.performance(session, mandate)}
@@ -104,15 +130,19 @@ def _judge_losses(
     opening_values = {
         month.as_of: values.get(month.opening_id or 0) for month in mandates.months(session, mandate)
     }
-    for as_of in judged:
-        loss = None
-        held = outcomes.get(as_of)
-        if held and held.realized_return < 0 and held.as_of in forecasts:
-            forecast = forecasts[held.as_of]
-            if held.live and not held.assumed:
-                forecast = risk_figures.of_what_was_held(session, timeline, mandate, held)
-            loss = mandate_rules.loss(held, forecast, opening_values[held.as_of], thresholds)
-        episodes.observe_event("mandate_loss", as_of, loss, mandate.mandate)
+
+    def loss(held: Performance | None) -> Finding | None:
+        if held is None or held.realized_return >= 0 or held.as_of not in forecasts:
+            return None
+        forecast = forecasts[held.as_of]
+        if held.live and not held.assumed:
+            forecast = risk_figures.of_what_was_held(session, timeline, mandate, held)
+        return mandate_rules.loss(held, forecast, opening_values[held.as_of], thresholds)
+
+    earlier = [] if _is_restated(update, mandate) else [row for row in replaced if row.held_month < judged[0]]
+    late = [row.held_month for row in earlier if loss(outcomes[row.held_month]) and not loss(row)]
+    for as_of in (*late, *judged):
+        episodes.observe_event("mandate_loss", as_of, loss(outcomes.get(as_of)), mandate.mandate)
 
 
 def _judge_risk(

@@ -22,9 +22,9 @@ SECONDS_FOR_A_TARGET = 120
 
 
 def notify(run: Run) -> int:
-    """Gives the number of messages that did not reach every target."""
+    """Gives the number of messages that did not reach every target. Announcements wait for their files."""
     with transaction(run.home.private) as session:
-        pending = outbox.pending(session)
+        pending = [waiting for waiting in outbox.pending(session) if not waiting.is_announcement]
     return deliver(run, pending)
 
 

@@ -12,6 +12,7 @@ from erse_engine.config.settings import Settings
 from erse_engine.errors import ErseError, SettingsError, describe, unknown_name, without_secrets
 from erse_engine.parallel import ParallelMap, Progress, no_progress, on_threads
 from erse_engine.pipeline.universe_result import UniverseResult
+from erse_engine.reports import issuing
 from erse_engine.sources.library import Download, Source
 from erse_engine.sources.universe_returns import Readings
 from erse_engine.sources.wanted_files import WantedFile
@@ -168,5 +169,6 @@ def open_run(
 ) -> Iterator[Run]:
     home = Home(settings.home)
     with under_way(settings), database.writing(home, settings.lock_timeout), ExitStack() as opened:
+        issuing.settle(home)
         opened.enter_context(kept_open(home.private))
         yield Run(settings, request, parallel_map, progress, opened)

@@ -16,7 +16,7 @@ from erse_engine.reports.rendering import render
 from erse_engine.reports.targets import Portfolio
 from erse_engine.store import overview
 from erse_engine.store.session import Session
-from erse_engine.store.tables import alerts, daily_returns, mandates, rebalances, retirements
+from erse_engine.store.tables import alerts, daily_returns, mandates, nav_entries, rebalances, retirements
 from erse_engine.store.tables.editions import Edition
 from erse_engine.store.tables.mandates import MandateEdition
 from erse_engine.store.tables.vintages import Timeline
@@ -123,6 +123,7 @@ def _state(session: Session, timeline: Timeline, thresholds: Thresholds) -> str:
         edition.universe in retirements.retired(session),
         alerts.current(session, [edition.universe], only_open=True),
         [(mandate.key, mandate.run_id, len(mandates.months(session, mandate))) for mandate in shown],
+        [nav_entries.current(session, mandate.mandate) for mandate in shown],
         [rebalances.of_mandate(session, mandate.mandate, edition.universe)[-1:] for mandate in shown],
     )
     return sha256(repr(parts).encode()).hexdigest()[:24]

@@ -39,6 +39,7 @@ class TrackRecord:
     live: bool
     n_months: int
     n_assumed: int
+    n_from_books: int
     net_return: float
     cost: float
     variance: float | None
@@ -50,6 +51,7 @@ class TrackRecord:
             rows[0].live,
             len(rows),
             sum(row.assumed for row in rows),
+            sum(row.inferred_return is not None for row in rows),
             annual_return(net) if len(rows) >= 12 else float(wealth(net)[-1] - 1),
             min(len(rows), 12) * fmean(row.cost for row in rows),
             variance(net.tolist()) if len(rows) >= 12 else None,

@@ -71,6 +71,7 @@ runs = _table(
     message=TEXT_OR_NULL,
     notify_targets=WHOLE,
 )
+restores = _table("restores", last_run_id=WHOLE, restored_at=TIME)
 retirements = _table("retirements", universe=TEXT, run_id=WHOLE, resumed_run_id=WHOLE_OR_NULL)
 editions = _table(
     "editions",
@@ -201,7 +202,15 @@ alerts = _table(
     acknowledged_sizes=TEXT_OR_NULL,
 )
 outbox = _table(
-    "outbox", message_id=WHOLE, run_id=WHOLE, universe=TEXT, tone=TEXT, title=TEXT, body=TEXT, pending=FLAG
+    "outbox",
+    message_id=WHOLE,
+    run_id=WHOLE,
+    universe=TEXT,
+    tone=TEXT,
+    title=TEXT,
+    body=TEXT,
+    pending=FLAG,
+    order_set=TEXT_OR_NULL,
 )
 deliveries = _table("deliveries", message_id=WHOLE, target=TEXT, attempted_at=TIME, delivered=FLAG)
 given_up = _table("given_up", message_id=WHOLE, target=TEXT, given_up_at=TIME, reason=TEXT)
@@ -261,6 +270,7 @@ mandate_performance = _table(
     assumed=FLAG,
     target_return=REAL,
     benchmark_return=REAL_OR_NULL,
+    inferred_return=REAL_OR_NULL,
 )
 mandate_risk = _table(
     "mandate_risk",
@@ -277,6 +287,7 @@ mandate_risk = _table(
     from_days=FLAG,
 )
 
+# The book: a record of what happened, which no restatement changes.
 rebalances = _table(
     "rebalances",
     rebalance_id=WHOLE,
@@ -305,7 +316,41 @@ rebalances = _table(
     volatility=REAL,
     holdings_volatility=REAL,
     holdings_tracking_error=REAL_OR_NULL,
+    own_cap=REAL_OR_NULL,
+    quotes=TEXT_OR_NULL,
+    doubt=TEXT_OR_NULL,
 )
 orders = _table(
-    "orders", rebalance_id=WHOLE, asset_id=WHOLE, asset=TEXT, current_weight=REAL, target_weight=REAL
+    "orders",
+    rebalance_id=WHOLE,
+    asset_id=WHOLE,
+    asset=TEXT,
+    current_weight=REAL,
+    target_weight=REAL,
+    shares=REAL_OR_NULL,
+    signed_quantity=REAL_OR_NULL,
+    price=REAL_OR_NULL,
+    unrounded_weight=REAL_OR_NULL,
+)
+order_sets = _table(
+    "order_sets", order_set=TEXT, rebalance_id=WHOLE, replaces=TEXT_OR_NULL, warnings=ARRAY(TEXT)
+)
+order_states = _table("order_states", order_set=TEXT, state=TEXT, reason=TEXT, closed_at=TIME, run_id=WHOLE)
+live_months = _table(
+    "live_months",
+    mandate=TEXT,
+    universe=TEXT,
+    held_month=MONTH,
+    opening_id=WHOLE_OR_NULL,
+    rebalance_id=WHOLE_OR_NULL,
+    run_id=WHOLE,
+)
+nav = _table(
+    "nav",
+    mandate=TEXT,
+    day=MONTH,
+    value=REAL_OR_NULL,
+    flow=REAL,
+    run_id=WHOLE,
+    superseded_run_id=WHOLE_OR_NULL,
 )

@@ -5,8 +5,9 @@ from datetime import date
 
 from erse_engine.evaluation.track import Track
 from erse_engine.months import add_months
+from erse_engine.panel import Panel
 from erse_engine.store.session import Session
-from erse_engine.store.tables import history, mandates, rebalances
+from erse_engine.store.tables import history, live_record, mandates, returns
 from erse_engine.store.tables.mandates import MandateEdition
 from erse_engine.store.tables.vintages import Timeline
 
@@ -41,10 +42,20 @@ def of_mandate(
         weights.setdefault(target.as_of, {})[target.asset_id] = target.weight
         if target.benchmark_weight is not None:
             benchmarks.setdefault(target.as_of, {})[target.asset_id] = target.benchmark_weight
-    live = rebalances.live_months(session, timeline, mandate, earliest)
-    return Track(
-        mandates.months(session, mandate), mandates.performance(session, mandate), weights, benchmarks, live
-    )
+    decided = mandates.months(session, mandate)
+    # The month in which a stored mandate gains holdings has orders, but stays simulated until it is restated.
+    simulated = {month.as_of for month in decided if not month.live}
+    recorded = live_record.load(session, timeline, mandate.mandate)
+    live = {as_of: month for as_of, month in recorded.items() if as_of not in simulated}
+    return Track(decided, mandates.performance(session, mandate), weights, benchmarks, live)
+
+
+def returns_for(session: Session, timeline: Timeline, track: Track, first: date, last: date) -> Panel:
+    """The returns that a ledger needs. To know how a missed month began, it goes back to the last real holdings."""
+    ahead = 1 + timeline.edition.definition.lag
+    while track.live.get(add_months(first, -ahead), True) is None:
+        first = add_months(first, -1)
+    return returns.as_published(session, timeline, first, last)
 
 
 def _earliest_needed(timeline: Timeline, first: date) -> date:

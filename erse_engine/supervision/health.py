@@ -6,9 +6,10 @@ from datetime import UTC, datetime, timedelta
 from erse_engine.config.home import Home
 from erse_engine.config.settings import NO_SCHEDULE, Settings
 from erse_engine.errors import SettingsError
+from erse_engine.store.files import order_staging
 from erse_engine.store.files.lock import is_held
 from erse_engine.store.session import Session
-from erse_engine.store.tables import outbox, runs
+from erse_engine.store.tables import order_sets, outbox, runs
 from erse_engine.supervision import logbook, missed_runs
 from erse_engine.supervision.logbook import Logbook, Schedule
 
@@ -82,6 +83,12 @@ def undelivered(session: Session) -> list[Problem]:
     if waiting := len(outbox.pending(session)):
         messages.append(f"Undelivered messages: {waiting}. Try the targets with `erse alerts --test`.")
     return [Problem("warning", message) for message in messages]
+
+
+def unsettled_orders(session: Session, home: Home) -> list[Problem]:
+    """While a command holds the lock, it may be between the files and the database."""
+    cause = None if is_held(home.lock) else order_staging.disagreement(home, order_sets.still_open(session))
+    return [Problem("warning", f"{cause} `erse run` puts that right.")] if cause else []
 
 
 def _expected(settings: Settings, book: Logbook) -> Schedule | None:

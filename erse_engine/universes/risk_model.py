@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterator, Mapping
 from datetime import date
 from functools import partial
 
+import numpy as np
+
 from erse_engine.arrays import Vector, as_vector
 from erse_engine.forecasting.optimism import FAR, distance, optimized
 from erse_engine.forecasting.portfolio_risk import PortfolioRisk
@@ -106,9 +108,10 @@ def of_targets(
     benchmarks = _by_row(timeline, _benchmarks(session, mandate)(first, last), n_assets)
     for month in mandates.months(session, mandate, first, last):
         row = timeline.edition.row(month.as_of)
-        if row in targets:
+        # Targets that are all cash have no weights.
+        if row in targets or month.status == "ok":
             risk_of = _risk_of(timeline, known(row).history(row, n_assets), month, targets, benchmarks)
-            yield month.as_of, risk_of(targets[row])
+            yield month.as_of, risk_of(targets.get(row, np.zeros(n_assets)))
 
 
 def _risk_of(

@@ -22,12 +22,12 @@ from erse_engine.store.files import integrity
 from erse_engine.store.files.disk_space import require_disk_space
 from erse_engine.store.files.lock import run_lock
 from erse_engine.store.session import Session, transaction
-from erse_engine.store.tables import outbox, runs
+from erse_engine.store.tables import outbox, restores, runs
 
 log = logging.getLogger(__name__)
 
 # Alembic's revisions, oldest first. Listed here so that a reader need not load Alembic.
-FORMATS = ("0001", "0002")
+FORMATS = ("0001", "0002", "0003")
 MIGRATIONS = Path(str(files("erse_migrations")))
 _RESTORE = "Restore erse.duckdb from a backup, and delete the folder private/."
 
@@ -90,12 +90,20 @@ def publish(home: Home) -> None:
 
     The caller holds the lock, and has made a `checkpoint` since the last write.
     """
+    with publishing(home):
+        pass
+
+
+@contextmanager
+def publishing(home: Home) -> Iterator[None]:
+    """As `publish`. The block runs when the copy is made and checked, and only its renaming is left."""
     with replacing(home.published) as scratch:
         shutil.copyfile(home.private, scratch)
         if fault := integrity.damage(scratch, home.private):
             raise StoreError(
                 f"The new database is damaged ({fault}), so it was not published. Check the disk."
             )
+        yield
         # A client's log belongs to the old file, and would be replayed onto the new one.
         _log_of(home.published).unlink(missing_ok=True)
 
@@ -164,6 +172,10 @@ def _migrate(home: Home, original: Path | None, keeping: Path | None = None) -> 
         checkpoint(original)
     with replacing(home.private) as scratch:
         _upgrade(original, scratch)
+        if original == home.published:
+            with transaction(scratch) as session:
+                restores.record(session)
+            checkpoint(scratch)
         if keeping:
             home.private.replace(keeping)
         _log_of(home.private).unlink(missing_ok=True)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import date
 from typing import TYPE_CHECKING, Any, Literal
 
-from sqlalchemy import literal, select
+from sqlalchemy import func, literal, select
 
 from erse_engine.config.settings import MandateSettings
 from erse_engine.records import MandateMonth, MandateWeight, Performance
@@ -16,6 +16,14 @@ from erse_engine.store.tables.editions import Edition
 
 if TYPE_CHECKING:
     import pyarrow as pa
+
+# An edition's tables, each with the column that has the month whose solving added the row.
+_MONTH_OF_TABLE = {
+    schema.mandate_months: schema.mandate_months.c.as_of,
+    schema.mandate_weights: schema.mandate_weights.c.as_of,
+    schema.mandate_risk: schema.mandate_risk.c.as_of,
+    schema.mandate_performance: schema.mandate_performance.c.held_month,
+}
 
 
 @dataclass(frozen=True)
@@ -98,11 +106,39 @@ def add(
 
 def copy_months(session: Session, source: MandateEdition, mandate: MandateEdition, until: date) -> None:
     """What the `source` edition had stored before it solved the month `until`."""
-    for table in (schema.mandate_months, schema.mandate_weights, schema.mandate_performance):
-        month = table.c.held_month if table is schema.mandate_performance else table.c.as_of
+    for table, month in _MONTH_OF_TABLE.items():
         columns = [literal(mandate.number) if column.name == "edition" else column for column in table.c]
         rows = select(*columns).where(matching(table, source.key), month < until)
         session.execute(table.insert().from_select(list(table.c), rows))
+
+
+def discard(session: Session, mandate: MandateEdition, run_id: int) -> None:
+    """Take back the months and the edition that a command stored before it failed."""
+    is_its_edition = mandate.run_id == run_id
+    solved = [month.as_of for month in months(session, mandate) if is_its_edition or month.run_id == run_id]
+    for table, month in _MONTH_OF_TABLE.items() if solved else ():
+        session.execute(table.delete().where(matching(table, mandate.key), month >= solved[0]))
+    terms = schema.mandate_terms
+    session.execute(terms.delete().where(matching(terms, mandate.key | {"run_id": run_id})))
+    if is_its_edition:
+        for table in (schema.mandates, schema.mandate_assets, terms):
+            session.execute(table.delete().where(matching(table, mandate.key)))
+        was_current = schema.mandates.c.superseded_run_id == run_id
+        session.execute(schema.mandates.update().where(was_current).values(superseded_run_id=None))
+
+
+def last_held_month(session: Session, name: str) -> date | None:
+    """The latest that any edition of the mandate has solved."""
+    row = schema.mandate_months.c
+    month: date | None = session.value(select(func.max(row.held_month)).where(row.mandate == name))
+    return month
+
+
+def replace_performance(session: Session, mandate: MandateEdition, rows: Sequence[Performance]) -> None:
+    table = schema.mandate_performance
+    is_replaced = table.c.held_month.in_([row.held_month for row in rows])
+    session.execute(table.delete().where(matching(table, mandate.key), is_replaced))
+    session.insert(table, rows, **mandate.key)
 
 
 def months(

@@ -1,5 +1,6 @@
 """Messages about alerts, and the attempts to deliver them."""
 
+from collections.abc import Collection
 from dataclasses import asdict, dataclass
 from datetime import datetime, timedelta
 from typing import NamedTuple
@@ -25,6 +26,11 @@ class Pending:
     message: Message
     settled: dict[str, bool]
 
+    @property
+    def is_announcement(self) -> bool:
+        """Of new targets or orders, rather than of an alert."""
+        return self.message.tone == "info"
+
 
 class GivenUp(NamedTuple):
     title: str
@@ -33,11 +39,13 @@ class GivenUp(NamedTuple):
     reason: str
 
 
-def enqueue(session: Session, run_id: int, universe: str, message: Message) -> None:
+def enqueue(
+    session: Session, run_id: int, universe: str, message: Message, order_set: str | None = None
+) -> None:
+    """A message about an `order_set` is sent only while that set is open."""
     message_id = (session.value(select(func.max(outbox.c.message_id))) or 0) + 1
-    session.insert(
-        outbox, [asdict(message)], message_id=message_id, run_id=run_id, universe=universe, pending=True
-    )
+    row = asdict(message) | {"order_set": order_set}
+    session.insert(outbox, [row], message_id=message_id, run_id=run_id, universe=universe, pending=True)
 
 
 def pending(session: Session) -> list[Pending]:
@@ -80,3 +88,9 @@ def record_attempt(session: Session, message_id: int, target: str, delivered: bo
 
 def close(session: Session, message_id: int) -> None:
     session.execute(outbox.update().where(outbox.c.message_id == message_id).values(pending=False))
+
+
+def drop_outdated(session: Session, open_sets: Collection[str]) -> None:
+    """Close the messages about sets of orders other than these."""
+    is_outdated = outbox.c.pending, outbox.c.order_set.is_not(None), outbox.c.order_set.not_in(open_sets)
+    session.execute(outbox.update().where(*is_outdated).values(pending=False))

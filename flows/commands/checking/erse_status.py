@@ -16,6 +16,7 @@ from .. import flags
 
 if TYPE_CHECKING:
     from erse_engine.config.settings import Settings
+    from erse_engine.records import OrderSet
     from erse_engine.store.overview import UniverseStatus
     from erse_engine.store.session import Session
     from erse_engine.store.tables.alerts import Alert
@@ -34,13 +35,14 @@ _COLUMNS = (
     "last_run_utc",
     "run_status",
     "open_alerts",
+    "open_orders",
 )
 
 
 def status(
     universes: flags.UniversesFlag = None, form: flags.FormatFlag = "table", home: flags.HomeFlag = None
 ) -> None:
-    """Show each universe's newest month, last run and open alerts.
+    """Show each universe's newest month, last run, open orders and open alerts.
 
     Exit code: 0 all is well, 1 a warning, 2 a critical alert or a failed or missed run, 3 the state cannot be read.
     """
@@ -64,7 +66,7 @@ def status(
 def show_status(
     session: "Session", settings: "Settings", universes: Sequence[str], form: terminal.Format = "table"
 ) -> int:
-    from erse_engine.store.tables import alerts
+    from erse_engine.store.tables import alerts, order_sets
     from erse_engine.supervision import health
 
     statuses = statuses_of(session, universes)
@@ -72,11 +74,16 @@ def show_status(
     problems = list(
         filter(None, [health.failure(Home(settings.home)), health.stopped_scheduler(session, settings)])
     )
-    rows = [_row(status, problems, settings, form) for status in shown]
+    names = {status.universe for status in shown}
+    with_trades = (found for found in order_sets.still_open(session).values() if found.rebalance.turnover)
+    open_orders = [found for found in with_trades if found.rebalance.universe in names]
+    rows = [_row(status, open_orders, problems, settings, form) for status in shown]
     terminal.show(_COLUMNS, rows, form)
     problems += health.undelivered(session) + health.lost_history(Home(settings.home))
+    problems += health.unsettled_orders(session, Home(settings.home))
     _show_problems(problems, form)
     if form == "table":
+        _show_open_orders(open_orders)
         show_open_alerts(alerts.current(session, universes, only_open=True), settings)
         for name in (status.universe for status in shown if not (status.edition or status.retired)):
             terminal.say(f"\nNothing is stored for {name}. If it is no longer wanted: `erse retire {name}`.")
@@ -87,7 +94,11 @@ def show_status(
 
 
 def _row(
-    status: "UniverseStatus", problems: Sequence["Problem"], settings: "Settings", form: terminal.Format
+    status: "UniverseStatus",
+    open_orders: Sequence["OrderSet"],
+    problems: Sequence["Problem"],
+    settings: "Settings",
+    form: terminal.Format,
 ) -> tuple[Any, ...]:
     from erse_engine.monitoring.staleness import age_in_months
 
@@ -103,7 +114,18 @@ def _row(
         states.append("critical")
     state = "retired" if status.retired else max(states, key=_EXIT_CODES.__getitem__)
     newest = terminal.month(as_of) if form == "table" else as_of
-    return status.universe, state, newest, age, n_assets, last_run, run_status, len(status.open_alerts)
+    n_orders = sum(found.rebalance.universe == status.universe for found in open_orders)
+    return (
+        status.universe,
+        state,
+        newest,
+        age,
+        n_assets,
+        last_run,
+        run_status,
+        len(status.open_alerts),
+        n_orders,
+    )
 
 
 def _show_problems(problems: Sequence["Problem"], form: terminal.Format) -> None:
@@ -116,6 +138,16 @@ def _show_problems(problems: Sequence["Problem"], form: terminal.Format) -> None
             log.log(
                 logging.ERROR if problem.severity == "critical" else logging.WARNING, "%s", problem.message
             )
+
+
+def _show_open_orders(sets: Sequence["OrderSet"]) -> None:
+    if sets:
+        terminal.say("\nOpen orders:")
+    for found in sets:
+        made = found.rebalance
+        terminal.say(
+            f"  {found.order_set}, since {made.made_at:%Y-%m-%d %H:%M} UTC, with {made.turnover:.2%} turnover"
+        )
 
 
 def show_open_alerts(episodes: Sequence["Alert"], settings: "Settings") -> None:

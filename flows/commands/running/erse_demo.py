@@ -14,8 +14,8 @@ from erse_engine.config.home import Home
 from ... import terminal
 from .. import flags
 from ..checking.erse_status import show_open_alerts
-from ..trading.erse_rebalance import show_orders
 from ..trading.erse_risk import show_risk
+from ..trading.order_display import show_orders
 from .flow_start import run_monthly
 
 if TYPE_CHECKING:
@@ -96,7 +96,8 @@ def _show_ranking(session: "Session", edition: "Edition") -> None:
 
 def _show_mandate(session: "Session", timeline: "Timeline") -> None:
     from erse_engine.analysis.holdings_risk import measure_risk
-    from erse_engine.store.tables import mandates, rebalances
+    from erse_engine.book.order_identity import Issued
+    from erse_engine.store.tables import mandates, order_sets
 
     mandate, as_of = mandates.current(session)[NAME], timeline.latest.through
     terminal.say(
@@ -104,8 +105,11 @@ def _show_mandate(session: "Session", timeline: "Timeline") -> None:
         f"{LIMITS['max_weight']:.0%} in an asset\nand {LIMITS['max_turnover']:.0%} turnover a month. "
         "It holds what is in demo-holdings.csv.\n"
     )
-    made = rebalances.of_mandate(session, NAME, NAME)[-1]
-    show_orders(made, rebalances.orders(session, made))
+    show_orders(
+        Issued.load(
+            session, [found for found in order_sets.ever(session) if found.rebalance.mandate == NAME][-1]
+        )
+    )
     terminal.say("\n3. RISK\n")
     show_risk(measure_risk(session, timeline, as_of, mandate), "the targets", most=5)
 

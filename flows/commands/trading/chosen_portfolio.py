@@ -4,7 +4,7 @@ import logging
 from datetime import date
 from typing import TYPE_CHECKING
 
-from erse_engine.errors import ErseError, SettingsError, unknown_name
+from erse_engine.errors import DataError, ErseError, SettingsError, unknown_name
 from erse_engine.monitoring.staleness import age_in_months
 from erse_engine.optimizer.breaches import listed
 
@@ -12,6 +12,7 @@ from ... import terminal
 from .. import flags
 
 if TYPE_CHECKING:
+    from erse_engine.book.holdings_file import HoldingsFile
     from erse_engine.config.settings import Settings
     from erse_engine.reports.targets import Portfolio
     from erse_engine.store.session import Session
@@ -67,6 +68,18 @@ def warn_of_alerts(session: "Session", universe: str) -> None:
             log.warning("%s has a critical alert, %s. See `erse status`.", universe, episode.rule)
 
 
+def warn_of_quotes(settings: "Settings", file: "HoldingsFile") -> None:
+    """For a command that only reads, where old prices are no reason to stop."""
+    from erse_engine.sources.reader.advice import log_notes
+
+    if file.quotes:
+        log_notes(file.quotes.path.name, file.quotes.notes)
+        try:
+            file.quotes.require_fresh(list(file.shares or ()), settings.alerts.stale_quotes_days)
+        except DataError as error:
+            log.warning("%s", error)
+
+
 def warn_of_circumstances(
     session: "Session", timeline: "Timeline", portfolio: "Portfolio", *, newest: bool
 ) -> None:
@@ -89,6 +102,25 @@ def warn_of_circumstances(
     if mandate:
         for sentence in ambiguous_names(session, timeline, [mandate])[mandate.mandate]:
             log.warning("%s", sentence)
+        _warn_of_later_orders(session, mandate, portfolio)
+
+
+def _warn_of_later_orders(session: "Session", mandate: "MandateEdition", portfolio: "Portfolio") -> None:
+    from erse_engine.store.tables import mandates, order_sets, rebalances
+
+    sets = [found for found in order_sets.ever(session) if found.rebalance.mandate == mandate.mandate]
+    last = next((found for found in reversed(sets) if found.state != "cancelled"), None)
+    if last is None or last.rebalance.held_month < portfolio.held_month:
+        return
+    ordered = {order.asset_id: order.solved_weight for order in rebalances.orders(session, last.rebalance)}
+    targets = mandates.targets(session, mandate, portfolio.as_of, portfolio.as_of)
+    if any(abs(ordered.get(row.asset_id, 0) - row.weight) > 1e-6 for row in targets):
+        log.warning(
+            "The later orders %s (%s) lead to other weights than these targets, so trading to the targets would undo "
+            "them. See `erse orders`.",
+            last.order_set,
+            last.state,
+        )
 
 
 def heading(portfolio: "Portfolio") -> str:

@@ -12,7 +12,7 @@ from erse_engine.reports.tabular import json_text
 from ... import terminal
 from .. import flags
 from ..setting_flags import HoldingsAsFlag, with_flags
-from .chosen_portfolio import chosen_mandate, stored_mandate
+from .chosen_portfolio import chosen_mandate, stored_mandate, warn_of_quotes
 
 if TYPE_CHECKING:
     from datetime import date
@@ -57,6 +57,7 @@ def risk(
     """Show how risky a portfolio is in the next month, and why."""
     from erse_engine.analysis.holdings_risk import measure_risk
     from erse_engine.book import holdings_file
+    from erse_engine.book.quotes_file import days_since
     from erse_engine.sources.reader.advice import log_notes
     from erse_engine.store.tables.vintages import load_timeline
 
@@ -64,22 +65,22 @@ def risk(
     mandate = _mandate_meant(settings, mandate, universe, holdings)
     if mandate in settings.mandates and not (holdings or month):
         holdings = settings.mandates[mandate].holdings
-        holdings_as = holdings_as or settings.mandates[mandate].holdings_as
+    source = holdings and holdings_file.source_of(settings, holdings, mandate, given | {"kind": holdings_as})
     with flags.database(settings) as session:
         stored = stored_mandate(session, settings, mandate) if mandate else None
         timeline = load_timeline(session, stored.settings.universe if stored else universe)
         as_of = timeline.edition.stored_month(flags.month_or_none(month))
         if stored:
             _check_targets(session, stored, as_of, are_measured=holdings is None)
-        file = holdings_file.read(holdings, timeline.rosters, kind=holdings_as, **given) if holdings else None
+        file = holdings_file.read(source, timeline.rosters) if source else None
         sheet = measure_risk(session, timeline, as_of, stored, file, benchmark)
     log_notes(holdings, file.notes if file else ())
     for warning in sheet.warnings():
         log.warning("%s", warning)
-    if month is None and file and file.age_in_days > settings.alerts.stale_holdings_days:
-        log.warning(
-            "%s was last saved %.0f days ago, so the holdings may be stale.", holdings, file.age_in_days
-        )
+    if month is None and file:
+        warn_of_quotes(settings, file)
+        if (age := days_since(file.saved_at)) > settings.alerts.stale_holdings_days:
+            log.warning("%s was last saved %.0f days ago, so the holdings may be stale.", holdings, age)
     if month is None and age_in_months(as_of) > settings.alerts.stale_months:
         log.warning("These figures are stale: they are based on %s.", terminal.month(as_of))
     if form == "json":

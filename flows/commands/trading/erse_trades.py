@@ -13,7 +13,7 @@ from erse_engine.reports.tabular import json_text
 from ... import terminal
 from .. import flags
 from ..setting_flags import HoldingsAsFlag, with_flags
-from .chosen_portfolio import chosen_portfolio, heading, warn_of_circumstances
+from .chosen_portfolio import chosen_portfolio, heading, warn_of_circumstances, warn_of_quotes
 from .trade_table import show_trades, turnover_and_cost
 
 if TYPE_CHECKING:
@@ -64,19 +64,20 @@ def trades(
 ) -> None:
     """Turn current holdings into a trade list, with turnover, cost, and risk before and after."""
     from erse_engine.analysis.trade_list import list_trades
+    from erse_engine.book.holdings_file import source_of
     from erse_engine.sources.reader.advice import log_notes
 
     settings = flags.settings_for(home)
-    reading = given | {"kind": holdings_as}
     with flags.database(settings) as session:
         timeline, portfolio = chosen_portfolio(session, settings, mandate, universe, estimator, month)
         warn_of_circumstances(session, timeline, portfolio, newest=True)
         if not allow_stale:
             _refuse_stale(settings, timeline, portfolio)
-        found = list_trades(
-            session, timeline, portfolio, holdings, reading, cost_bps, sell_unknown=sell_unknown
-        )
-    log_notes(holdings.name, found.notes)
+        name = portfolio.mandate.mandate if portfolio.mandate else None
+        source = source_of(settings, holdings, name, given | {"kind": holdings_as})
+        found = list_trades(session, timeline, portfolio, source, cost_bps, sell_unknown=sell_unknown)
+    log_notes(holdings.name, found.holdings.notes)
+    warn_of_quotes(settings, found.holdings)
     for warning in found.warnings:
         log.warning("%s", warning)
     _show(portfolio, found, form)

@@ -10,6 +10,8 @@ _STYLES = {
     "target_weight": "{:.2%}",
     "trade_weight": "{:+.2%}",
     "trade_amount": "{:+,.2f}",
+    "quantity": "{:,.12g}",
+    "price": "{:,.4f}",
 }
 
 

@@ -232,9 +232,7 @@ HOLDINGS_REFUSED = {
         HELD,
     ),
     "an unclear mark": Refusal("asset;value\nAB;6.000\nCD;4.000\n", {"decimal_mark": "comma"}, HELD),
-    "money or shares": Refusal(
-        "asset,amount\nAB,6000\nCD,4000\n", {"kind": "shares"}, HELD, {"priced": True}
-    ),
+    "money or shares": Refusal("AB,6000\nCD,4000\n", {"kind": "shares"}, HELD, {"priced": True}),
     "values as shares": Refusal(
         "asset,value\nAB,6000\nCD,4000\n", {"kind": None}, HELD, {"kind": "shares", "priced": True}
     ),

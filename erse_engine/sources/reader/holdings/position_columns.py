@@ -271,10 +271,8 @@ def _by_shape(sheet: Sheet) -> Columns:
 
 
 def may_be_shares(heading: str) -> bool:
-    """Whether a heading of amounts leaves open if they are money, as 'Amount' does, or none at all."""
-    words = without_currency(heading)
-    says_money = words in _ANY_MONEY and words not in _AMOUNT
-    return not (says_money or has_word(heading, "money") or names_a_currency(heading))
+    """Whether a heading leaves open if its numbers are money, as 'Position' does, or none at all."""
+    return not (headed_as(heading) == "amounts" or has_word(heading, "money") or names_a_currency(heading))
 
 
 def is_price(heading: str) -> bool:

@@ -1,0 +1,108 @@
+"""Live returns from the fund's books: keeping the nav file's values and flows, and putting their returns in place."""
+
+import logging
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+
+from erse_engine.errors import DataError
+from erse_engine.evaluation.ledger import TRAILING_MONTHS, trailing_variance
+from erse_engine.evaluation.time_weighted import monthly_returns
+from erse_engine.months import add_months
+from erse_engine.records import Performance
+from erse_engine.sources.reader.advice import is_warning, log_notes
+from erse_engine.sources.reader.holdings.nav_reader import read_nav
+from erse_engine.store.session import Session
+from erse_engine.store.tables import mandates, nav_entries
+from erse_engine.store.tables.mandates import MandateEdition
+from erse_engine.wording import first_few
+
+log = logging.getLogger(__name__)
+
+# Dividends, fees and the timing of trades move a return by less than this. A flow that is not recorded may not.
+MOST_APART = 0.02
+
+
+@dataclass(frozen=True)
+class FromBooks:
+    """`replaced` are the rows as they were before this run changed their return, and `trouble` is for an alert."""
+
+    replaced: Sequence[Performance] = ()
+    trouble: str | None = None
+
+
+def update(session: Session, mandate: MandateEdition, path: Path | None, run_id: int) -> FromBooks:
+    """A file that cannot be read holds nothing up. The values that were stored before still count."""
+    fault = None
+    try:
+        if path:
+            _take_in(session, mandate.mandate, path, run_id)
+    except DataError as error:
+        fault = f"{error} Until it can be read, new months have the return that the holdings imply."
+    entries = nav_entries.current(session, mandate.mandate)
+    if not entries:
+        return FromBooks(trouble=fault)
+    stored = mandates.performance(session, mandate)
+    rows = with_booked(stored, monthly_returns(entries))
+    changed = [(before, after) for before, after in zip(stored, rows, strict=True) if before != after]
+    mandates.replace_performance(session, mandate, [after for _, after in changed])
+    replaced = [before for before, after in changed if before.realized_return != after.realized_return]
+    if corrected := [f"{row.held_month:%Y-%m}" for row in replaced if row.inferred_return is not None]:
+        log.warning(
+            "Mandate %s: its corrected nav file changes the return of %s.",
+            mandate.mandate,
+            first_few(corrected),
+        )
+    return FromBooks(replaced, fault or (_trouble(path, rows, entries[0].day) if path else None))
+
+
+def with_booked(rows: Sequence[Performance], booked: Mapping[date, float]) -> list[Performance]:
+    """Each live row gets the return that is `booked` for its month, which is net of costs already."""
+    found, returns, has_changed = [], {}, False
+    for row in rows:
+        if row.live and row.held_month in booked:
+            inferred = row.realized_return if row.inferred_return is None else row.inferred_return
+            has_changed |= row.realized_return != booked[row.held_month]
+            row = row._replace(
+                realized_return=booked[row.held_month], cost=0.0, assumed=False, inferred_return=inferred
+            )
+        returns[row.held_month] = row.realized_return
+        if has_changed:
+            months = (add_months(row.held_month, count + 1) for count in range(-TRAILING_MONTHS, 0))
+            row = row._replace(
+                realized_variance=trailing_variance(np.array([returns.get(m, np.nan) for m in months]))
+            )
+        found.append(row)
+    return found
+
+
+def _take_in(session: Session, name: str, path: Path, run_id: int) -> None:
+    """The file counts for the dates from its first to its last, so that it may hold only the recent ones."""
+    nav = read_nav(path)
+    log_notes(path.name, filter(is_warning, nav.notes))
+    if not nav.entries:
+        return
+    first, last = nav.entries[0].day, nav.entries[-1].day
+    stored = {entry for entry in nav_entries.current(session, name) if first <= entry.day <= last}
+    nav_entries.supersede(session, name, [entry.day for entry in stored - set(nav.entries)], run_id)
+    nav_entries.add(session, name, [entry for entry in nav.entries if entry not in stored], run_id)
+
+
+def _trouble(path: Path, rows: Sequence[Performance], first_day: date) -> str | None:
+    """The newest month's value may be late without anything being wrong."""
+    live = [row for row in rows if row.live and add_months(row.held_month, -1) >= add_months(first_day, 0)]
+    if lacking := [f"{row.held_month:%Y-%m}" for row in live[:-1] if row.inferred_return is None]:
+        return (
+            f"{path} gives no return for {first_few(lacking)}. A month needs a value at its end, and one at the end "
+            "of the month before. Until then it has the return that the holdings imply."
+        )
+    for row in live[-2:]:
+        if row.inferred_return is not None and abs(row.realized_return - row.inferred_return) > MOST_APART:
+            return (
+                f"{path} gives a return of {row.realized_return:.2%} for {row.held_month:%Y-%m}, but the holdings "
+                f"imply {row.inferred_return:.2%}. Check that it has all flows, with an outflow as a negative number."
+            )
+    return None

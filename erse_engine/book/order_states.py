@@ -1,0 +1,65 @@
+"""Closing sets of orders: those that a run finds out of date, and those that a user marks done or cancelled."""
+
+import logging
+
+from erse_engine.book.order_identity import Issued, have_same_positions
+from erse_engine.errors import unknown_name
+from erse_engine.records import OrderSet
+from erse_engine.store.session import Session
+from erse_engine.store.tables import order_sets, rebalances
+from erse_engine.store.tables.vintages import Timeline
+from erse_engine.wording import first_few
+
+log = logging.getLogger(__name__)
+
+
+def close_outdated(session: Session, timeline: Timeline, run_id: int) -> None:
+    """The universe's open sets expire with their month, or if a name in them has passed to another asset."""
+    ids = timeline.latest.roster.ids
+    for found in open_on(session, timeline.edition.universe):
+        if found.rebalance.held_month < timeline.newest_held:
+            reason = f"There is a newer estimate, of {timeline.latest.through:%Y-%m}."
+            order_sets.close(session, found.order_set, "expired", reason, run_id)
+            continue
+        traded = [order for order in rebalances.orders(session, found.rebalance) if order.trade_weight]
+        if passed := [
+            order.asset for order in traded if ids.get(order.asset, order.asset_id) != order.asset_id
+        ]:
+            reason = f"{first_few(passed)} no longer name the assets that were meant."
+            order_sets.close(session, found.order_set, "expired", reason, run_id)
+            log.warning(
+                "The orders %s are withdrawn. %s `erse rebalance` gives new ones.", found.order_set, reason
+            )
+
+
+def open_on(session: Session, universe: str) -> list[OrderSet]:
+    return [
+        found for found in order_sets.still_open(session).values() if found.rebalance.universe == universe
+    ]
+
+
+def mark(session: Session, name: str, state: str, run_id: int) -> list[str]:
+    """Mark a set done or cancelled, whatever it was. Gives the sets that are cancelled since they would repeat it."""
+    issued = {found.order_set: found for found in order_sets.ever(session)}
+    if name not in issued:
+        raise unknown_name("set of orders", name, list(reversed(issued))[:5])
+    if issued[name].state != state:
+        order_sets.close(session, name, state, f"They were marked {state} with `erse orders`.", run_id)
+    repeating = [
+        later.order_set
+        for later in issued.values()
+        if state == "done" and later.state == "open" and _would_repeat(session, later, issued[name])
+    ]
+    for later in repeating:
+        reason = f"They came from the same holdings as {name}, which is done."
+        order_sets.close(session, later, "cancelled", reason, run_id)
+    return repeating
+
+
+def _would_repeat(session: Session, later: OrderSet, done: OrderSet) -> bool:
+    """Whether a later set of the same fund began from the very holdings that the one that is `done` has traded."""
+    one, other = done.rebalance, later.rebalance
+    is_same_fund = one.mandate == other.mandate or one.file == other.file
+    if not (is_same_fund and one.turnover and other.rebalance_id > one.rebalance_id):
+        return False
+    return have_same_positions(Issued.load(session, done), Issued.load(session, later))

@@ -1,0 +1,165 @@
+"""From a mandate's plan and its real holdings to its solved months and a decision on its orders."""
+
+from dataclasses import dataclass, replace
+
+from erse_engine.arrays import as_vector
+from erse_engine.book import fund_record, holdings_checks, holdings_file, orders
+from erse_engine.book.fund_record import FundRecord
+from erse_engine.book.holdings_file import HoldingsFile, HoldingsSource
+from erse_engine.book.mandate_plan import Continuation
+from erse_engine.book.mandate_update import MandateSolver, SolvedPlan
+from erse_engine.book.order_decision import Decision, Occasion, Situation, Verdict, decide
+from erse_engine.book.orders import Proposal, Receipt
+from erse_engine.config.settings import Settings
+from erse_engine.errors import DataError
+from erse_engine.evaluation.live_months import LiveMonth, RealHoldings
+from erse_engine.months import add_months
+from erse_engine.records import OrderSet
+from erse_engine.sources.reader.advice import is_warning, log_notes
+from erse_engine.store.session import Session
+from erse_engine.store.tables import mandates, rebalances
+from erse_engine.store.tables.vintages import Timeline
+from erse_engine.universes.risk_model import RiskOf
+
+
+@dataclass(frozen=True)
+class CheckedHoldings:
+    """A `fault` rules the `file` out, a `doubt` speaks against it, and a `remark` is only a warning.
+
+    `quotes_days` is how old the prices of the assets to be traded may be.
+    """
+
+    file: HoldingsFile | None
+    record: FundRecord
+    fault: str | None
+    doubt: str | None = None
+    remark: str | None = None
+    quotes_days: float = 0
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A `proposal` is to be stored. It becomes a set of orders if the `decision` is to issue it."""
+
+    solved: SolvedPlan
+    decision: Decision
+    proposal: Proposal | None = None
+
+
+def check_holdings(
+    session: Session, timeline: Timeline, settings: Settings, name: str, source: HoldingsSource
+) -> CheckedHoldings:
+    universe, held_month = timeline.edition.universe, timeline.newest_held
+    try:
+        file = holdings_file.read_for_orders(source, timeline.rosters)
+    except DataError as error:
+        return CheckedHoldings(
+            None, fund_record.load(session, name, universe, None, settings.mandates), str(error)
+        )
+    log_notes(file.path.name, filter(is_warning, file.notes))
+    if file.quotes:
+        log_notes(file.quotes.path.name, filter(is_warning, file.quotes.notes))
+    record = fund_record.load(session, name, universe, file, settings.mandates)
+    if stale := holdings_checks.staleness(file, record.made, held_month, settings.alerts.stale_holdings_days):
+        return CheckedHoldings(None, record, stale)
+    doubt = holdings_checks.doubt(session, timeline, file, record.made)
+    if (done := _done_from(record, file)) and done.rebalance.held_month < held_month:
+        doubt = (
+            f"{file.path.absolute()} does not show the trades of the orders {done.order_set}, which are done."
+        )
+    remark = holdings_checks.repetition(file, record.made, held_month)
+    return CheckedHoldings(file, record, None, doubt, remark, settings.alerts.stale_quotes_days)
+
+
+def work_out(
+    solver: MandateSolver, holdings: CheckedHoldings, occasion: Occasion, own_cap: float | None = None
+) -> Outcome:
+    """The newest month is solved from the holdings only if they give orders, or show that there can be no targets.
+
+    This writes nothing. `own_cap` replaces the mandate's cap on turnover for once.
+    """
+    situation = _situation(solver, occasion, holdings)
+    decision, file = decide(situation), holdings.file
+    if decision.verdict is not Verdict.ISSUE or file is None:
+        return Outcome(_without_new_holdings(solver, decision), decision)
+
+    receipt = Receipt(file, occasion is Occasion.ON_REQUEST, own_cap, holdings.doubt)
+    number = rebalances.next_id(solver.session)
+    real = RealHoldings(number, file.weights, file.value, receipt.own_cap, bool(receipt.doubt))
+    solved = solver.solve(_month_with(solver, real, occasion))
+    assert solved.newest
+    assert solved.constraints
+    proposal = orders.propose(receipt, solver.plan.mandate, solved.newest, solved.constraints)
+    if file.quotes and not proposal.rebalance.reason:
+        try:
+            file.quotes.require_fresh(
+                [o.asset for o in proposal.orders if o.trade_weight or o.shares], holdings.quotes_days
+            )
+            proposal = orders.rounded(proposal, file, solved.constraints)
+        except DataError as error:
+            situation = replace(situation, fault=str(error))
+
+    decision = decide(situation, proposal)
+    if decision.verdict in (Verdict.ISSUE, Verdict.NO_TARGETS):
+        return Outcome(solved, decision, proposal)
+    if decision.verdict is Verdict.KEEP and situation.last and solved.months:
+        kept = situation.last
+        weights = as_vector({o.asset_id: o.current_weight for o in kept.orders}, len(file.weights))
+        real = RealHoldings.of(kept.record.rebalance, weights)
+        return Outcome(solver.solve(_month_with(solver, real, occasion)), decision)
+    return Outcome(_without_new_holdings(solver, decision), decision)
+
+
+def store(
+    session: Session, timeline: Timeline, outcome: Outcome, holdings: CheckedHoldings, risk_of: RiskOf
+) -> OrderSet | None:
+    """Store the holdings and their orders, once their month is stored. Gives the set that is to be issued."""
+    if outcome.proposal is None or holdings.file is None:
+        return None
+    stored = orders.store(session, outcome.proposal, risk_of, timeline.n_assets)
+    return (
+        holdings.record.next_set(stored, holdings.file) if outcome.decision.verdict is Verdict.ISSUE else None
+    )
+
+
+def _situation(solver: MandateSolver, occasion: Occasion, holdings: CheckedHoldings) -> Situation:
+    timeline, record = solver.timeline, holdings.record
+    as_of, held_month = timeline.latest.through, timeline.newest_held
+    stored = mandates.months(solver.session, solver.plan.mandate, as_of)
+    done = _done_from(record, holdings.file) if holdings.file else None
+    return Situation(
+        occasion=occasion,
+        as_of=as_of,
+        held_month=held_month,
+        data_through=timeline.latest.last_month,
+        ordered_through=record.ordered_through,
+        last=record.last,
+        carried_out=done if done and done.rebalance.held_month >= held_month else None,
+        waits_for_days=solver.waits_for_days,
+        no_targets=f"{stored[0].reason}." if stored and stored[0].reason else None,
+        fault=holdings.fault,
+        doubt=holdings.doubt,
+    )
+
+
+def _done_from(record: FundRecord, file: HoldingsFile) -> OrderSet | None:
+    return next((past for past in record.sets_from(file) if past.state == "done"), None)
+
+
+def _month_with(solver: MandateSolver, holdings: RealHoldings, occasion: Occasion) -> LiveMonth:
+    """The month's first holdings stay those that close the month before, unless these are a correction."""
+    recorded = solver.live.get(solver.timeline.latest.through)
+    if recorded is None:
+        return LiveMonth(holdings, holdings, holdings.weights)
+    opening = holdings if occasion is Occasion.FORCED_RESTATEMENT else recorded.opening
+    return replace(recorded, opening=opening, solved_from=holdings)
+
+
+def _without_new_holdings(solver: MandateSolver, decision: Decision) -> SolvedPlan:
+    """The newest month waits unless it has stored holdings, or may be simulated. A restatement goes on up to it."""
+    newest, mandate = solver.timeline.latest.through, solver.plan.mandate
+    may_simulate = decision.verdict in (Verdict.KEEP, Verdict.PAST_MONTH) and not solver.is_live_by(newest)
+    if newest in solver.live or may_simulate:
+        return solver.solve()
+    is_restatement = mandate.number > 1 and not isinstance(solver.plan, Continuation)
+    return solver.solve(through=add_months(newest, -1)) if is_restatement else solver.nothing()

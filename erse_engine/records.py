@@ -151,7 +151,7 @@ class Order(NamedTuple):
 
 
 class OrderSet(NamedTuple):
-    """Orders as they were issued. Only their `state` changes, from open to done, cancelled, replaced or expired."""
+    """Orders as they were issued. Only their `state` changes, as docs/orders.md describes."""
 
     order_set: str
     rebalance: Rebalance
@@ -184,6 +184,10 @@ class Performance(NamedTuple):
     target_return: float | None = None
     benchmark_return: float | None = None
     inferred_return: float | None = None
+
+    def as_shown(self) -> "Performance":
+        """A return from the books is net of costs, and is known. The table keeps what holds for the inferred one."""
+        return self if self.inferred_return is None else self._replace(cost=0.0, assumed=False)
 
 
 class Pair(TypedDict):

@@ -80,8 +80,7 @@ def _with_live_return(
             "inferred_return",
         )
         computed = computed._replace(**{name: getattr(own, name) for name in inferred})
-    booked = {} if own.inferred_return is None else {month: own.realized_return}
-    booked |= monthly_returns(nav_entries.current(session, mandate.mandate))
+    booked = monthly_returns(nav_entries.current(session, mandate.mandate))
     earlier = [row for row in stored if row.held_month < month]
     return with_booked([*earlier, computed], booked)[-1]
 

@@ -19,10 +19,11 @@ class FundRecord:
     """`made` are the rebalances on the mandate's universe, and `recent` the sets of the last month that had any.
 
     `rivals` are the latest sets of other mandates of the settings that read the same file. `restored_at` is known if
-    the home was restored from a backup after the last set.
+    the home was restored from a backup after the last set. `ordered_for` is the held month of the mandate's own last
+    set, unless that was withdrawn.
     """
 
-    ordered_through: date
+    ordered_for: date
     made: Sequence[Rebalance]
     recent: Sequence[Issued]
     rivals: Sequence[OrderSet]
@@ -32,11 +33,9 @@ class FundRecord:
     def last(self) -> Issued | None:
         return self.recent[-1] if self.recent else None
 
-    def sets_from(self, file: HoldingsFile) -> list[OrderSet]:
-        """The recent sets with trades that the file does not show yet."""
-        return [
-            past.record for past in self.recent if past.record.rebalance.turnover and past.came_from(file)
-        ]
+    def missing_from(self, file: HoldingsFile) -> list[Issued]:
+        """The recent sets whose trades the file does not show."""
+        return [past for past in self.recent if past.is_missing_from(file)]
 
     def next_set(self, proposal: Proposal, file: HoldingsFile) -> OrderSet:
         """The record under which the `proposal` is issued, with all that its files must warn of."""
@@ -48,9 +47,17 @@ class FundRecord:
 
     def _on_repetition(self, made: Rebalance, file: HoldingsFile) -> list[str]:
         warnings = []
-        earlier = [past for past in (*self.sets_from(file), *self.rivals) if past.state != "cancelled"]
-        if names := [past.order_set for past in earlier if past.rebalance.held_month >= made.held_month]:
-            warnings.append(f"These holdings gave orders before: {', '.join(names)}. {_TWICE}")
+        rivals = [past for past in self.rivals if past.rebalance.held_month >= made.held_month]
+        earlier = [*(past.record for past in self.missing_from(file)), *rivals]
+        # Whoever cancels orders and asks for new ones knows of them.
+        if names := [
+            f"{past.order_set} ({past.state})"
+            for past in earlier
+            if past.state != "cancelled" or past.rebalance.mandate != made.mandate
+        ]:
+            warnings.append(
+                f"These holdings do not show the trades of the orders {', '.join(names)}. {_TWICE}"
+            )
         if self.restored_at:
             warnings.append(
                 f"The home was restored from a backup on {self.restored_at:%Y-%m-%d}, so these orders may repeat "
@@ -64,18 +71,21 @@ def load(
 ) -> FundRecord:
     """A mandate that is no longer `configured`, and read the same holdings, is this fund under its former name."""
 
-    def is_same_file(past: Rebalance) -> bool:
-        return file is not None and (past.file == str(file.path.absolute()) or past.sha256 == file.sha256)
-
     made, issued = rebalances.ever(session), order_sets.ever(session)
+    last_read = {past.mandate: past.sha256 for past in made}
+
+    def is_same_file(past: Rebalance) -> bool:
+        return file is not None and (
+            past.file == str(file.path.absolute()) or last_read[past.mandate] == file.sha256
+        )
+
     sharing = {past.mandate for past in made if is_same_file(past)} - {name}
     names = {name, *(other for other in sharing if other not in configured)}
     sets = [past for past in issued if past.rebalance.mandate in names]
     latest = {past.rebalance.mandate: past for past in issued}
+    own = latest.get(name)
     return FundRecord(
-        ordered_through=max(
-            (past.rebalance.held_month for past in sets if past.rebalance.mandate == name), default=date.min
-        ),
+        ordered_for=own.rebalance.held_month if own and own.state != "withdrawn" else date.min,
         made=[past for past in made if past.mandate in names and past.universe == universe],
         recent=[
             Issued.load(session, past)

@@ -17,6 +17,8 @@ from erse_engine.wording import first_few
 
 # Missing positions, and price moves that a file lacks, matter from these shares of the fund.
 MISSING_MATTERS, MOVE_MATTERS = 0.01, 0.003
+# A position is worth quite another sum if it is off by this factor, as after a split of two for one.
+FAR_OFF = 1.8
 # A file lacks the price moves if it fits the last holdings this many times better without them.
 MUCH_BETTER = 5
 # Within this share of the fund, and the cost of the last orders, a figure has not changed.
@@ -60,11 +62,17 @@ def doubt(session: Session, timeline: Timeline, file: HoldingsFile, made: Sequen
     if not made:
         return None
     since = _since(session, timeline, made[-1], file)
-    if missing := since.missing_assets():
-        names = first_few([timeline.latest.roster.names[asset] for asset in missing])
+    if odd := since.unexplained_assets():
+        names = timeline.latest.roster.names
+        if missing := [names[asset] for asset in odd if not file.weights[asset]]:
+            return (
+                f"{file.path.absolute()} looks cut off: it lacks {first_few(missing)}, and what those were worth is "
+                "not in its other rows or its cash."
+            )
         return (
-            f"{file.path.absolute()} looks cut off: it lacks {names}, and what those were worth is not in its other "
-            "rows or its cash."
+            f"{file.path.absolute()}: the value of {first_few([names[asset] for asset in odd])} has changed by far "
+            "more than the returns, the last orders and the cash explain. Is a row cut off, a price in another unit, "
+            "or a split in only one of the holdings and the quotes?"
         )
     if made[-1].held_month < timeline.newest_held and since.lacks_the_price_moves():
         valued_by = file.quotes if file.shares is not None and file.quotes else file
@@ -91,45 +99,69 @@ class _SinceLastOrders:
     cost: float
     may_lack_rows: bool
 
-    def missing_assets(self) -> list[int]:
-        """Those whose rows are gone while the fund is short of their worth, which after a sale it is not."""
-        present = self.now != 0
-        expected = min(
+    def unexplained_assets(self) -> list[int]:
+        """Those that are gone, or worth quite another sum, while the fund's value has changed with them.
+
+        After a trade or a payout it has not, since the money is in the cash or in other positions.
+        """
+        present, scale = self.now != 0, self._common_scale()
+        likely = min(
             (self.ordered, self.untraded),
-            key=lambda weights: np.abs(self.now - self._grown(weights))[present].sum(),
+            key=lambda weights: np.abs(self.now - scale * self._grown(weights))[present].sum(),
         )
-        missing = ~present * self._grown(expected)
+        expected = np.where(present, self._nearest(self.growth * scale), scale * self._grown(likely))
+        ratios = np.divide(self.now, expected, out=np.ones(len(expected)), where=expected != 0)
+        gaps = np.where((ratios < 1 / FAR_OFF) | (ratios > FAR_OFF), expected - self.now, 0.0)
         if self.value is None:
-            shortfall = self._grown(expected).sum() - self.now.sum() if self.may_lack_rows else 0.0
+            shortfall = self._grown(likely).sum() - self.now.sum() if self.may_lack_rows else 0.0
         else:
-            shortfall = 1 + expected @ (self.growth - 1) - self.value
-        worth = missing.sum()
-        is_cut = abs(worth) > MISSING_MATTERS and shortfall / worth > 0.5
-        return np.flatnonzero(missing).tolist() if is_cut else []
+            shortfall = scale * self._grown(likely).sum() + 1 - likely.sum() - self.value
+        # Where the returns are not known yet, a position that was paid out may have lost much of its worth first.
+        least = 0.75 if (self.growth == 1).all() else 0.5
+        is_short = abs(gaps.sum()) > MISSING_MATTERS and shortfall / gaps.sum() > least
+        # A lost long and a lost short position cancel in the value.
+        lost = gaps[~present & (self.untraded * self.ordered > 0)]
+        cancel = min(lost[lost > 0].sum(), -lost[lost < 0].sum()) > MISSING_MATTERS
+        return np.flatnonzero(gaps).tolist() if is_short or cancel else []
 
     def lacks_the_price_moves(self) -> bool:
-        has_same_value = self.value is not None and abs(self.value - 1) <= UNCHANGED + self.cost
+        allowance = UNCHANGED + self.cost
+        has_same_value = self.value is not None and abs(self.value - 1) <= allowance
+        without_moves = self._misfit(np.ones(len(self.now)))
         if (self.growth == 1).all():
-            # Under a lag the month's returns are not known yet. Any would have moved the weights.
+            # Under a lag the month's returns are not known yet. Any would have moved the positions.
             apart = min(np.abs(self.now - weights).sum() for weights in (self.ordered, self.untraded))
-            return bool(apart <= UNCHANGED + self.cost and np.count_nonzero(self.now) > 1)
+            return bool(
+                (without_moves if has_same_value else apart) <= allowance and np.count_nonzero(self.now) > 1
+            )
         if has_same_value and abs(self.now @ (self.growth - 1)) > MOVE_MATTERS:
             return True
-        without, with_moves = (
-            self._outside(self.untraded, self.ordered),
-            self._outside(self._grown(self.untraded), self._grown(self.ordered)),
-        )
-        return with_moves > max(MOVE_MATTERS, MUCH_BETTER * without)
+        return self._misfit(self.growth) > max(MOVE_MATTERS, MUCH_BETTER * without_moves)
 
-    def _grown(self, weights: Vector) -> Vector:
-        whole = 1 + weights @ (self.growth - 1) if self.value is None else 1
-        grown: Vector = weights * self.growth / (whole if whole > 0 else 1)
+    def _grown(self, weights: Vector, growth: Vector | None = None) -> Vector:
+        growth = self.growth if growth is None else growth
+        whole = 1 + weights @ (growth - 1) if self.value is None else 1
+        grown: Vector = weights * growth / (whole if whole > 0 else 1)
         return grown
 
-    def _outside(self, untraded: Vector, ordered: Vector) -> float:
-        """How far the positions are from any partial filling of the orders. One that is gone says nothing."""
-        nearest = np.clip(self.now, np.minimum(untraded, ordered), np.maximum(untraded, ordered))
-        return float(np.abs(self.now - nearest)[self.now != 0].sum())
+    def _nearest(self, growth: Vector) -> Vector:
+        """The positions nearest to those `now` that any partial filling of the orders leads to, after this `growth`."""
+        untraded, ordered = self._grown(self.untraded, growth), self._grown(self.ordered, growth)
+        nearest: Vector = np.clip(self.now, np.minimum(untraded, ordered), np.maximum(untraded, ordered))
+        return nearest
+
+    def _misfit(self, growth: Vector) -> float:
+        """A position that is gone says nothing about prices."""
+        return float(np.abs(self.now - self._nearest(growth))[self.now != 0].sum())
+
+    def _common_scale(self) -> float:
+        """What a flow, or a market move that is not known yet, has done to the typical position."""
+        nearest = self._nearest(self.growth)
+        alike = self.now * nearest > 0
+        if self.value is None or not alike.any():
+            return 1.0
+        ratios = np.sort(self.now[alike] / nearest[alike])
+        return float(np.clip(1, ratios[(len(ratios) - 1) // 2], ratios[len(ratios) // 2]))
 
 
 def _since(session: Session, timeline: Timeline, last: Rebalance, file: HoldingsFile) -> _SinceLastOrders:

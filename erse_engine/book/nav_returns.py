@@ -48,7 +48,7 @@ def update(session: Session, mandate: MandateEdition, path: Path | None, run_id:
     stored = mandates.performance(session, mandate)
     rows = with_booked(stored, monthly_returns(entries))
     changed = [(before, after) for before, after in zip(stored, rows, strict=True) if before != after]
-    mandates.replace_performance(session, mandate, [after for _, after in changed])
+    mandates.update_returns(session, mandate, [after for _, after in changed])
     replaced = [before for before, after in changed if before.realized_return != after.realized_return]
     if corrected := [f"{row.held_month:%Y-%m}" for row in replaced if row.inferred_return is not None]:
         log.warning(
@@ -60,23 +60,25 @@ def update(session: Session, mandate: MandateEdition, path: Path | None, run_id:
 
 
 def with_booked(rows: Sequence[Performance], booked: Mapping[date, float]) -> list[Performance]:
-    """Each live row gets the return that is `booked` for its month, which is net of costs already."""
+    """Each live row gets the return that is `booked` for its month or, without one, the one that was inferred."""
     found, returns, has_changed = [], {}, False
-    for row in rows:
-        if row.live and row.held_month in booked:
-            inferred = row.realized_return if row.inferred_return is None else row.inferred_return
-            has_changed |= row.realized_return != booked[row.held_month]
-            row = row._replace(
-                realized_return=booked[row.held_month], cost=0.0, assumed=False, inferred_return=inferred
-            )
+    for stored in rows:
+        row = _with_return(stored, booked.get(stored.held_month) if stored.live else None)
         returns[row.held_month] = row.realized_return
+        has_changed |= row.realized_return != stored.realized_return
         if has_changed:
             months = (add_months(row.held_month, count + 1) for count in range(-TRAILING_MONTHS, 0))
-            row = row._replace(
-                realized_variance=trailing_variance(np.array([returns.get(m, np.nan) for m in months]))
-            )
+            trailing = np.array([returns.get(month, np.nan) for month in months])
+            row = row._replace(realized_variance=trailing_variance(trailing))
         found.append(row)
     return found
+
+
+def _with_return(row: Performance, booked: float | None) -> Performance:
+    inferred = row.realized_return if row.inferred_return is None else row.inferred_return
+    if booked is None:
+        return row._replace(realized_return=inferred, inferred_return=None)
+    return row._replace(realized_return=booked, inferred_return=inferred).as_shown()
 
 
 def _take_in(session: Session, name: str, path: Path, run_id: int) -> None:

@@ -42,7 +42,7 @@ class Decision:
 class Situation:
     """What is known of a mandate's newest month before it is solved. Each text is a reason, if there is one.
 
-    `ordered_through` is the latest held month that the mandate has had orders for. `last` is the fund's last set, and
+    `ordered_for` is the held month of the mandate's last orders that still count. `last` is the fund's last set, and
     `carried_out` a set for this month that was marked done, though the holdings are still those that it came from.
     A `fault` rules the holdings out, and a `doubt` only speaks against them.
     """
@@ -51,7 +51,7 @@ class Situation:
     as_of: date
     held_month: date
     data_through: date
-    ordered_through: date
+    ordered_for: date
     last: Issued | None
     carried_out: OrderSet | None
     waits_for_days: str | None
@@ -63,13 +63,11 @@ class Situation:
 def decide(now: Situation, proposal: Proposal | None = None) -> Decision:
     """Without a `proposal`, ISSUE means that nothing speaks against working one out, and asking again with it."""
     is_run, is_on_request = now.occasion is Occasion.RUN, now.occasion is Occasion.ON_REQUEST
-    has_had_orders = now.ordered_through >= now.held_month
+    has_had_orders = now.ordered_for >= now.held_month
     if is_run and has_had_orders:
         return Decision(Verdict.KEEP, f"{now.held_month:%Y-%m} has had its orders.")
-    if now.ordered_through > now.held_month and not is_on_request:
-        return Decision(
-            Verdict.KEEP, f"There have been orders for a later month, {now.ordered_through:%Y-%m}."
-        )
+    if now.ordered_for > now.held_month and not is_on_request:
+        return Decision(Verdict.KEEP, f"There have been orders for a later month, {now.ordered_for:%Y-%m}.")
     if now.data_through > now.as_of:
         reason = (
             f"The returns go on to {now.data_through:%Y-%m}, and today's holdings are not traded on an older "

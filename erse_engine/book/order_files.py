@@ -65,7 +65,7 @@ def _of_the_set(issued: Issued) -> dict[str, object]:
 
 def trades(issued: Issued) -> Table:
     """A row for each asset that is traded. Without any trade there is still a header."""
-    rebalance = issued.record.rebalance
+    rebalance = issued.rebalance
     header = list(_trade(rebalance, Order(asset_id=0, asset="", current_weight=0.0, target_weight=0.0)))
     return header, [tuple(_trade(rebalance, order).values()) for order in issued.orders if order.trade_weight]
 
@@ -79,7 +79,7 @@ def csv_table(issued: Issued) -> Table:
 
 
 def json_document(issued: Issued) -> dict[str, object]:
-    rebalance, orders = issued.record.rebalance, issued.orders
+    rebalance, orders = issued.rebalance, issued.orders
     return _of_the_set(issued) | {
         "holdings_breaches": as_documents(rebalance.holdings_breaches),
         "breaches": as_documents(rebalance.breaches),

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from hashlib import sha256
 from typing import Self
 
+import numpy as np
+
 from erse_engine.book.holdings_file import HoldingsFile
 from erse_engine.book.orders import Proposal
 from erse_engine.records import Order, OrderSet, Rebalance
@@ -14,6 +16,8 @@ from erse_engine.store.tables import rebalances
 
 # Positions and trades that differ by less than this share of the fund are the same. The solver is no more exact.
 SAME = 1e-7
+# Holdings show next to none of a set's trades below these shares of them. Weights also move with prices.
+FEW_SHARES, FEW_WEIGHTS = 0.01, 0.25
 
 
 @dataclass(frozen=True)
@@ -27,9 +31,13 @@ class Issued:
     def load(cls, session: Session, record: OrderSet) -> Self:
         return cls(record, rebalances.orders(session, record.rebalance))
 
+    @property
+    def rebalance(self) -> Rebalance:
+        return self.record.rebalance
+
     def came_from(self, file: HoldingsFile) -> bool:
         """Whether the file has the positions that these orders began from, whatever its cash or today's prices."""
-        then = self.record.rebalance
+        then = self.rebalance
         if then.sha256 == file.sha256:
             return True
         if file.shares is not None:
@@ -37,20 +45,37 @@ class Issued:
         amounts = {name: weight * (file.value or 1) for name, weight in file.by_name.items()}
         return _are_close(_positions(then, self.orders), amounts, SAME * (file.value or 1))
 
+    def is_missing_from(self, file: HoldingsFile) -> bool:
+        """Whether the file shows next to none of these trades, though prices or other positions may have moved."""
+        traded = [order for order in self.orders if order.trade_weight]
+        if not traded or self.came_from(file):
+            return bool(traded)
+        if file.shares is not None and any(order.shares for order in self.orders):
+            moved = sum(abs(file.shares.get(o.asset, 0) - (o.shares or 0)) * (o.price or 0) for o in traded)
+            return moved < FEW_SHARES * sum(abs((o.signed_quantity or 0) * (o.price or 0)) for o in traded)
+        # The weights now, as a multiple of the weights then plus a share of the trades.
+        parts = np.array([(order.current_weight, order.trade_weight) for order in self.orders])
+        now = np.array([file.by_name.get(order.asset, 0.0) for order in self.orders])
+        (scale, filled), _, rank, _ = np.linalg.lstsq(parts, now, rcond=None)
+        misfit = np.abs(now - scale * parts[:, 0]).sum()
+        return bool(
+            rank == 2 and abs(filled) < FEW_WEIGHTS and misfit < FEW_WEIGHTS * np.abs(parts[:, 1]).sum()
+        )
+
 
 def have_same_positions(one: Issued, other: Issued) -> bool:
     """Whether two sets began from the same positions."""
-    then, now = one.record.rebalance, other.record.rebalance
+    then, now = one.rebalance, other.rebalance
     return _are_close(_positions(then, one.orders), _positions(now, other.orders), _tolerance(now))
 
 
-def have_same_trades(issued: Issued, proposal: Proposal) -> bool:
+def have_same_trades(earlier: Issued | Proposal, proposal: Proposal) -> bool:
     """Whether they are one mandate's same trades from the same positions, for the same month."""
-    then, now = issued.record.rebalance, proposal.rebalance
-    if (then.mandate, then.held_month, bool(then.quotes)) != (now.mandate, now.held_month, bool(now.quotes)):
+    then, now = earlier.rebalance, proposal.rebalance
+    if _subject(then) != _subject(now):
         return False
     return all(
-        _are_close(sizes(then, issued.orders), sizes(now, proposal.orders), _tolerance(now))
+        _are_close(sizes(then, earlier.orders), sizes(now, proposal.orders), _tolerance(now))
         for sizes in (_positions, _trades)
     )
 
@@ -68,6 +93,10 @@ def new_id(proposal: Proposal, previous: OrderSet | None) -> str:
     ]
     digest = sha256(json.dumps([previous and previous.order_set, content]).encode()).hexdigest()
     return f"{made.mandate}-{made.held_month:%Y-%m}-{digest[:12]}"
+
+
+def _subject(rebalance: Rebalance) -> tuple[object, ...]:
+    return rebalance.mandate, rebalance.universe, rebalance.held_month, bool(rebalance.quotes)
 
 
 def _positions(rebalance: Rebalance, orders: Sequence[Order]) -> dict[str, float]:

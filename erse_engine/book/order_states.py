@@ -6,7 +6,8 @@ from erse_engine.book.order_identity import Issued, have_same_positions
 from erse_engine.errors import unknown_name
 from erse_engine.records import OrderSet
 from erse_engine.store.session import Session
-from erse_engine.store.tables import order_sets, rebalances
+from erse_engine.store.tables import mandate_terms, mandates, order_sets, rebalances
+from erse_engine.store.tables.mandate_terms import in_force
 from erse_engine.store.tables.vintages import Timeline
 from erse_engine.wording import first_few
 
@@ -28,8 +29,27 @@ def close_outdated(session: Session, timeline: Timeline, run_id: int) -> None:
             reason = f"{first_few(passed)} no longer name the assets that were meant."
             order_sets.close(session, found.order_set, "expired", reason, run_id)
             log.warning(
-                "The orders %s are withdrawn. %s `erse rebalance` gives new ones.", found.order_set, reason
+                "The orders %s have expired. %s `erse rebalance` gives new ones.", found.order_set, reason
             )
+
+
+def withdraw_if_restated(session: Session, name: str, run_id: int) -> None:
+    """Withdraw the mandate's open set if this run has given its month other terms. Its orders are then due again."""
+    current = order_sets.still_open(session).get(name)
+    editions = mandates.of_name(session, name)[-2:] if current else []
+    if current is None or len(editions) < 2 or editions[-1].run_id != run_id:
+        return
+    before, after = (
+        (
+            edition.settings.universe,
+            in_force(mandate_terms.schedule(session, edition), current.rebalance.as_of),
+        )
+        for edition in editions
+    )
+    if before != after:
+        order_sets.close(
+            session, current.order_set, "withdrawn", "The mandate was restated with other rules.", run_id
+        )
 
 
 def open_on(session: Session, universe: str) -> list[OrderSet]:

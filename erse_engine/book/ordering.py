@@ -1,6 +1,7 @@
 """From a mandate's plan and its real holdings to its solved months and a decision on its orders."""
 
 from dataclasses import dataclass, replace
+from datetime import date
 
 from erse_engine.arrays import as_vector
 from erse_engine.book import fund_record, holdings_checks, holdings_file, orders
@@ -9,6 +10,7 @@ from erse_engine.book.holdings_file import HoldingsFile, HoldingsSource
 from erse_engine.book.mandate_plan import Continuation
 from erse_engine.book.mandate_update import MandateSolver, SolvedPlan
 from erse_engine.book.order_decision import Decision, Occasion, Situation, Verdict, decide
+from erse_engine.book.order_identity import have_same_trades
 from erse_engine.book.orders import Proposal, Receipt
 from erse_engine.config.settings import Settings
 from erse_engine.errors import DataError
@@ -62,11 +64,9 @@ def check_holdings(
     record = fund_record.load(session, name, universe, file, settings.mandates)
     if stale := holdings_checks.staleness(file, record.made, held_month, settings.alerts.stale_holdings_days):
         return CheckedHoldings(None, record, stale)
-    doubt = holdings_checks.doubt(session, timeline, file, record.made)
-    if (done := _done_from(record, file)) and done.rebalance.held_month < held_month:
-        doubt = (
-            f"{file.path.absolute()} does not show the trades of the orders {done.order_set}, which are done."
-        )
+    doubt = _lacks_trades(timeline, record, file) or holdings_checks.doubt(
+        session, timeline, file, record.made
+    )
     remark = holdings_checks.repetition(file, record.made, held_month)
     return CheckedHoldings(file, record, None, doubt, remark, settings.alerts.stale_quotes_days)
 
@@ -81,7 +81,7 @@ def work_out(
     situation = _situation(solver, occasion, holdings)
     decision, file = decide(situation), holdings.file
     if decision.verdict is not Verdict.ISSUE or file is None:
-        return Outcome(_without_new_holdings(solver, decision), decision)
+        return Outcome(_without_new_holdings(solver, decision, holdings), decision)
 
     receipt = Receipt(file, occasion is Occasion.ON_REQUEST, own_cap, holdings.doubt)
     number = rebalances.next_id(solver.session)
@@ -105,9 +105,9 @@ def work_out(
     if decision.verdict is Verdict.KEEP and situation.last and solved.months:
         kept = situation.last
         weights = as_vector({o.asset_id: o.current_weight for o in kept.orders}, len(file.weights))
-        real = RealHoldings.of(kept.record.rebalance, weights)
+        real = RealHoldings.of(kept.rebalance, weights)
         return Outcome(solver.solve(_month_with(solver, real, occasion)), decision)
-    return Outcome(_without_new_holdings(solver, decision), decision)
+    return Outcome(_without_new_holdings(solver, decision, holdings), decision)
 
 
 def store(
@@ -116,25 +116,40 @@ def store(
     """Store the holdings and their orders, once their month is stored. Gives the set that is to be issued."""
     if outcome.proposal is None or holdings.file is None:
         return None
-    stored = orders.store(session, outcome.proposal, risk_of, timeline.n_assets)
+    proposal = outcome.proposal
+    if not (outcome.solved.months or outcome.solved.live or proposal.rebalance.on_request):
+        proposal = _in_place_of_unissued(session, holdings.record, proposal)
+    stored = orders.store(session, proposal, risk_of, timeline.n_assets)
     return (
         holdings.record.next_set(stored, holdings.file) if outcome.decision.verdict is Verdict.ISSUE else None
     )
+
+
+def _in_place_of_unissued(session: Session, record: FundRecord, proposal: Proposal) -> Proposal:
+    """If a run failed to issue these very trades, they keep its `rebalance_id`, which the stored month has too."""
+    earlier = record.made[-1] if record.made else None
+    if earlier is None or (record.last and record.last.rebalance.rebalance_id >= earlier.rebalance_id):
+        return proposal
+    if earlier.value != proposal.rebalance.value or not have_same_trades(
+        Proposal(earlier, rebalances.orders(session, earlier)), proposal
+    ):
+        return proposal
+    rebalances.discard(session, earlier)
+    return replace(proposal, rebalance=proposal.rebalance._replace(rebalance_id=earlier.rebalance_id))
 
 
 def _situation(solver: MandateSolver, occasion: Occasion, holdings: CheckedHoldings) -> Situation:
     timeline, record = solver.timeline, holdings.record
     as_of, held_month = timeline.latest.through, timeline.newest_held
     stored = mandates.months(solver.session, solver.plan.mandate, as_of)
-    done = _done_from(record, holdings.file) if holdings.file else None
     return Situation(
         occasion=occasion,
         as_of=as_of,
         held_month=held_month,
         data_through=timeline.latest.last_month,
-        ordered_through=record.ordered_through,
+        ordered_for=record.ordered_for,
         last=record.last,
-        carried_out=done if done and done.rebalance.held_month >= held_month else None,
+        carried_out=_carried_out(record, holdings.file, held_month) if holdings.file else None,
         waits_for_days=solver.waits_for_days,
         no_targets=f"{stored[0].reason}." if stored and stored[0].reason else None,
         fault=holdings.fault,
@@ -142,8 +157,21 @@ def _situation(solver: MandateSolver, occasion: Occasion, holdings: CheckedHoldi
     )
 
 
-def _done_from(record: FundRecord, file: HoldingsFile) -> OrderSet | None:
-    return next((past for past in record.sets_from(file) if past.state == "done"), None)
+def _lacks_trades(timeline: Timeline, record: FundRecord, file: HoldingsFile) -> str | None:
+    """A doubt if the file lacks trades that are done, or that came from this same estimate under a shorter lag."""
+    for past in record.missing_from(file):
+        name, state, made = past.record.order_set, past.record.state, past.rebalance
+        is_same_estimate = made.as_of == timeline.latest.through and made.held_month < timeline.newest_held
+        if state == "done" or (is_same_estimate and state != "cancelled"):
+            return f"{file.path.absolute()} does not show the trades of the orders {name}, which are {state}."
+    return None
+
+
+def _carried_out(record: FundRecord, file: HoldingsFile, held_month: date) -> OrderSet | None:
+    done = (
+        past for past in record.missing_from(file) if past.record.state == "done" and past.came_from(file)
+    )
+    return next((past.record for past in done if past.rebalance.held_month >= held_month), None)
 
 
 def _month_with(solver: MandateSolver, holdings: RealHoldings, occasion: Occasion) -> LiveMonth:
@@ -155,11 +183,14 @@ def _month_with(solver: MandateSolver, holdings: RealHoldings, occasion: Occasio
     return replace(recorded, opening=opening, solved_from=holdings)
 
 
-def _without_new_holdings(solver: MandateSolver, decision: Decision) -> SolvedPlan:
-    """The newest month waits unless it has stored holdings, or may be simulated. A restatement goes on up to it."""
+def _without_new_holdings(solver: MandateSolver, decision: Decision, holdings: CheckedHoldings) -> SolvedPlan:
+    """The newest month waits unless it has stored holdings, or may be simulated.
+
+    A restatement goes on up to it. So does a first run on doubtful holdings, for `erse rebalance` to go on from.
+    """
     newest, mandate = solver.timeline.latest.through, solver.plan.mandate
     may_simulate = decision.verdict in (Verdict.KEEP, Verdict.PAST_MONTH) and not solver.is_live_by(newest)
     if newest in solver.live or may_simulate:
         return solver.solve()
-    is_restatement = mandate.number > 1 and not isinstance(solver.plan, Continuation)
-    return solver.solve(through=add_months(newest, -1)) if is_restatement else solver.nothing()
+    goes_on = not isinstance(solver.plan, Continuation) and (mandate.number > 1 or holdings.doubt)
+    return solver.solve(through=add_months(newest, -1)) if goes_on else solver.nothing()

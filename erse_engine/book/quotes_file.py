@@ -30,7 +30,10 @@ class QuotesFile:
 
     def require(self, names: Sequence[str]) -> None:
         if missing := [name for name in names if name not in self.by_name]:
-            raise DataError(f"{self.path} has no price for {first_few(missing)}.")
+            raise DataError(
+                f"{self.path} has no price for {first_few(missing)}. If an asset can no longer be traded, take it out "
+                "of the holdings, and keep the mandate from buying it with bounds of [0, 0]."
+            )
 
     def require_fresh(self, names: Sequence[str], most_days: float) -> None:
         """The file, and the price of each of these assets, must be at most this many days old."""

@@ -17,7 +17,7 @@ TRADES_NAMED = 5
 
 
 def about_orders(issued: Issued) -> Message:
-    record, made = issued.record, issued.record.rebalance
+    record, made = issued.record, issued.rebalance
     lines = [
         _summary("real", made.as_of, made.turnover, made.volatility),
         *record.warnings,

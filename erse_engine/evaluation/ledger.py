@@ -198,7 +198,8 @@ class Ledger:
         earlier = self._opening(row - 1) if row in self.live else None
         if earlier is None:
             return None
-        untraded, ordered = (drifted(weights, self._returns[row + self._lag]) for weights in earlier[:2])
+        returns = self._returns[row + self._lag]
+        untraded, ordered = drifted(earlier.untraded, returns), drifted(earlier.ordered, returns)
         return None if untraded is None or ordered is None else Opening(untraded, ordered)
 
 

@@ -46,7 +46,8 @@ def _announce(run: Run) -> int:
     unwritten = {name for name, result in run.results.items() if REPORT in result.failures}
     with transaction(run.home.private) as session:
         outbox.drop_outdated(session, [found.order_set for found in order_sets.still_open(session).values()])
-        due = [w for w in outbox.pending(session) if w.is_announcement and w.universe not in unwritten]
+        announcements = [waiting for waiting in outbox.pending(session) if waiting.is_announcement]
+    due = [waiting for waiting in announcements if waiting.order_set or waiting.universe not in unwritten]
     return _deliver_and_publish(run, due)
 
 

@@ -28,13 +28,16 @@ def publish(run: Run) -> dict[str, UniverseResult]:
         # Copying the database and drawing the pages take about as long as each other, and neither writes to it.
         copying = None if has_new_orders else pool.submit(database.publish, run.home)
         failures = _write_pages(session, run, [result.universe for result in stored])
-        pages.write_index(session, run.home.reports)
         if copying:
             copying.result()
+        else:
+            # Whatever fails must do so before the orders are issued.
+            pages.write_index(session, run.home.reports)
     if has_new_orders:
         failures |= _issue_orders(run, [result for result in stored if result.universe not in failures])
     with transaction(run.home.private, read_only=True) as session:
         failures |= _write_targets(session, run)
+        pages.write_index(session, run.home.reports)
         open_alerts = alerts.current(session, only_open=True)
     failed_before = {a.universe for a in open_alerts if (a.rule, a.subject) == ("failed_run", REPORT)}
 

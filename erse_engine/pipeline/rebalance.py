@@ -4,7 +4,7 @@ import logging
 from dataclasses import dataclass, replace
 from functools import partial
 
-from erse_engine.book import holdings_file, mandate_update, nav_returns, ordering
+from erse_engine.book import holdings_file, mandate_update, nav_returns, order_states, ordering
 from erse_engine.book.mandate_plan import MandatePlan, plan_restatement, plan_run
 from erse_engine.book.mandate_update import MandateSolver, SolvedPlan
 from erse_engine.book.mandate_walk import stored_constraints
@@ -68,6 +68,8 @@ def rebalance(update: Update, timeline: Timeline, name: str) -> MandateResult:
     # An error from here on may have written a part, so it fails the universe's whole transaction.
     mandate_update.store(session, timeline, solved, run.run_id)
     mandate, decision = solved.plan.mandate, outcome.decision if outcome else None
+    if decision is None or decision.verdict is not Verdict.KEEP:
+        order_states.withdraw_if_restated(session, name, run.run_id)
     newest = next(iter(mandates.months(session, mandate, timeline.latest.through)), None)
     result = MandateResult(
         _alert(holdings, decision), from_books=nav_returns.update(session, mandate, settings.nav, run.run_id)

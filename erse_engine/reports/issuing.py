@@ -10,6 +10,7 @@ import logging
 import os
 from collections.abc import Sequence
 from contextlib import suppress
+from pathlib import Path
 
 from erse_engine.atomic_files import move, write_atomically
 from erse_engine.book import target_messages
@@ -17,7 +18,7 @@ from erse_engine.book.order_identity import Issued
 from erse_engine.config.home import Home
 from erse_engine.errors import ErseError, StoreError, describe
 from erse_engine.records import OrderSet
-from erse_engine.reports.targets_folder import access_like, of_orders, order_paths
+from erse_engine.reports.targets_folder import access_like, of_orders, order_paths, target_paths
 from erse_engine.store.files import database
 from erse_engine.store.files.order_staging import all_staged, staged_path
 from erse_engine.store.session import Session, transaction
@@ -29,9 +30,11 @@ log = logging.getLogger(__name__)
 def prepare(session: Session, home: Home, new: OrderSet, *, announce: bool) -> None:
     """Stage the files and store the set. An OSError leaves nothing stored."""
     issued, made = Issued.load(session, new), new.rebalance
-    for path, content in zip(order_paths(made.mandate, home.targets), of_orders(issued), strict=True):
-        if path.is_dir():
-            raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR), str(path))
+    paths = order_paths(made.mandate, home.targets)
+    # Staging shows that the folder can be written, but not that a file can be replaced.
+    if folder := next(filter(Path.is_dir, (*paths, *target_paths(made.mandate, home.targets))), None):
+        raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR), str(folder))
+    for path, content in zip(paths, of_orders(issued), strict=True):
         write_atomically(staged_path(new, path), content, access_like(home, path))
     order_sets.add(session, new)
     if announce:

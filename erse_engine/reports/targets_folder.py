@@ -32,7 +32,7 @@ def refresh(session: Session, name: str, home: Home) -> None:
     contents = NO_FILES
     if mandate := mandates.current(session).get(name):
         contents = _of_targets(session, load_timeline(session, mandate.settings.universe), mandate)
-    for path, content in zip(_target_paths(name, home.targets), contents, strict=True):
+    for path, content in zip(target_paths(name, home.targets), contents, strict=True):
         _write(home, path, content)
     current = order_sets.still_open(session).get(name)
     contents = of_orders(Issued.load(session, current)) if current else NO_FILES
@@ -47,7 +47,7 @@ def match_database(session: Session, timeline: Timeline, mandate: MandateEdition
     """
     name = mandate.mandate
     current = order_sets.still_open(session).get(name)
-    paths = (*_target_paths(name, folder), *order_paths(name, folder))
+    paths = (*target_paths(name, folder), *order_paths(name, folder))
     contents = (
         *_of_targets(session, timeline, mandate),
         *(of_orders(Issued.load(session, current)) if current else NO_FILES),
@@ -83,7 +83,7 @@ def _access(path: Path) -> tuple[int, int]:
     return status.st_mode, status.st_gid
 
 
-def _target_paths(name: str, folder: Path) -> tuple[Path, Path]:
+def target_paths(name: str, folder: Path) -> tuple[Path, Path]:
     return folder / f"{name}.csv", folder / f"{name}.json"
 
 

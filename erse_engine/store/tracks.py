@@ -53,7 +53,8 @@ def of_mandate(
 def returns_for(session: Session, timeline: Timeline, track: Track, first: date, last: date) -> Panel:
     """The returns that a ledger needs. To know how a missed month began, it goes back to the last real holdings."""
     ahead = 1 + timeline.edition.definition.lag
-    while track.live.get(add_months(first, -ahead), True) is None:
+    missed = {add_months(as_of, ahead) for as_of, month in track.live.items() if month is None}
+    while first in missed:
         first = add_months(first, -1)
     return returns.as_published(session, timeline, first, last)
 

@@ -89,7 +89,7 @@ SELECT order_set, r.mandate, r.as_of, r.held_month, rebalance_id, r.made_at, s.r
     coalesce(c.state, 'open') AS state, c.closed_at, c.reason, s.warnings
 FROM internal.order_sets s JOIN internal.rebalances r USING (rebalance_id)
 LEFT JOIN (
-    FROM internal.order_states QUALIFY row_number() OVER (PARTITION BY order_set ORDER BY run_id DESC) = 1
+    FROM internal.order_states QUALIFY row_number() OVER (PARTITION BY order_set ORDER BY run_id DESC, closed_at DESC) = 1
 ) c USING (order_set);
 
 CREATE VIEW nav_history AS FROM internal.nav;
@@ -114,10 +114,13 @@ SELECT rebalance_id, r.mandate, r.as_of, r.made_at, o.asset, o.current_weight, o
 FROM internal.orders o JOIN internal.rebalances r USING (rebalance_id) JOIN internal.order_sets s USING (rebalance_id)
 WHERE abs(o.target_weight - o.current_weight) >= 1e-10;
 
+-- A row has an `inferred_return` if its return is from the nav file, and so is net of costs and not assumed.
 CREATE OR REPLACE VIEW mandate_performance_history AS
-SELECT t.mandate, m.universe, t.as_of, t.held_month, t.realized_return, t.realized_variance, t.turnover, t.cost,
+SELECT t.mandate, m.universe, t.as_of, t.held_month, t.realized_return, t.realized_variance, t.turnover,
+    CASE WHEN t.inferred_return IS NULL THEN t.cost ELSE 0 END AS cost,
     t.standardized_return, t.bias_statistic, t.bias_low, t.bias_high, t.unpriced_weight, t.vintage,
-    t.realized_return - t.cost AS net_return, t.edition, m.superseded_run_id, t.live, t.assumed, t.target_return,
+    t.realized_return - CASE WHEN t.inferred_return IS NULL THEN t.cost ELSE 0 END AS net_return, t.edition,
+    m.superseded_run_id, t.live, t.assumed AND t.inferred_return IS NULL AS assumed, t.target_return,
     t.benchmark_return,
     CASE WHEN t.inferred_return IS NOT NULL THEN 'nav' WHEN t.live THEN 'holdings' ELSE 'simulated' END
         AS return_source,

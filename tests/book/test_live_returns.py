@@ -98,3 +98,7 @@ def test_trouble_with_the_books_is_told_and_holds_no_orders_up(fund):
     fund.run()
     assert returns(fund)[0] == (pytest.approx(FAR @ JULY), "nav", False)
     assert "nav_in_doubt" not in dict(fund.open_alerts())
+
+    write_nav(fund, "2002-06-28,1000000,", "2002-08-02,1000000,")
+    fund.run()
+    assert returns(fund)[0] == (pytest.approx(FAR @ JULY), "holdings", False)

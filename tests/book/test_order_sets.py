@@ -176,6 +176,7 @@ def test_the_message_follows_the_files(new_fund):
     assert hook.titles()[-1] == "[erse] core: new targets are ready for 2002-08"
     assert f"These are the orders {in_files[-1]}" in hook.messages()[-1]["message"]
     assert new_fund.states() == ["expired", "open"]
+    assert new_fund.value("SELECT max(rebalance_id) FROM mandate_months") == new_fund.orders()["rebalance_id"]
 
 
 def test_weights_and_trades_tell_of_later_orders(fund, erse):
@@ -205,3 +206,58 @@ def test_orders_are_withdrawn_if_their_names_pass_to_other_assets_or_the_univers
     erse("rebalance")
     erse("retire", "u")
     assert (fund.order_files(), fund.states()) == ([], ["expired", "cancelled"])
+
+
+@pytest.mark.long
+def test_orders_against_restated_limits_are_withdrawn_and_the_next_good_run_issues_new_ones(fund):
+    first = fund.orders()
+    (fund.folder / "held.csv").unlink()
+    fund.set_up(LIMITS.replace("0.05", "0.02"))
+    fund.restate(since="2002-06", fails=True)
+    assert (fund.order_files(), fund.states()) == ([], ["withdrawn"])
+    fund.hold(1e6 * FAR)
+    fund.run()
+    assert (fund.orders()["turnover"], fund.orders()["replaces"]) == (pytest.approx(0.02), first["order_set"])
+    assert fund.states() == ["replaced", "open"]
+
+
+@pytest.mark.long
+def test_a_mandate_that_moves_to_a_renamed_universe_goes_on(fund):
+    first, settings = fund.orders()["order_set"], fund.folder / "erse.toml"
+    settings.write_text(settings.read_text().replace("universes.u", "universes.v").replace('"u"', '"v"'))
+    fund.run("v", fails=True)
+    fund.restate()
+    assert fund.orders()["replaces"] == first
+    fund.hold(fund.grown(1e6 * FAR, "2002-07"))
+    fund.reach("2002-07")
+    assert fund.live_record()["assumed"].tolist() == [False]
+
+
+@pytest.mark.long
+def test_after_the_lag_is_lowered_each_month_still_gets_its_orders(new_fund, erse):
+    new_fund.set_up(top="lag = 1")
+    new_fund.hold(1e6 * FAR)
+    new_fund.reach("2002-06")
+    new_fund.set_up(top="lag = 0")
+    new_fund.restate_universe()
+    erse("rebalance")
+    new_fund.hold(new_fund.grown(1e6 * pd.Series(new_fund.orders()["weights"]), "2002-07").dropna())
+    new_fund.reach("2002-07")
+    assert (new_fund.orders()["as_of"], new_fund.orders()["held_month"]) == ("2002-07-31", "2002-08-31")
+
+
+def test_amounts_that_lack_the_trades_of_a_done_set_are_noticed_at_other_prices(fund, erse):
+    name = fund.orders()["order_set"]
+    erse("orders", "--done", name)
+    fund.hold(1e6 * FAR * [1.012, 1.009, 1.01, 1, 1, 1], cash=1e4)
+    assert f"does not show the trades of the orders {name}" in fund.restate(fails=True).failures[0]
+    assert "would trade twice" in erse("rebalance").err
+
+
+@pytest.mark.long
+def test_a_renamed_mandate_whose_holdings_are_in_doubt_can_go_ahead(fund, erse):
+    fund.hold(fund.grown(1e6 * FAR, "2002-07")[:2])
+    fund.set_up(name="core2")
+    assert "cut off" in fund.reach("2002-07", fails=True).failures[0]
+    erse("rebalance")
+    assert fund.orders()["as_of"] == "2002-07-31"

@@ -134,11 +134,15 @@ def last_held_month(session: Session, name: str) -> date | None:
     return month
 
 
-def replace_performance(session: Session, mandate: MandateEdition, rows: Sequence[Performance]) -> None:
+def update_returns(session: Session, mandate: MandateEdition, rows: Sequence[Performance]) -> None:
+    """The only stored figures that ever change: those that a fund's books may give late."""
     table = schema.mandate_performance
-    is_replaced = table.c.held_month.in_([row.held_month for row in rows])
-    session.execute(table.delete().where(matching(table, mandate.key), is_replaced))
-    session.insert(table, rows, **mandate.key)
+    for row in rows:
+        values = {
+            name: getattr(row, name) for name in ("realized_return", "realized_variance", "inferred_return")
+        }
+        is_that_month = matching(table, mandate.key | {"held_month": row.held_month})
+        session.execute(table.update().where(is_that_month).values(values))
 
 
 def months(
@@ -169,4 +173,5 @@ def weights_by_number(
 def performance(session: Session, mandate: MandateEdition, through: date = date.max) -> list[Performance]:
     """For the months held `through` then."""
     query = in_months(Performance, schema.mandate_performance, mandate.key, date.min, date.max)
-    return session.records(Performance, query.where(schema.mandate_performance.c.held_month <= through))
+    rows = session.records(Performance, query.where(schema.mandate_performance.c.held_month <= through))
+    return [row.as_shown() for row in rows]

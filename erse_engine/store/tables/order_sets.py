@@ -4,7 +4,7 @@ from sqlalchemy import select
 
 from erse_engine.records import OrderSet
 from erse_engine.store import schema
-from erse_engine.store.session import Session
+from erse_engine.store.session import Session, matching
 from erse_engine.store.tables import rebalances, runs
 
 
@@ -15,7 +15,7 @@ def ever(session: Session) -> list[OrderSet]:
         return []
     made = {rebalance.rebalance_id: rebalance for rebalance in rebalances.ever(session)}
     row = schema.order_states.c
-    changes = session.rows(select(row.order_set, row.state, row.reason).order_by(row.run_id))
+    changes = session.rows(select(row.order_set, row.state, row.reason).order_by(row.run_id, row.closed_at))
     states = {name: state for name, *state in changes}
     return [
         OrderSet(name, made[number], replaces, warnings, *states.get(name, ()))
@@ -29,11 +29,12 @@ def still_open(session: Session) -> dict[str, OrderSet]:
 
 
 def add(session: Session, new: OrderSet) -> None:
-    """It takes the place of the set that it `replaces`, and of any other that its mandate has open."""
     made = new.rebalance
-    for mandate, earlier in still_open(session).items():
-        if mandate == made.mandate or earlier.order_set == new.replaces:
-            close(session, earlier.order_set, "replaced", _replaced_by(new), made.run_id)
+    for earlier in _before(session, new):
+        if earlier.state == "open" or (earlier.state, earlier.order_set) == ("withdrawn", new.replaces):
+            close(
+                session, earlier.order_set, "replaced", f"They are replaced by {new.order_set}.", made.run_id
+            )
     row = {"order_set": new.order_set, "replaces": new.replaces, "warnings": list(new.warnings)}
     session.insert(schema.order_sets, [row], rebalance_id=made.rebalance_id)
 
@@ -44,12 +45,20 @@ def close(session: Session, name: str, state: str, reason: str, run_id: int) -> 
 
 
 def discard(session: Session, unissued: OrderSet) -> None:
-    """For a set whose files never got into place. Any that it was to replace is open again."""
+    """For a set whose files never got into place. Any that it was to replace has its earlier state again."""
     states = schema.order_states
-    session.execute(states.delete().where(states.c.reason == _replaced_by(unissued)))
+    by_its_run = matching(states, {"state": "replaced", "run_id": unissued.rebalance.run_id})
+    names = [earlier.order_set for earlier in _before(session, unissued)]
+    session.execute(states.delete().where(by_its_run, states.c.order_set.in_(names)))
     for table in (schema.order_sets, schema.outbox):
         session.execute(table.delete().where(table.c.order_set == unissued.order_set))
 
 
-def _replaced_by(new: OrderSet) -> str:
-    return f"They are replaced by {new.order_set}."
+def _before(session: Session, new: OrderSet) -> list[OrderSet]:
+    """Its mandate's sets, and the one that it replaces, which may be of a former name."""
+    mandate = new.rebalance.mandate
+    return [
+        found
+        for found in ever(session)
+        if found.rebalance.mandate == mandate or found.order_set == new.replaces
+    ]

@@ -23,6 +23,7 @@ class Pending:
     run_id: int
     universe: str
     written_at: datetime
+    order_set: str | None
     message: Message
     settled: dict[str, bool]
 
@@ -51,11 +52,20 @@ def enqueue(
 def pending(session: Session) -> list[Pending]:
     """Oldest first."""
     row, attempt = outbox.c, deliveries.c
-    query = select(row.message_id, row.run_id, row.universe, runs.c.started_at, row.tone, row.title, row.body)
+    query = select(
+        row.message_id,
+        row.run_id,
+        row.universe,
+        runs.c.started_at,
+        row.order_set,
+        row.tone,
+        row.title,
+        row.body,
+    )
     query = query.where(row.pending, row.run_id == runs.c.run_id).order_by(row.message_id)
     found = {
-        number: Pending(number, run_id, universe, time, Message(*text), {})
-        for number, run_id, universe, time, *text in session.rows(query)
+        number: Pending(number, run_id, universe, time, order_set, Message(*text), {})
+        for number, run_id, universe, time, order_set, *text in session.rows(query)
     }
     settled = union_all(
         select(attempt.message_id, attempt.target, true()).where(

@@ -48,6 +48,6 @@ def orders(session: Session, rebalance: Rebalance) -> list[Order]:
 
 
 def discard(session: Session, rebalance: Rebalance) -> None:
-    """For a command that failed before its orders were issued."""
+    """For one whose orders were never issued, since its command failed."""
     for table in (schema.rebalances, schema.orders):
         session.execute(table.delete().where(table.c.rebalance_id == rebalance.rebalance_id))

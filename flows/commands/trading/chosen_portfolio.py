@@ -109,8 +109,12 @@ def _warn_of_later_orders(session: "Session", mandate: "MandateEdition", portfol
     from erse_engine.store.tables import mandates, order_sets, rebalances
 
     sets = [found for found in order_sets.ever(session) if found.rebalance.mandate == mandate.mandate]
-    last = next((found for found in reversed(sets) if found.state != "cancelled"), None)
-    if last is None or last.rebalance.held_month < portfolio.held_month:
+    last = next((found for found in reversed(sets) if found.state not in ("cancelled", "withdrawn")), None)
+    if (
+        last is None
+        or last.rebalance.held_month < portfolio.held_month
+        or last.rebalance.universe != portfolio.universe
+    ):
         return
     ordered = {order.asset_id: order.solved_weight for order in rebalances.orders(session, last.rebalance)}
     targets = mandates.targets(session, mandate, portfolio.as_of, portfolio.as_of)

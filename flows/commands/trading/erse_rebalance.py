@@ -46,7 +46,7 @@ def rebalance(
     ordered = rebalance_now(
         settings, RebalanceOptions(name, holdings and holdings.absolute(), reading, max_turnover)
     )
-    made = ordered.issued.record.rebalance
+    made = ordered.issued.rebalance
     for note in ordered.notes:
         log.info("%s", note)
     with flags.database(settings) as session:

@@ -39,7 +39,7 @@ def print_orders(issued: "Issued", home: Home, form: terminal.Format, further: M
 def show_orders(issued: "Issued") -> None:
     from erse_engine.book import order_files
 
-    made = issued.record.rebalance
+    made = issued.rebalance
     columns, rows = order_files.trades(issued)
     shown = [i for i, name in enumerate(columns) if made.quotes or name not in ("side", "quantity", "price")]
     terminal.say(f"{_heading(made)}\n")

@@ -120,3 +120,18 @@ def test_quotes_in_another_unit_than_the_holdings_own_values_make_the_month_wait
     )
     quote(desk, PRICES * [1, 100, 1, 1, 1, 1])
     assert "other values for A1" in desk.reach("2002-06", fails=True).failures[0]
+
+
+@pytest.mark.parametrize(
+    ("price", "count", "waits"), [(100, 1, True), (0.5, 1, True), (1, 2, True), (0.5, 2, False)]
+)
+def test_a_split_or_a_unit_that_only_one_file_has_makes_the_month_wait(desk, price, count, waits):
+    desk.reach("2002-06")
+    desk.hold(SHARES * [count, 1, 1, 1, 1, 1], "shares", cash=20_000)
+    quote(desk, desk.grown(PRICES, "2002-07") * [price, 1, 1, 1, 1, 1])
+    failures = desk.reach("2002-07", fails=waits).failures
+    assert (
+        "the value of A0 has changed" in failures[0]
+        if waits
+        else "trade twice" in desk.orders()["warnings"][0]
+    )

@@ -3,7 +3,7 @@
 import logging
 import os
 import sys
-from typing import Annotated, TextIO
+from typing import Annotated
 
 import typer
 
@@ -72,15 +72,11 @@ def main() -> None:
     try:
         app()
     except BrokenPipeError:
-        # The reader, such as `head`, has seen enough. Python would complain again when it flushes at exit.
-        _discard(sys.stdout)
+        # The reader, such as `head`, has seen enough.
+        terminal.discard(sys.stdout)
     except (ErseError, OSError) as error:
         logging.getLogger("erse_engine").error("%s", describe(error))
         sys.exit(1)
-
-
-def _discard(stream: TextIO) -> None:
-    os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 def program() -> None:
@@ -91,8 +87,7 @@ def program() -> None:
         try:
             sys.stderr.flush()
         except OSError:
-            # Python would try again at exit, and change the exit code.
-            _discard(sys.stderr)
+            terminal.discard(sys.stderr)
         server = sys.modules.get(f"{__package__}.server")
         if server and server.records_stuck.is_set():
             sys.stdout.flush()

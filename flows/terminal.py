@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from datetime import date, datetime
 from decimal import Decimal
-from typing import Literal
+from typing import Literal, TextIO
 
 from rich.cells import cell_len
 
@@ -58,6 +58,11 @@ def printable(text: str) -> str:
 
 def say(text: str = "") -> None:
     print(printable(text))
+
+
+def discard(stream: TextIO) -> None:
+    """For a stream that cannot be written. Python would otherwise try again at exit, and change the exit code."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 def show(columns: Sequence[str], rows: Iterable[Sequence[object]], form: Format = "table") -> None:

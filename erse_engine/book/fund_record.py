@@ -10,53 +10,47 @@ from erse_engine.book.orders import Proposal
 from erse_engine.records import OrderSet, Rebalance
 from erse_engine.store.session import Session
 from erse_engine.store.tables import order_sets, rebalances, restores
-
-_TWICE = "If those were carried out, the file is out of date, and the new ones would trade twice."
+from erse_engine.store.tables.vintages import Timeline
+from erse_engine.universes.point_in_time import growth_since
 
 
 @dataclass(frozen=True)
 class FundRecord:
-    """`made` are the rebalances on the mandate's universe, and `recent` the sets of the last month that had any.
+    """The book beside one file of holdings. `made` are the fund's rebalances on the mandate's universe.
 
-    `rivals` are the latest sets of other mandates of the settings that read the same file. `restored_at` is known if
-    the home was restored from a backup after the last set. `ordered_for` is the held month of the mandate's own last
-    set, unless that was withdrawn.
+    `ordered_for` is the held month of the mandate's own last set, unless that no longer counts. `last` is the fund's
+    last set. `not_shown` are those of that set's month whose trades the file lacks, with the assets' names of today.
+    `of_other_names` are the newest month's sets that another mandate got from the same file. `restored_at` is known
+    if the home was restored from a backup after the last set.
     """
 
-    ordered_for: date
     made: Sequence[Rebalance]
-    recent: Sequence[Issued]
-    rivals: Sequence[OrderSet]
+    ordered_for: date
+    last: Issued | None
+    not_shown: Sequence[Issued]
+    of_other_names: Sequence[OrderSet]
     restored_at: datetime | None
 
-    @property
-    def last(self) -> Issued | None:
-        return self.recent[-1] if self.recent else None
-
-    def missing_from(self, file: HoldingsFile) -> list[Issued]:
-        """The recent sets whose trades the file does not show."""
-        return [past for past in self.recent if past.is_missing_from(file)]
-
-    def next_set(self, proposal: Proposal, file: HoldingsFile) -> OrderSet:
+    def next_set(self, proposal: Proposal) -> OrderSet:
         """The record under which the `proposal` is issued, with all that its files must warn of."""
         made, previous = proposal.rebalance, self.last.record if self.last else None
         is_settled = previous is None or previous.state in ("done", "cancelled")
         replaces = previous.order_set if previous and not is_settled else None
-        warnings = [*filter(None, [made.doubt]), *proposal.warnings, *self._on_repetition(made, file)]
+        warnings = [*filter(None, [made.doubt]), *proposal.warnings, *self._on_repetition()]
         return OrderSet(new_id(proposal, previous), made, replaces, warnings)
 
-    def _on_repetition(self, made: Rebalance, file: HoldingsFile) -> list[str]:
+    def _on_repetition(self) -> list[str]:
         warnings = []
-        rivals = [past for past in self.rivals if past.rebalance.held_month >= made.held_month]
-        earlier = [*(past.record for past in self.missing_from(file)), *rivals]
-        # Whoever cancels orders and asks for new ones knows of them.
-        if names := [
-            f"{past.order_set} ({past.state})"
-            for past in earlier
-            if past.state != "cancelled" or past.rebalance.mandate != made.mandate
-        ]:
+        not_shown = [past.record for past in self.not_shown if past.record.state != "cancelled"]
+        if not_shown:
             warnings.append(
-                f"These holdings do not show the trades of the orders {', '.join(names)}. {_TWICE}"
+                f"These holdings do not show the trades of the orders {_listed(not_shown)}. If those were carried "
+                "out, the file is out of date, and the new ones would trade twice."
+            )
+        if others := [past for past in self.of_other_names if past not in not_shown]:
+            warnings.append(
+                f"The same holdings file has had orders for this month under another name: {_listed(others)}. "
+                "Check that these are wanted too."
             )
         if self.restored_at:
             warnings.append(
@@ -67,35 +61,49 @@ class FundRecord:
 
 
 def load(
-    session: Session, name: str, universe: str, file: HoldingsFile | None, configured: Container[str]
+    session: Session, timeline: Timeline, name: str, file: HoldingsFile | None, configured: Container[str]
 ) -> FundRecord:
-    """A mandate that is no longer `configured`, and read the same holdings, is this fund under its former name."""
-
     made, issued = rebalances.ever(session), order_sets.ever(session)
-    last_read = {past.mandate: past.sha256 for past in made}
-
-    def is_same_file(past: Rebalance) -> bool:
-        return file is not None and (
-            past.file == str(file.path.absolute()) or last_read[past.mandate] == file.sha256
-        )
-
-    sharing = {past.mandate for past in made if is_same_file(past)} - {name}
+    sharing = _sharing(made, file, configured) - {name} if file else set()
     names = {name, *(other for other in sharing if other not in configured)}
     sets = [past for past in issued if past.rebalance.mandate in names]
     latest = {past.rebalance.mandate: past for past in issued}
     own = latest.get(name)
+    # A mandate's last set is replaced only by one of another name.
+    is_counted = own is not None and own.state not in ("withdrawn", "replaced")
+    has_had_orders = own is not None and is_counted and own.rebalance.held_month >= timeline.newest_held
+    others = [] if has_had_orders else [latest[other] for other in sorted(sharing & latest.keys())]
     return FundRecord(
-        ordered_for=own.rebalance.held_month if own and own.state != "withdrawn" else date.min,
-        made=[past for past in made if past.mandate in names and past.universe == universe],
-        recent=[
-            Issued.load(session, past)
-            for past in sets
-            if past.rebalance.held_month == sets[-1].rebalance.held_month
-        ],
-        rivals=[
-            past
-            for other, past in latest.items()
-            if other in sharing - names and is_same_file(past.rebalance)
-        ],
+        made=[past for past in made if past.mandate in names and past.universe == timeline.edition.universe],
+        ordered_for=own.rebalance.held_month if own and is_counted else date.min,
+        last=Issued.load(session, sets[-1]) if sets else None,
+        not_shown=_not_shown(session, timeline, sets, file) if file and sets else [],
+        of_other_names=[past for past in others if past.rebalance.held_month >= timeline.newest_held],
         restored_at=restores.latest_after(session, sets[-1].rebalance.run_id if sets else 0),
     )
+
+
+def _sharing(made: Sequence[Rebalance], file: HoldingsFile, configured: Container[str]) -> set[str]:
+    """The mandates that have read this file. One that is no longer `configured` is this fund under a former name.
+
+    It is also known by the content that it read last, since the file may have been renamed with it.
+    """
+    last_read = {past.mandate: past.sha256 for past in made if past.mandate not in configured}
+    by_path = {past.mandate for past in made if past.file == str(file.path.absolute())}
+    return by_path | {name for name, sha256 in last_read.items() if sha256 == file.sha256}
+
+
+def _not_shown(
+    session: Session, timeline: Timeline, sets: Sequence[OrderSet], file: HoldingsFile
+) -> list[Issued]:
+    month, names = sets[-1].rebalance.held_month, timeline.latest.roster.names
+    growth = dict(zip(names, growth_since(session, timeline, month).tolist(), strict=True))
+    recent = [Issued.load(session, past) for past in sets if past.rebalance.held_month == month]
+    renamed = (
+        past.under(names) if past.rebalance.universe == timeline.edition.universe else past for past in recent
+    )
+    return [past for past in renamed if past.is_missing_from(file, growth)]
+
+
+def _listed(sets: Sequence[OrderSet]) -> str:
+    return ", ".join(f"{past.order_set} ({past.state})" for past in sets)

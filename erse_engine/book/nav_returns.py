@@ -10,7 +10,7 @@ import numpy as np
 
 from erse_engine.errors import DataError
 from erse_engine.evaluation.ledger import TRAILING_MONTHS, trailing_variance
-from erse_engine.evaluation.time_weighted import monthly_returns
+from erse_engine.evaluation.time_weighted import NavEntry, monthly_returns
 from erse_engine.months import add_months
 from erse_engine.records import Performance
 from erse_engine.sources.reader.advice import is_warning, log_notes
@@ -24,6 +24,8 @@ log = logging.getLogger(__name__)
 
 # Dividends, fees and the timing of trades move a return by less than this. A flow that is not recorded may not.
 MOST_APART = 0.02
+# A value that differs by this factor from the one before, after flows, is in another unit.
+OTHER_UNIT = 5
 
 
 @dataclass(frozen=True)
@@ -87,10 +89,27 @@ def _take_in(session: Session, name: str, path: Path, run_id: int) -> None:
     log_notes(path.name, filter(is_warning, nav.notes))
     if not nav.entries:
         return
-    first, last = nav.entries[0].day, nav.entries[-1].day
-    stored = {entry for entry in nav_entries.current(session, name) if first <= entry.day <= last}
-    nav_entries.supersede(session, name, [entry.day for entry in stored - set(nav.entries)], run_id)
-    nav_entries.add(session, name, [entry for entry in nav.entries if entry not in stored], run_id)
+    known = nav_entries.current(session, name)
+    entries = [_first_entry(path, nav.entries[0], known), *nav.entries[1:]]
+    stored = {entry for entry in known if entries[0].day <= entry.day <= entries[-1].day}
+    nav_entries.supersede(session, name, [entry.day for entry in stored - set(entries)], run_id)
+    nav_entries.add(session, name, [entry for entry in entries if entry not in stored], run_id)
+
+
+def _first_entry(path: Path, first: NavEntry, known: Sequence[NavEntry]) -> NavEntry:
+    """Where the file joins the stored rows. An opening value need not repeat its day's flow."""
+    first = next((entry for entry in known if entry == first._replace(flow=first.flow or entry.flow)), first)
+    earlier = [entry for entry in known if entry.day < first.day and entry.value]
+    if not (earlier and first.value):
+        return first
+    before = earlier[-1]
+    flows = first.flow + sum(entry.flow for entry in known if before.day < entry.day < first.day)
+    if not 1 / OTHER_UNIT < (first.value - flows) / (before.value or 1) < OTHER_UNIT:
+        raise DataError(
+            f"{path} begins with a value of {first.value:,.2f}, which does not go on from the stored "
+            f"{before.value:,.2f} of {before.day}. If its unit has changed, give the whole history in the new one."
+        )
+    return first
 
 
 def _trouble(path: Path, rows: Sequence[Performance], first_day: date) -> str | None:

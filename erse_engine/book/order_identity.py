@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from hashlib import sha256
 from typing import Self
 
@@ -45,8 +45,15 @@ class Issued:
         amounts = {name: weight * (file.value or 1) for name, weight in file.by_name.items()}
         return _are_close(_positions(then, self.orders), amounts, SAME * (file.value or 1))
 
-    def is_missing_from(self, file: HoldingsFile) -> bool:
-        """Whether the file shows next to none of these trades, though prices or other positions may have moved."""
+    def under(self, names: Sequence[str]) -> Self:
+        """With these names for the assets, by number."""
+        return replace(self, orders=[order._replace(asset=names[order.asset_id]) for order in self.orders])
+
+    def is_missing_from(self, file: HoldingsFile, growth: Mapping[str, float]) -> bool:
+        """Whether the file shows next to none of these trades, though prices or other positions may have moved.
+
+        `growth` is what the months since have done to each asset's price.
+        """
         traded = [order for order in self.orders if order.trade_weight]
         if not traded or self.came_from(file):
             return bool(traded)
@@ -55,7 +62,9 @@ class Issued:
             return moved < FEW_SHARES * sum(abs((o.signed_quantity or 0) * (o.price or 0)) for o in traded)
         # The weights now, as a multiple of the weights then plus a share of the trades.
         parts = np.array([(order.current_weight, order.trade_weight) for order in self.orders])
-        now = np.array([file.by_name.get(order.asset, 0.0) for order in self.orders])
+        now = np.array(
+            [file.by_name.get(order.asset, 0.0) / (growth.get(order.asset) or 1) for order in self.orders]
+        )
         (scale, filled), _, rank, _ = np.linalg.lstsq(parts, now, rcond=None)
         misfit = np.abs(now - scale * parts[:, 0]).sum()
         return bool(

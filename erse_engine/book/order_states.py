@@ -59,21 +59,25 @@ def open_on(session: Session, universe: str) -> list[OrderSet]:
 
 
 def mark(session: Session, name: str, state: str, run_id: int) -> list[str]:
-    """Mark a set done or cancelled, whatever it was. Gives the sets that are cancelled since they would repeat it."""
+    """Mark a set done or cancelled, whatever it was. Gives the sets that are closed since they would repeat it."""
     issued = {found.order_set: found for found in order_sets.ever(session)}
     if name not in issued:
         raise unknown_name("set of orders", name, list(reversed(issued))[:5])
     if issued[name].state != state:
         order_sets.close(session, name, state, f"They were marked {state} with `erse orders`.", run_id)
     repeating = [
-        later.order_set
+        later
         for later in issued.values()
         if state == "done" and later.state == "open" and _would_repeat(session, later, issued[name])
     ]
     for later in repeating:
         reason = f"They came from the same holdings as {name}, which is done."
-        order_sets.close(session, later, "cancelled", reason, run_id)
-    return repeating
+        # A later month still needs orders of its own.
+        is_due_again = later.rebalance.held_month > issued[name].rebalance.held_month
+        order_sets.close(
+            session, later.order_set, "withdrawn" if is_due_again else "cancelled", reason, run_id
+        )
+    return [later.order_set for later in repeating]
 
 
 def _would_repeat(session: Session, later: OrderSet, done: OrderSet) -> bool:

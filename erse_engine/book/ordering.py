@@ -51,22 +51,22 @@ class Outcome:
 def check_holdings(
     session: Session, timeline: Timeline, settings: Settings, name: str, source: HoldingsSource
 ) -> CheckedHoldings:
-    universe, held_month = timeline.edition.universe, timeline.newest_held
     try:
         file = holdings_file.read_for_orders(source, timeline.rosters)
     except DataError as error:
         return CheckedHoldings(
-            None, fund_record.load(session, name, universe, None, settings.mandates), str(error)
+            None, fund_record.load(session, timeline, name, None, settings.mandates), str(error)
         )
     log_notes(file.path.name, filter(is_warning, file.notes))
     if file.quotes:
         log_notes(file.quotes.path.name, filter(is_warning, file.quotes.notes))
-    record = fund_record.load(session, name, universe, file, settings.mandates)
+    record, held_month = (
+        fund_record.load(session, timeline, name, file, settings.mandates),
+        timeline.newest_held,
+    )
     if stale := holdings_checks.staleness(file, record.made, held_month, settings.alerts.stale_holdings_days):
         return CheckedHoldings(None, record, stale)
-    doubt = _lacks_trades(timeline, record, file) or holdings_checks.doubt(
-        session, timeline, file, record.made
-    )
+    doubt = holdings_checks.doubt(session, timeline, file, record.made)
     remark = holdings_checks.repetition(file, record.made, held_month)
     return CheckedHoldings(file, record, None, doubt, remark, settings.alerts.stale_quotes_days)
 
@@ -81,9 +81,9 @@ def work_out(
     situation = _situation(solver, occasion, holdings)
     decision, file = decide(situation), holdings.file
     if decision.verdict is not Verdict.ISSUE or file is None:
-        return Outcome(_without_new_holdings(solver, decision, holdings), decision)
+        return Outcome(_without_new_holdings(solver, decision, situation), decision)
 
-    receipt = Receipt(file, occasion is Occasion.ON_REQUEST, own_cap, holdings.doubt)
+    receipt = Receipt(file, occasion is Occasion.ON_REQUEST, own_cap, situation.doubt)
     number = rebalances.next_id(solver.session)
     real = RealHoldings(number, file.weights, file.value, receipt.own_cap, bool(receipt.doubt))
     solved = solver.solve(_month_with(solver, real, occasion))
@@ -107,22 +107,20 @@ def work_out(
         weights = as_vector({o.asset_id: o.current_weight for o in kept.orders}, len(file.weights))
         real = RealHoldings.of(kept.rebalance, weights)
         return Outcome(solver.solve(_month_with(solver, real, occasion)), decision)
-    return Outcome(_without_new_holdings(solver, decision, holdings), decision)
+    return Outcome(_without_new_holdings(solver, decision, situation), decision)
 
 
 def store(
     session: Session, timeline: Timeline, outcome: Outcome, holdings: CheckedHoldings, risk_of: RiskOf
 ) -> OrderSet | None:
     """Store the holdings and their orders, once their month is stored. Gives the set that is to be issued."""
-    if outcome.proposal is None or holdings.file is None:
+    if outcome.proposal is None:
         return None
     proposal = outcome.proposal
     if not (outcome.solved.months or outcome.solved.live or proposal.rebalance.on_request):
         proposal = _in_place_of_unissued(session, holdings.record, proposal)
     stored = orders.store(session, proposal, risk_of, timeline.n_assets)
-    return (
-        holdings.record.next_set(stored, holdings.file) if outcome.decision.verdict is Verdict.ISSUE else None
-    )
+    return holdings.record.next_set(stored) if outcome.decision.verdict is Verdict.ISSUE else None
 
 
 def _in_place_of_unissued(session: Session, record: FundRecord, proposal: Proposal) -> Proposal:
@@ -153,25 +151,29 @@ def _situation(solver: MandateSolver, occasion: Occasion, holdings: CheckedHoldi
         waits_for_days=solver.waits_for_days,
         no_targets=f"{stored[0].reason}." if stored and stored[0].reason else None,
         fault=holdings.fault,
-        doubt=holdings.doubt,
+        doubt=holdings.doubt or (_lacks_trades(timeline, record, holdings.file) if holdings.file else None),
     )
 
 
 def _lacks_trades(timeline: Timeline, record: FundRecord, file: HoldingsFile) -> str | None:
-    """A doubt if the file lacks trades that are done, or that came from this same estimate under a shorter lag."""
-    for past in record.missing_from(file):
+    """A doubt if the file lacks trades that are done, or that came from this same estimate under a shorter lag.
+
+    After a month of price moves, only numbers of shares show that clearly enough.
+    """
+    for past in record.not_shown:
         name, state, made = past.record.order_set, past.record.state, past.rebalance
-        is_same_estimate = made.as_of == timeline.latest.through and made.held_month < timeline.newest_held
-        if state == "done" or (is_same_estimate and state != "cancelled"):
+        is_earlier = made.held_month < timeline.newest_held
+        is_same_estimate = is_earlier and made.as_of == timeline.latest.through and state != "cancelled"
+        if is_same_estimate or (state == "done" and (file.shares is not None or not is_earlier)):
             return f"{file.path.absolute()} does not show the trades of the orders {name}, which are {state}."
     return None
 
 
 def _carried_out(record: FundRecord, file: HoldingsFile, held_month: date) -> OrderSet | None:
-    done = (
-        past for past in record.missing_from(file) if past.record.state == "done" and past.came_from(file)
-    )
-    return next((past.record for past in done if past.rebalance.held_month >= held_month), None)
+    for past in record.not_shown:
+        if past.record.state == "done" and past.rebalance.held_month >= held_month and past.came_from(file):
+            return past.record
+    return None
 
 
 def _month_with(solver: MandateSolver, holdings: RealHoldings, occasion: Occasion) -> LiveMonth:
@@ -183,7 +185,7 @@ def _month_with(solver: MandateSolver, holdings: RealHoldings, occasion: Occasio
     return replace(recorded, opening=opening, solved_from=holdings)
 
 
-def _without_new_holdings(solver: MandateSolver, decision: Decision, holdings: CheckedHoldings) -> SolvedPlan:
+def _without_new_holdings(solver: MandateSolver, decision: Decision, situation: Situation) -> SolvedPlan:
     """The newest month waits unless it has stored holdings, or may be simulated.
 
     A restatement goes on up to it. So does a first run on doubtful holdings, for `erse rebalance` to go on from.
@@ -192,5 +194,5 @@ def _without_new_holdings(solver: MandateSolver, decision: Decision, holdings: C
     may_simulate = decision.verdict in (Verdict.KEEP, Verdict.PAST_MONTH) and not solver.is_live_by(newest)
     if newest in solver.live or may_simulate:
         return solver.solve()
-    goes_on = not isinstance(solver.plan, Continuation) and (mandate.number > 1 or holdings.doubt)
+    goes_on = not isinstance(solver.plan, Continuation) and (mandate.number > 1 or situation.doubt)
     return solver.solve(through=add_months(newest, -1)) if goes_on else solver.nothing()

@@ -10,6 +10,7 @@ from erse_engine.arrays import as_vector
 from erse_engine.book.holdings_file import HoldingsFile
 from erse_engine.book.mandate_walk import SolvedMonth
 from erse_engine.book.share_orders import in_shares
+from erse_engine.config.limits import ROUNDING
 from erse_engine.drift import trading_cost
 from erse_engine.months import annualized
 from erse_engine.optimizer.constraints import Constraints
@@ -60,11 +61,15 @@ def rounded(exact: Proposal, file: HoldingsFile, constraints: Constraints) -> Pr
     orders, warnings = in_shares(exact.orders, file, constraints)
     targets = as_vector({order.asset_id: order.target_weight for order in orders}, len(file.weights))
     turnover = float(np.abs(targets - file.weights).sum())
+    cost = trading_cost(turnover, constraints.limits.cost_bps)
+    # Whole lots never meet the cash exactly, and what they leave for their costs is no excess.
+    has_its_cash = abs(1 - targets.sum() - cost - constraints.limits.cash) <= ROUNDING
+    breaches = constraints.breaches_of_trades(file.weights, targets)
     rebalance = exact.rebalance._replace(
         turnover=turnover,
-        cost=trading_cost(turnover, constraints.limits.cost_bps),
+        cost=cost,
         tracking_error=constraints.tracking_error(targets),
-        breaches=constraints.breaches_of_trades(file.weights, targets),
+        breaches=[breach for breach in breaches if breach["key"] != "cash" or not has_its_cash],
     )
     return Proposal(rebalance, orders, warnings)
 

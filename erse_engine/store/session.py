@@ -123,6 +123,8 @@ def transaction(path: Path, *, read_only: bool = False) -> Iterator[Session]:
         sa.URL.create("duckdb", database=str(path)),
         # A pooled connection would keep the file locked, and would not see it replaced.
         poolclass=sa.NullPool,
+        # After a failed checkpoint the pool's rollback fails too, and would log a traceback.
+        pool_reset_on_return=None,
         connect_args={"read_only": read_only, "config": dict(READER_CONFIG if read_only else WRITER_CONFIG)},
     )
     try:

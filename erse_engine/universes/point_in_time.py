@@ -5,6 +5,9 @@ from dataclasses import replace
 from datetime import date
 from functools import lru_cache
 
+import numpy as np
+
+from erse_engine.arrays import Vector
 from erse_engine.months import add_months
 from erse_engine.panel import Panel
 from erse_engine.rebalancing.known_returns import KnownReturns
@@ -75,3 +78,13 @@ def _with_spells(
         session, universe, vintage.roster.columns, first, covered.last_month, daily.run_id
     )
     return replace(panel, spells=days.spells(covered.first_month, covered.returns))
+
+
+def growth_since(session: Session, timeline: Timeline, first: date) -> Vector:
+    """What 1 in each asset has become from the start of the month `first` to the newest month's end, as published."""
+    through = timeline.latest.through
+    if first > through:
+        return np.ones(timeline.n_assets)
+    months = returns.as_published(session, timeline, first, through).between(first, None)
+    growth: Vector = np.nanprod(1 + months.returns, axis=0)
+    return growth

@@ -102,3 +102,16 @@ def test_trouble_with_the_books_is_told_and_holds_no_orders_up(fund):
     write_nav(fund, "2002-06-28,1000000,", "2002-08-02,1000000,")
     fund.run()
     assert returns(fund)[0] == (pytest.approx(FAR @ JULY), "holdings", False)
+
+
+@pytest.mark.long
+def test_a_file_of_recent_values_goes_on_from_the_stored_ones_or_is_refused(fund):
+    fund.set_up(holdings=WITH_NAV)
+    write_nav(fund, "2002-06-28,1000000,", "2002-07-31,1110000,100000")
+    fund.hold(fund.grown(1e6 * FAR, "2002-07"))
+    fund.reach("2002-07")
+    for opening in ("2002-07-31,1110000,", "2002-07-31,101.0,"):
+        write_nav(fund, opening)
+        fund.run()
+        assert returns(fund) == [(pytest.approx(0.01), "nav", False)]
+    assert "does not go on from the stored" in fund.alert("nav_in_doubt")

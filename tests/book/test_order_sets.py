@@ -3,11 +3,14 @@
 import json
 import shutil
 import stat
+import subprocess
+from pathlib import Path
 
 import pandas as pd
 import pytest
 
 from support.fund import FAR, LIMITS, RETURNS
+from support.project import ERSE
 from support.servers import webhook
 
 
@@ -122,6 +125,12 @@ def test_a_renamed_mandate_replaces_the_orders_that_came_from_the_same_holdings(
     fund.run()
     assert [file.name for file in fund.order_files()] == ["core2@orders.csv", "core2@orders.json"]
     assert (fund.orders()["replaces"], first in fund.orders()["warnings"][0]) == (first, True)
+    fund.set_up()
+    fund.run()
+    assert (fund.order_files()[0].name, fund.states()) == (
+        "core@orders.csv",
+        ["replaced", "replaced", "open"],
+    )
 
 
 def test_two_mandates_on_one_file_both_keep_their_orders_and_say_so(fund):
@@ -261,3 +270,22 @@ def test_a_renamed_mandate_whose_holdings_are_in_doubt_can_go_ahead(fund, erse):
     assert "cut off" in fund.reach("2002-07", fails=True).failures[0]
     erse("rebalance")
     assert fund.orders()["as_of"] == "2002-07-31"
+
+
+@pytest.mark.long
+def test_a_mandate_that_is_renamed_after_trading_is_told_of_the_months_orders(fund, erse):
+    first = fund.orders()["order_set"]
+    fund.hold(1e6 * fund.targets("2002-06"))
+    erse("orders", "--done", first)
+    fund.set_up(name="core2")
+    fund.run()
+    assert f"under another name: {first} (done)" in fund.orders()["warnings"][0]
+
+
+@pytest.mark.long
+def test_a_rebalance_that_cannot_print_its_orders_does_not_claim_to_have_failed(fund):
+    with Path("/dev/full").open("w") as full:
+        ended = subprocess.run(
+            [ERSE, "rebalance", "--max-turnover", "0.5"], stdout=full, stderr=subprocess.PIPE, text=True
+        )
+    assert (ended.returncode, f"{fund.orders()['order_set']} are issued" in ended.stderr) == (0, True)

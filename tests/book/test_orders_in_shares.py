@@ -130,8 +130,34 @@ def test_a_split_or_a_unit_that_only_one_file_has_makes_the_month_wait(desk, pri
     desk.hold(SHARES * [count, 1, 1, 1, 1, 1], "shares", cash=20_000)
     quote(desk, desk.grown(PRICES, "2002-07") * [price, 1, 1, 1, 1, 1])
     failures = desk.reach("2002-07", fails=waits).failures
-    assert (
-        "the value of A0 has changed" in failures[0]
-        if waits
-        else "trade twice" in desk.orders()["warnings"][0]
-    )
+    assert all("the value of A0 has changed" in failure for failure in failures)
+
+
+@pytest.mark.long
+def test_marking_last_months_set_done_withdraws_one_from_the_same_shares_and_the_next_run_replaces_it(
+    desk, erse
+):
+    desk.reach("2002-06")
+    june, quantities = desk.orders()["order_set"], traded(desk)
+    desk.hold(SHARES, "shares", cash=20_000)
+    quote(desk, desk.grown(PRICES, "2002-07"))
+    desk.reach("2002-07")
+    assert june in desk.orders()["warnings"][0]
+    erse("orders", "--done", june)
+    assert desk.order_files() == []
+    desk.hold(SHARES + quantities, "shares", cash=20_000 - quantities @ PRICES)
+    desk.run()
+    assert (desk.states(), desk.orders()["warnings"]) == (["done", "replaced", "open"], [])
+
+
+@pytest.mark.long
+def test_orders_late_in_a_month_do_not_make_the_next_months_quotes_look_old(desk, erse):
+    desk.reach("2002-06")
+    shares, prices = SHARES + traded(desk), desk.grown(PRICES, "2002-07")
+    desk.hold(shares, "shares", cash=1e5)
+    quote(desk, prices)
+    erse("rebalance")
+    desk.hold(shares + traded(desk), "shares", cash=1e5 - traded(desk) @ prices)
+    quote(desk, prices)
+    desk.reach("2002-07")
+    assert desk.orders()["as_of"] == "2002-07-31"

@@ -49,7 +49,9 @@ def _mark(settings: "Settings", order_set: str, state: str) -> None:
 
     for later in mark_orders(settings, order_set, state):
         log.warning(
-            "The orders %s came from the same holdings and would trade twice, so they are cancelled.", later
+            "The orders %s came from the same holdings and would trade twice, so they are closed. "
+            "Export the holdings, and use `erse rebalance` for new ones.",
+            later,
         )
     terminal.say(f"The orders {order_set} are {state}.")
 

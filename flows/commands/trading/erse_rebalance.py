@@ -1,18 +1,25 @@
 """`erse rebalance`: orders from real holdings."""
 
 import logging
+import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from erse_engine.config.home import Home
+from erse_engine.errors import ErseError, describe
 from erse_engine.optimizer.breaches import listed
 
+from ... import terminal
 from .. import flags
 from ..setting_flags import HoldingsAsFlag, with_flags
 from .chosen_portfolio import chosen_mandate, warn_of_alerts
 from .order_display import print_orders
+
+if TYPE_CHECKING:
+    from erse_engine.between_runs.manual_rebalance import Ordered
+    from erse_engine.config.settings import Settings
 
 log = logging.getLogger("erse_engine")
 
@@ -46,6 +53,17 @@ def rebalance(
     ordered = rebalance_now(
         settings, RebalanceOptions(name, holdings and holdings.absolute(), reading, max_turnover)
     )
+    try:
+        _tell(settings, ordered, form)
+        sys.stdout.flush()
+    except (ErseError, OSError) as error:
+        # An exit code of 1 must mean that there are no new orders.
+        terminal.discard(sys.stdout)
+        name = ordered.issued.record.order_set
+        log.warning("The orders %s are issued, but cannot be shown in full. %s", name, describe(error))
+
+
+def _tell(settings: "Settings", ordered: "Ordered", form: terminal.Format) -> None:
     made = ordered.issued.rebalance
     for note in ordered.notes:
         log.info("%s", note)

@@ -53,7 +53,11 @@ def _state(record: "OrderSet", home: Home) -> str:
     if record.state != "open":
         return f"{sentence} {record.reason}"
     path = home.targets / f"{record.rebalance.mandate}@orders.csv"
-    where = f"They are in {path} and .json." if path.exists() else "Their files have been taken away."
+    where = (
+        f"They are in {path} and .json."
+        if path.exists()
+        else "Their files have been taken away. `erse orders --format csv` prints them."
+    )
     return f"{sentence}\n{where}\nOnce they are carried out: erse orders --done {record.order_set}"
 
 

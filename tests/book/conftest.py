@@ -1,3 +1,5 @@
+from unittest import mock
+
 import pytest
 
 from support.fund import FAR, Fund
@@ -15,3 +17,14 @@ def fund(new_fund):
     new_fund.hold(1e6 * FAR)
     new_fund.reach("2002-06")
     return new_fund
+
+
+@pytest.fixture
+def erse(erse):
+    """Charts are slow, so the commands that change a home draw none here."""
+
+    def run(*arguments, **options):
+        with mock.patch("erse_engine.reports.pages.refresh_page"):
+            return erse(*arguments, **options)
+
+    return run

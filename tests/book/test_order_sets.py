@@ -105,7 +105,7 @@ def test_files_that_were_taken_away_come_back_only_while_nothing_has_been_traded
 
 def test_orders_after_a_restore_warn_and_never_give_an_id_to_other_trades(fund):
     back_up(fund)
-    amounts = fund.grown(1e6 * FAR, "2002-07")
+    amounts = fund.grown(1e6 * fund.targets("2002-06"), "2002-07")
     found = []
     for cash in (0, 0, 5e4):
         fund.hold(amounts, cash=cash)

@@ -74,7 +74,10 @@ class Project:
         return returns
 
     def run(self, *universes, through=None, restatement=None, mandates=(), fails=False, pages=False, **flags):
-        """The steps of the flow, without Prefect or a watchdog. Charts are slow, so `pages` asks for them."""
+        """The steps of the flow, without Prefect or a watchdog. Charts are slow, so `pages` asks for them.
+
+        With `fails=None` the run may fail or not.
+        """
         os.chdir(self.folder)
         if not self.home.exists():
             self.private.parent.mkdir(parents=True)
@@ -84,7 +87,7 @@ class Project:
         unwatched = mock.patch("erse_engine.supervision.watchdog.watched", return_value=nullcontext())
         with drawing, unwatched, open_run(load_settings(flags), request) as run:
             carry_out_plainly(run)
-        assert bool(run.failures) == fails, run.failures
+        assert fails is None or bool(run.failures) == fails, run.failures
         return run
 
     def start(self, *arguments, **variables):
@@ -106,9 +109,12 @@ class Project:
         assert "Traceback" not in err
         return out, err
 
-    def doomed_run(self, moment, delay=0):
-        """A run that is killed at its `moment`-th step of writing, or with 0 lists those steps."""
-        command = [sys.executable, "-m", "support.doomed_run", str(moment), str(delay)]
+    def doomed_run(self, moment, delay=0, arguments=()):
+        """A run that is killed at its `moment`-th step of writing, or with 0 lists those steps.
+
+        support.doomed_run also has moments by name. With `arguments` it is that command that is killed.
+        """
+        command = [sys.executable, "-m", "support.doomed_run", str(moment), str(delay), *arguments]
         environment = os.environ | {"PYTHONPATH": str(Path(__file__).parents[1])}
         return subprocess.run(command, cwd=self.folder, env=environment, capture_output=True, text=True)
 

@@ -77,6 +77,7 @@ def rebalance_with_files_of_at_most(fund, n_bytes):
     )
     assert (ended.returncode, ended.stdout) == (1, ""), ended.stderr
     assert "File too large" in ended.stderr
+    assert "Traceback" not in ended.stderr
 
 
 def shown(fund):

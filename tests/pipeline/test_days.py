@@ -184,6 +184,34 @@ def test_a_live_mandate_gets_its_orders_when_the_days_come(project):
     ]
 
 
+@pytest.mark.long
+def test_a_restated_universe_simulates_no_month_of_a_live_mandate_whose_days_lag(project):
+    project.configure(MANDATE + 'holdings = "held.csv"', 'estimators = ["erse"]')
+    (project.folder / "held.csv").write_text("asset,weight\nA0,0.5\nA1,0.5\n")
+    release(project, "2002-06")
+    project.run()
+    release(project, "2002-08", "2002-07")
+    project.run(fails=True)
+    project.run("u", restatement=Restatement(), fails=True)
+    months = "SELECT strftime(as_of, '%m'), status, live FROM mandate_months WHERE as_of > '2002-06-01' ORDER BY as_of"
+    assert project.rows(months) == [("06", "ok", True), ("07", "missed", True)]
+    assert '"as_of": "2002-06-30"' in (project.home / "targets" / "m.json").read_text()
+
+
+@pytest.mark.long
+def test_a_restatement_from_a_month_keeps_the_risk_of_earlier_ones_whose_days_came_late(project):
+    project.configure('[mandates.m]\nuniverse = "u"\nlong_only = true\n', BOTH)
+    release(project, "2002-06", "2002-04")
+    project.run()
+    release(project)
+    project.run()
+    earlier = "FROM mandate_risk WHERE as_of < '2002-08-01' ORDER BY as_of"
+    before = project.query(earlier)
+    assert not before["from_days"].all()
+    project.run(restatement=Restatement(since=MONTHS.index[-1].date()), mandates=["m"])
+    assert project.query(earlier).equals(before)
+
+
 @pytest.mark.parametrize(
     ("daily", "words"),
     [

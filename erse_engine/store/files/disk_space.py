@@ -14,7 +14,7 @@ SPARE_BYTES = 16 * 10**6
 
 def require_disk_space(home: Home) -> None:
     """A full disk is best found before anything has been written to it. The caller holds the lock."""
-    for folder in (home.root, home.private.parent, home.raw, home.reports, home.targets):
+    for folder in (home.root, home.private.parent, home.access, home.raw, home.reports, home.targets):
         remove_leftovers(folder)
     needed = SPARE_BYTES + max(
         path.stat().st_size if path.exists() else 0 for path in (home.private, home.published)

@@ -151,7 +151,10 @@ class Order(NamedTuple):
 
 
 class OrderSet(NamedTuple):
-    """Orders as they were issued. Only their `state` changes, as docs/orders.md describes."""
+    """Orders as they were issued. Only their `state` changes, as docs/orders.md describes.
+
+    Once a set `was_withdrawn`, its month is due other orders, however the set is marked later.
+    """
 
     order_set: str
     rebalance: Rebalance
@@ -159,12 +162,17 @@ class OrderSet(NamedTuple):
     warnings: Sequence[str]
     state: str = "open"
     reason: str | None = None
+    was_withdrawn: bool = False
+
+    @property
+    def is_marked(self) -> bool:
+        return self.state in ("done", "cancelled")
 
 
 class Performance(NamedTuple):
     """Of an estimator's weights or, with the fields from `cost` on, of a mandate.
 
-    A row has an `inferred_return` if the fund's books have replaced that as its `realized_return`.
+    If a row's return is from the fund's books, the `inferred_` fields keep what its holdings implied.
     """
 
     as_of: date
@@ -184,10 +192,8 @@ class Performance(NamedTuple):
     target_return: float | None = None
     benchmark_return: float | None = None
     inferred_return: float | None = None
-
-    def as_shown(self) -> "Performance":
-        """A return from the books is net of costs, and is known. The table keeps what holds for the inferred one."""
-        return self if self.inferred_return is None else self._replace(cost=0.0, assumed=False)
+    inferred_cost: float | None = None
+    inferred_assumed: bool | None = None
 
 
 class Pair(TypedDict):

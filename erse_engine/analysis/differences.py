@@ -19,6 +19,7 @@ SCALES = {
     "realized_return": 0.01,
     "inferred_return": 0.01,
     "cost": 0.01,
+    "inferred_cost": 0.01,
     "target_return": 0.01,
     "benchmark_return": 0.01,
     "tracking_error": 0.1,

@@ -15,7 +15,7 @@ from erse_engine.analysis.differences import (
 )
 from erse_engine.book import risk_figures
 from erse_engine.book.mandate_walk import MandateWalk, SolvedMonth
-from erse_engine.book.nav_returns import with_booked
+from erse_engine.book.nav_returns import as_inferred, with_booked
 from erse_engine.estimators.daily import WAITING
 from erse_engine.evaluation.time_weighted import monthly_returns
 from erse_engine.records import MandateMonth, Performance
@@ -70,16 +70,8 @@ def _with_live_return(
     (own,) = (row for row in stored if row.held_month == month)
     (closing,) = mandates.months(session, mandate, month, month)
     if runs.release_of(session, closing.run_id) == "0.2.0":
-        inferred = (
-            "realized_return",
-            "realized_variance",
-            "turnover",
-            "cost",
-            "unpriced_weight",
-            "assumed",
-            "inferred_return",
-        )
-        computed = computed._replace(**{name: getattr(own, name) for name in inferred})
+        inferred = ("realized_return", "realized_variance", "turnover", "cost", "unpriced_weight", "assumed")
+        computed = computed._replace(**{name: getattr(as_inferred(own), name) for name in inferred})
     booked = monthly_returns(nav_entries.current(session, mandate.mandate))
     earlier = [row for row in stored if row.held_month < month]
     return with_booked([*earlier, computed], booked)[-1]

@@ -19,7 +19,7 @@ class FundRecord:
     """The book beside one file of holdings. `made` are the fund's rebalances on the mandate's universe.
 
     `ordered_for` is the held month of the mandate's own last set, unless that no longer counts. `last` is the fund's
-    last set. `not_shown` are those of that set's month whose trades the file lacks, with the assets' names of today.
+    last set. `not_shown` are the recent ones whose trades the file lacks, with the assets' names of today.
     `of_other_names` are the newest month's sets that another mandate got from the same file. `restored_at` is known
     if the home was restored from a backup after the last set.
     """
@@ -34,8 +34,7 @@ class FundRecord:
     def next_set(self, proposal: Proposal) -> OrderSet:
         """The record under which the `proposal` is issued, with all that its files must warn of."""
         made, previous = proposal.rebalance, self.last.record if self.last else None
-        is_settled = previous is None or previous.state in ("done", "cancelled")
-        replaces = previous.order_set if previous and not is_settled else None
+        replaces = previous.order_set if previous and not previous.is_marked else None
         warnings = [*filter(None, [made.doubt]), *proposal.warnings, *self._on_repetition()]
         return OrderSet(new_id(proposal, previous), made, replaces, warnings)
 
@@ -70,7 +69,7 @@ def load(
     latest = {past.rebalance.mandate: past for past in issued}
     own = latest.get(name)
     # A mandate's last set is replaced only by one of another name.
-    is_counted = own is not None and own.state not in ("withdrawn", "replaced")
+    is_counted = own is not None and own.state != "replaced" and not own.was_withdrawn
     has_had_orders = own is not None and is_counted and own.rebalance.held_month >= timeline.newest_held
     others = [] if has_had_orders else [latest[other] for other in sorted(sharing & latest.keys())]
     return FundRecord(
@@ -96,13 +95,20 @@ def _sharing(made: Sequence[Rebalance], file: HoldingsFile, configured: Containe
 def _not_shown(
     session: Session, timeline: Timeline, sets: Sequence[OrderSet], file: HoldingsFile
 ) -> list[Issued]:
-    month, names = sets[-1].rebalance.held_month, timeline.latest.roster.names
-    growth = dict(zip(names, growth_since(session, timeline, month).tolist(), strict=True))
-    recent = [Issued.load(session, past) for past in sets if past.rebalance.held_month == month]
-    renamed = (
-        past.under(names) if past.rebalance.universe == timeline.edition.universe else past for past in recent
-    )
-    return [past for past in renamed if past.is_missing_from(file, growth)]
+    """Of the sets from the last month on whose orders were not all withdrawn."""
+    standing = [past for past in sets if not past.was_withdrawn] or sets
+    first_month = min(standing[-1].rebalance.held_month, sets[-1].rebalance.held_month)
+    names, found = timeline.latest.roster.names, []
+    for record in (past for past in sets if past.rebalance.held_month >= first_month):
+        past, growth = (
+            Issued.load(session, record),
+            growth_since(session, timeline, record.rebalance.held_month),
+        )
+        if record.rebalance.universe == timeline.edition.universe:
+            past = past.under(names)
+        if past.is_missing_from(file, dict(zip(names, growth.tolist(), strict=True))):
+            found.append(past)
+    return found
 
 
 def _listed(sets: Sequence[OrderSet]) -> str:

@@ -6,7 +6,7 @@ from datetime import date
 
 import numpy as np
 
-from erse_engine.arrays import Vector, as_vector
+from erse_engine.arrays import Mask, Vector, as_vector
 from erse_engine.book.holdings_file import HoldingsFile
 from erse_engine.book.quotes_file import days_since
 from erse_engine.evaluation.holdings_change import FAR_OFF, MISSING_MATTERS, SinceLastOrders
@@ -59,9 +59,8 @@ def doubt(session: Session, timeline: Timeline, file: HoldingsFile, made: Sequen
     last, orders, names = made[-1], rebalances.orders(session, made[-1]), timeline.latest.roster.names
     growth = growth_since(session, timeline, last.held_month)
     since = _since(last, orders, file.weights, file.value, growth)
-    odd = replace(since, may_lack_rows=not file.adds_up).unexplained_assets() or _repriced(
-        file, orders, growth, names
-    )
+    odd = replace(since, may_lack_rows=not file.adds_up).unexplained_assets(_multiplied(file, orders, names))
+    odd = odd or _repriced(file, orders, growth, names)
     if missing := [names[asset] for asset in odd if not file.weights[asset]]:
         return (
             f"{file.path.absolute()} looks cut off: it lacks {first_few(missing)}, and what those were worth is not "
@@ -73,12 +72,10 @@ def doubt(session: Session, timeline: Timeline, file: HoldingsFile, made: Sequen
             "more than the returns, the last orders and the cash explain. Is a row cut off, a price in another unit, "
             "or a split in only one of the holdings and the quotes?"
         )
-    is_new_month = last.held_month < timeline.newest_held
-    if (
-        is_new_month
-        and since.lacks_the_price_moves()
-        and not _is_late_in_its_month(session, made, since.untraded)
-    ):
+    if last.held_month >= timeline.newest_held or not since.lacks_the_price_moves():
+        return None
+    is_same_file = file.shares is None and file.sha256 == last.sha256
+    if is_same_file or not _is_late_in_its_month(session, made, since.untraded):
         valued_by = file.quotes if file.shares is not None and file.quotes else file
         return (
             f"{valued_by.path.absolute()} looks not revalued: the positions are still worth what they were when "
@@ -122,11 +119,32 @@ def _repriced(file: HoldingsFile, orders: Sequence[Order], growth: Vector, names
         if not (held and quote and order.price and growth[order.asset_id]):
             continue
         ratio = quote.price / (order.price * growth[order.asset_id])
-        least, most = sorted([order.shares or 0, (order.shares or 0) + (order.signed_quantity or 0)])
+        counts = _counts(order)
         matters = abs(file.weights[order.asset_id] * (1 - 1 / ratio)) > MISSING_MATTERS
-        if matters and least <= held <= most and not 1 / FAR_OFF < ratio < FAR_OFF:
+        shows_split = not min(counts) <= held <= max(counts) or any(
+            _is_within(MOST_APART, held * ratio / count) for count in counts if count
+        )
+        if matters and not shows_split and not _is_within(FAR_OFF, ratio):
             found.append(order.asset_id)
     return found
+
+
+def _multiplied(file: HoldingsFile, orders: Sequence[Order], names: Sequence[str]) -> Mask:
+    """The assets whose number of shares is a whole multiple of what it was, as after a split."""
+    found = np.zeros(len(file.weights), dtype=bool)
+    for order in orders:
+        if held := (file.shares or {}).get(names[order.asset_id]):
+            found[order.asset_id] = any(held % count == 0 for count in _counts(order) if count)
+    return found
+
+
+def _counts(order: Order) -> tuple[float, float]:
+    """The number of shares before the order, and after it."""
+    return order.shares or 0, (order.shares or 0) + (order.signed_quantity or 0)
+
+
+def _is_within(factor: float, ratio: float) -> bool:
+    return 1 / factor < ratio < factor
 
 
 def _mispriced(file: HoldingsFile) -> str | None:
@@ -135,7 +153,7 @@ def _mispriced(file: HoldingsFile) -> str | None:
         for name, stated in file.stated_values.items()
         if stated and name in file.by_name
     }
-    apart = [name for name, ratio in ratios.items() if not 1 / MOST_APART < ratio < MOST_APART]
+    apart = [name for name, ratio in ratios.items() if not _is_within(MOST_APART, ratio)]
     if not (apart and file.quotes):
         return None
     return (

@@ -77,28 +77,50 @@ def with_booked(rows: Sequence[Performance], booked: Mapping[date, float]) -> li
 
 
 def _with_return(row: Performance, booked: float | None) -> Performance:
-    inferred = row.realized_return if row.inferred_return is None else row.inferred_return
+    """A return from the books is net of costs, and is not assumed."""
+    inferred = as_inferred(row)
     if booked is None:
-        return row._replace(realized_return=inferred, inferred_return=None)
-    return row._replace(realized_return=booked, inferred_return=inferred).as_shown()
+        return inferred
+    return row._replace(
+        realized_return=booked,
+        cost=0.0,
+        assumed=False,
+        inferred_return=inferred.realized_return,
+        inferred_cost=inferred.cost,
+        inferred_assumed=inferred.assumed,
+    )
+
+
+def as_inferred(row: Performance) -> Performance:
+    """The row as it was before the books gave its return."""
+    if row.inferred_return is None:
+        return row
+    return row._replace(
+        realized_return=row.inferred_return,
+        cost=row.inferred_cost or 0.0,
+        assumed=bool(row.inferred_assumed),
+        inferred_return=None,
+        inferred_cost=None,
+        inferred_assumed=None,
+    )
 
 
 def _take_in(session: Session, name: str, path: Path, run_id: int) -> None:
-    """The file counts for the dates from its first to its last, so that it may hold only the recent ones."""
+    """The file counts from its first date on, so that it may hold only the recent ones."""
     nav = read_nav(path)
     log_notes(path.name, filter(is_warning, nav.notes))
     if not nav.entries:
         return
     known = nav_entries.current(session, name)
     entries = [_first_entry(path, nav.entries[0], known), *nav.entries[1:]]
-    stored = {entry for entry in known if entries[0].day <= entry.day <= entries[-1].day}
+    stored = {entry for entry in known if entry.day >= entries[0].day}
     nav_entries.supersede(session, name, [entry.day for entry in stored - set(entries)], run_id)
     nav_entries.add(session, name, [entry for entry in entries if entry not in stored], run_id)
 
 
 def _first_entry(path: Path, first: NavEntry, known: Sequence[NavEntry]) -> NavEntry:
     """Where the file joins the stored rows. An opening value need not repeat its day's flow."""
-    first = next((entry for entry in known if entry == first._replace(flow=first.flow or entry.flow)), first)
+    first = first._replace(flow=first.flow or sum(entry.flow for entry in known if entry.day == first.day))
     earlier = [entry for entry in known if entry.day < first.day and entry.value]
     if not (earlier and first.value):
         return first

@@ -158,13 +158,14 @@ def _situation(solver: MandateSolver, occasion: Occasion, holdings: CheckedHoldi
 def _lacks_trades(timeline: Timeline, record: FundRecord, file: HoldingsFile) -> str | None:
     """A doubt if the file lacks trades that are done, or that came from this same estimate under a shorter lag.
 
-    After a month of price moves, only numbers of shares show that clearly enough.
+    After a month of price moves, only numbers of shares or the very same amounts show that clearly enough.
     """
     for past in record.not_shown:
         name, state, made = past.record.order_set, past.record.state, past.rebalance
         is_earlier = made.held_month < timeline.newest_held
         is_same_estimate = is_earlier and made.as_of == timeline.latest.through and state != "cancelled"
-        if is_same_estimate or (state == "done" and (file.shares is not None or not is_earlier)):
+        is_clear = file.shares is not None or not is_earlier or past.came_from(file)
+        if is_same_estimate or (state == "done" and is_clear):
             return f"{file.path.absolute()} does not show the trades of the orders {name}, which are {state}."
     return None
 

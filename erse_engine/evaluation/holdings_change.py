@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from erse_engine.arrays import Vector
+from erse_engine.arrays import Mask, Vector
 
 # Missing positions, and price moves that a file lacks, matter from these shares of the fund.
 MISSING_MATTERS, MOVE_MATTERS = 0.01, 0.003
@@ -32,30 +32,31 @@ class SinceLastOrders:
     cost: float
     may_lack_rows: bool = False
 
-    def unexplained_assets(self) -> list[int]:
+    def unexplained_assets(self, may_have_split: Mask) -> list[int]:
         """Those that are gone, or worth quite another sum, while the fund's value has changed with them.
 
         After a trade or a payout it has not, since the money is in the cash or in other positions.
         """
         present, scale = self.now != 0, self._common_scale()
-        likely = min(
-            (self.ordered, self.untraded),
-            key=lambda weights: np.abs(self.now - scale * self._grown(weights))[present].sum(),
-        )
+        likely = self._likely(scale)
         expected = np.where(present, self._nearest(self.growth * scale), scale * self._grown(likely))
         ratios = np.divide(self.now, expected, out=np.ones(len(expected)), where=expected != 0)
-        gaps = np.where((ratios < 1 / FAR_OFF) | (ratios > FAR_OFF), expected - self.now, 0.0)
+        # An inflow may be put into one position, but seldom one as large as the fund.
+        has_soared = (ratios > FAR_OFF) & (may_have_split | (np.abs(expected - self.now) > 1))
+        gaps = np.where((ratios < 1 / FAR_OFF) | has_soared, expected - self.now, 0.0)
         if self.value is None:
             shortfall = self._grown(likely).sum() - self.now.sum() if self.may_lack_rows else 0.0
         else:
             shortfall = scale * self._grown(likely).sum() + 1 - likely.sum() - self.value
         # Where the returns are not known yet, a position that was paid out may have lost much of its worth first.
         least = 0.75 if (self.growth == 1).all() else 0.5
-        is_short = abs(gaps.sum()) > MISSING_MATTERS and shortfall / gaps.sum() > least
-        # A lost long and a lost short position cancel in the value.
-        lost = gaps[~present & (self.untraded * self.ordered > 0)]
-        cancel = min(lost[lost > 0].sum(), -lost[lost < 0].sum()) > MISSING_MATTERS
-        return np.flatnonzero(gaps).tolist() if is_short or cancel else []
+        if abs(gaps.sum()) > MISSING_MATTERS:
+            is_unexplained = shortfall / gaps.sum() > least
+        else:
+            # A lost long and a lost short position may cancel in the value.
+            lost = gaps[~present & (self.untraded * self.ordered > 0)]
+            is_unexplained = min(lost[lost > 0].sum(), -lost[lost < 0].sum()) > MISSING_MATTERS
+        return np.flatnonzero(gaps).tolist() if is_unexplained else []
 
     def lacks_the_price_moves(self) -> bool:
         allowance = UNCHANGED + self.cost
@@ -67,7 +68,8 @@ class SinceLastOrders:
             return bool(
                 (without_moves if has_same_value else apart) <= allowance and np.count_nonzero(self.now) > 1
             )
-        if has_same_value and abs(self.now @ (self.growth - 1)) > MOVE_MATTERS:
+        before = np.divide(self.now, self.growth, out=self.now.copy(), where=self.growth > 0)
+        if has_same_value and abs((self.now - before).sum()) > MOVE_MATTERS + allowance:
             return True
         return self._misfit(self.growth) > max(MOVE_MATTERS, MUCH_BETTER * without_moves)
 
@@ -80,6 +82,18 @@ class SinceLastOrders:
         whole = 1 + weights @ (growth - 1) if self.value is None else 1
         grown: Vector = weights * growth / (whole if whole > 0 else 1)
         return grown
+
+    def _likely(self, scale: float) -> Vector:
+        """The weights after the orders. Each side counts as filled unless the positions now speak against it."""
+        off_if_filled, off_if_not = (
+            np.abs(self.now - scale * self._grown(weights)) * (self.now != 0)
+            for weights in (self.ordered, self.untraded)
+        )
+        likely = self.ordered.copy()
+        for side in (self.ordered > self.untraded, self.ordered < self.untraded):
+            if off_if_not[side].sum() < off_if_filled[side].sum():
+                likely[side] = self.untraded[side]
+        return likely
 
     def _nearest(self, growth: Vector) -> Vector:
         """The positions nearest to those `now` that any partial filling of the orders leads to, after this `growth`."""

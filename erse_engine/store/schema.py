@@ -271,6 +271,8 @@ mandate_performance = _table(
     target_return=REAL,
     benchmark_return=REAL_OR_NULL,
     inferred_return=REAL_OR_NULL,
+    inferred_cost=REAL_OR_NULL,
+    inferred_assumed=_Optional(FLAG),
 )
 mandate_risk = _table(
     "mandate_risk",

@@ -34,6 +34,8 @@ ALTER TABLE internal.orders ADD COLUMN signed_quantity DOUBLE;
 ALTER TABLE internal.orders ADD COLUMN price DOUBLE;
 ALTER TABLE internal.orders ADD COLUMN unrounded_weight DOUBLE;
 ALTER TABLE internal.mandate_performance ADD COLUMN inferred_return DOUBLE;
+ALTER TABLE internal.mandate_performance ADD COLUMN inferred_cost DOUBLE;
+ALTER TABLE internal.mandate_performance ADD COLUMN inferred_assumed BOOLEAN;
 ALTER TABLE internal.outbox ADD COLUMN order_set VARCHAR;
 
 -- Format 0002 did not record whether `erse rebalance` was given a cap. It was, if the cap is not the mandate's.
@@ -114,13 +116,11 @@ SELECT rebalance_id, r.mandate, r.as_of, r.made_at, o.asset, o.current_weight, o
 FROM internal.orders o JOIN internal.rebalances r USING (rebalance_id) JOIN internal.order_sets s USING (rebalance_id)
 WHERE abs(o.target_weight - o.current_weight) >= 1e-10;
 
--- A row has an `inferred_return` if its return is from the nav file, and so is net of costs and not assumed.
+-- A row has an `inferred_return` if its return is from the nav file.
 CREATE OR REPLACE VIEW mandate_performance_history AS
-SELECT t.mandate, m.universe, t.as_of, t.held_month, t.realized_return, t.realized_variance, t.turnover,
-    CASE WHEN t.inferred_return IS NULL THEN t.cost ELSE 0 END AS cost,
+SELECT t.mandate, m.universe, t.as_of, t.held_month, t.realized_return, t.realized_variance, t.turnover, t.cost,
     t.standardized_return, t.bias_statistic, t.bias_low, t.bias_high, t.unpriced_weight, t.vintage,
-    t.realized_return - CASE WHEN t.inferred_return IS NULL THEN t.cost ELSE 0 END AS net_return, t.edition,
-    m.superseded_run_id, t.live, t.assumed AND t.inferred_return IS NULL AS assumed, t.target_return,
+    t.realized_return - t.cost AS net_return, t.edition, m.superseded_run_id, t.live, t.assumed, t.target_return,
     t.benchmark_return,
     CASE WHEN t.inferred_return IS NOT NULL THEN 'nav' WHEN t.live THEN 'holdings' ELSE 'simulated' END
         AS return_source,

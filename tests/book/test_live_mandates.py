@@ -122,6 +122,14 @@ def test_holdings_that_were_saved_just_after_the_last_trades_are_seen_not_to_be_
     assert fund.order_files() == []
 
 
+@pytest.mark.long
+def test_after_orders_late_in_a_month_the_very_same_amounts_still_make_the_next_one_wait(fund, erse):
+    fund.hold(amounts := fund.grown(1e6 * fund.targets("2002-06"), "2002-07"))
+    erse("rebalance")
+    fund.hold(amounts)
+    assert "looks not revalued" in fund.reach("2002-07", fails=True).failures[0]
+
+
 def test_months_that_pass_without_a_run_are_missed_and_no_restatement_changes_their_return(fund, erse):
     fund.hold(fund.grown(fund.grown(1e6 * FAR, "2002-07"), "2002-08"))
     fund.reach("2002-08")

@@ -110,8 +110,24 @@ def test_a_file_of_recent_values_goes_on_from_the_stored_ones_or_is_refused(fund
     write_nav(fund, "2002-06-28,1000000,", "2002-07-31,1110000,100000")
     fund.hold(fund.grown(1e6 * FAR, "2002-07"))
     fund.reach("2002-07")
-    for opening in ("2002-07-31,1110000,", "2002-07-31,101.0,"):
+    for opening in ("2002-07-31,1110000.004,", "2002-07-31,101.0,"):
         write_nav(fund, opening)
         fund.run()
         assert returns(fund) == [(pytest.approx(0.01), "nav", False)]
     assert "does not go on from the stored" in fund.alert("nav_in_doubt")
+
+
+@pytest.mark.long
+def test_a_last_value_that_is_taken_out_of_the_file_no_longer_counts(fund):
+    fund.set_up(holdings=WITH_NAV)
+    fund.hold(fund.grown(1e6 * fund.targets("2002-06"), "2002-07"), cash=2e5)
+    write_nav(fund, "2002-06-28,1000000,")
+    fund.reach("2002-07")
+    inferred = fund.live_record()
+    write_nav(fund, "2002-06-28,1000000,", "2002-07-31,1500000,")
+    fund.run()
+    assert returns(fund) == [(pytest.approx(0.5), "nav", False)]
+    write_nav(fund, "2002-06-28,1000000,")
+    fund.run()
+    pd.testing.assert_frame_equal(fund.live_record(), inferred)
+    assert (inferred["cost"][0] > 0, inferred["assumed"][0]) == (True, True)

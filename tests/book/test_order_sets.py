@@ -231,6 +231,23 @@ def test_orders_against_restated_limits_are_withdrawn_and_the_next_good_run_issu
 
 
 @pytest.mark.long
+@pytest.mark.parametrize(("limit", "flag"), [("max_weight = 0.9", None), ("max_weight = 0.3", "--cancel")])
+def test_a_withdrawn_set_leaves_orders_due_even_if_they_are_the_same_or_it_is_cancelled(
+    fund, erse, limit, flag
+):
+    first = fund.orders()
+    (fund.folder / "held.csv").unlink()
+    fund.set_up(f"{LIMITS}\n{limit}")
+    fund.restate(since="2002-06", fails=True)
+    if flag:
+        erse("orders", flag, first["order_set"])
+    fund.hold(1e6 * FAR, cash=1e4 if flag else None)
+    fund.run()
+    assert fund.states() == ["cancelled" if flag else "replaced", "open"]
+    assert (fund.orders()["trades"] == first["trades"]) == (flag is None)
+
+
+@pytest.mark.long
 def test_a_mandate_that_moves_to_a_renamed_universe_goes_on(fund):
     first, settings = fund.orders()["order_set"], fund.folder / "erse.toml"
     settings.write_text(settings.read_text().replace("universes.u", "universes.v").replace('"u"', '"v"'))

@@ -134,6 +134,17 @@ def test_a_split_or_a_unit_that_only_one_file_has_makes_the_month_wait(desk, pri
 
 
 @pytest.mark.long
+def test_a_reverse_split_of_a_position_that_was_just_bought_makes_no_month_wait(desk):
+    desk.reach("2002-06")
+    quantities, split = traded(desk), pd.Series(1, RETURNS.columns)
+    split[(quantities * PRICES)[SHARES == 0].idxmax()] = 10
+    desk.hold((SHARES + quantities) / split, "shares", cash=20_000 - quantities @ PRICES)
+    quote(desk, desk.grown(PRICES, "2002-07") * split)
+    desk.reach("2002-07")
+    assert (desk.orders()["as_of"], desk.orders()["warnings"]) == ("2002-07-31", [])
+
+
+@pytest.mark.long
 def test_marking_last_months_set_done_withdraws_one_from_the_same_shares_and_the_next_run_replaces_it(
     desk, erse
 ):
@@ -144,6 +155,7 @@ def test_marking_last_months_set_done_withdraws_one_from_the_same_shares_and_the
     desk.reach("2002-07")
     assert june in desk.orders()["warnings"][0]
     erse("orders", "--done", june)
+    assert f"does not show the trades of the orders {june}" in desk.run(fails=True).failures[0]
     assert desk.order_files() == []
     desk.hold(SHARES + quantities, "shares", cash=20_000 - quantities @ PRICES)
     desk.run()

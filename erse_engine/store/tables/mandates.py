@@ -138,11 +138,8 @@ def update_returns(session: Session, mandate: MandateEdition, rows: Sequence[Per
     """The only stored figures that ever change: those that a fund's books may give late."""
     table = schema.mandate_performance
     for row in rows:
-        values = {
-            name: getattr(row, name) for name in ("realized_return", "realized_variance", "inferred_return")
-        }
         is_that_month = matching(table, mandate.key | {"held_month": row.held_month})
-        session.execute(table.update().where(is_that_month).values(values))
+        session.execute(table.update().where(is_that_month).values(row._asdict()))
 
 
 def months(
@@ -173,5 +170,4 @@ def weights_by_number(
 def performance(session: Session, mandate: MandateEdition, through: date = date.max) -> list[Performance]:
     """For the months held `through` then."""
     query = in_months(Performance, schema.mandate_performance, mandate.key, date.min, date.max)
-    rows = session.records(Performance, query.where(schema.mandate_performance.c.held_month <= through))
-    return [row.as_shown() for row in rows]
+    return session.records(Performance, query.where(schema.mandate_performance.c.held_month <= through))

@@ -16,7 +16,8 @@ def ever(session: Session) -> list[OrderSet]:
     made = {rebalance.rebalance_id: rebalance for rebalance in rebalances.ever(session)}
     row = schema.order_states.c
     changes = session.rows(select(row.order_set, row.state, row.reason).order_by(row.run_id, row.closed_at))
-    states = {name: state for name, *state in changes}
+    withdrawn = {name for name, state, _ in changes if state == "withdrawn"}
+    states = {name: (state, reason, name in withdrawn) for name, state, reason in changes}
     return [
         OrderSet(name, made[number], replaces, warnings, *states.get(name, ()))
         for name, number, replaces, warnings in issued

@@ -1,0 +1,51 @@
+"""Which changes in a fund's positions count as unexplained, and which are an ordinary month."""
+
+import numpy as np
+import pytest
+
+from erse_engine.evaluation.holdings_change import SinceLastOrders
+
+UNTRADED = np.array([0.4, 0.3, 0.2, 0.1, 0.0])
+ORDERED = np.array([0.3, 0.25, 0.2, 0.15, 0.1])
+GROWTH = np.array([1.03, 0.98, 1.05, 0.96, 1.02])
+
+
+def since(now, cash=0.0, untraded=UNTRADED, ordered=ORDERED, growth=GROWTH):
+    return SinceLastOrders(now, untraded, ordered, growth, now.sum() + cash, 0.0)
+
+
+def unexplained(change, may_have_split=False):
+    return change.unexplained_assets(np.full(len(change.now), may_have_split))
+
+
+@pytest.mark.parametrize(
+    ("factor", "may_have_split", "odd"),
+    [(3, False, []), (3, True, [3]), (100, False, [3]), (0.01, False, [3])],
+)
+def test_a_position_may_take_an_inflow_but_not_another_unit(factor, may_have_split, odd):
+    assert unexplained(since(ORDERED * GROWTH * [1, 1, 1, factor, 1]), may_have_split) == odd
+
+
+def test_a_new_position_is_missed_only_if_the_other_purchases_were_made():
+    assert unexplained(since(np.minimum(UNTRADED, ORDERED) * GROWTH)) == []
+    assert unexplained(since(ORDERED * GROWTH * [1, 1, 1, 1, 0])) == [4]
+
+
+@pytest.mark.parametrize(
+    ("short", "is_paid_out", "odd"), [(-0.1, True, []), (-0.1, False, [1, 2]), (-0.3, False, [1, 2])]
+)
+def test_a_long_and_a_short_position_that_are_gone(short, is_paid_out, odd):
+    weights, growth = np.array([0.7 - short, 0.3, short]), np.array([1.03, 1.01, 1.0])
+    grown = weights * growth
+    change = since(grown * [1, 0, 0], is_paid_out * grown[1:].sum(), weights, weights, growth)
+    assert unexplained(change) == odd
+
+
+def test_a_month_whose_gains_and_losses_cancel_is_revalued():
+    weights, growth = np.full(4, 0.25), np.array([1.1, 0.9, 1.08, 0.92])
+    assert not since(weights * growth, 0, weights, weights, growth).lacks_the_price_moves()
+    assert since(weights, 0, weights, weights, growth).lacks_the_price_moves()
+
+
+def test_positions_that_were_traded_freely_but_kept_their_sum_lack_the_price_moves():
+    assert since(np.array([0.1, 0.1, 0.6, 0.1, 0.1])).lacks_the_price_moves()

@@ -95,11 +95,10 @@ def _sharing(made: Sequence[Rebalance], file: HoldingsFile, configured: Containe
 def _not_shown(
     session: Session, timeline: Timeline, sets: Sequence[OrderSet], file: HoldingsFile
 ) -> list[Issued]:
-    """Of the sets from the last month on whose orders were not all withdrawn."""
-    standing = [past for past in sets if not past.was_withdrawn] or sets
-    first_month = min(standing[-1].rebalance.held_month, sets[-1].rebalance.held_month)
-    names, found = timeline.latest.roster.names, []
-    for record in (past for past in sets if past.rebalance.held_month >= first_month):
+    """Of the last month's sets, and the last one that is known to have traded."""
+    done = [past for past in sets if past.state == "done" and past.rebalance.turnover][-1:]
+    month, names, found = sets[-1].rebalance.held_month, timeline.latest.roster.names, []
+    for record in (past for past in sets if past.rebalance.held_month == month or past in done):
         past, growth = (
             Issued.load(session, record),
             growth_since(session, timeline, record.rebalance.held_month),
@@ -112,4 +111,4 @@ def _not_shown(
 
 
 def _listed(sets: Sequence[OrderSet]) -> str:
-    return ", ".join(f"{past.order_set} ({past.state})" for past in sets)
+    return ", ".join(past.order_set + (f" ({past.state})" if past.is_marked else "") for past in sets)

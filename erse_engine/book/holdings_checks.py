@@ -6,7 +6,7 @@ from datetime import date
 
 import numpy as np
 
-from erse_engine.arrays import Mask, Vector, as_vector
+from erse_engine.arrays import Vector, as_vector
 from erse_engine.book.holdings_file import HoldingsFile
 from erse_engine.book.quotes_file import days_since
 from erse_engine.evaluation.holdings_change import FAR_OFF, MISSING_MATTERS, SinceLastOrders
@@ -59,7 +59,7 @@ def doubt(session: Session, timeline: Timeline, file: HoldingsFile, made: Sequen
     last, orders, names = made[-1], rebalances.orders(session, made[-1]), timeline.latest.roster.names
     growth = growth_since(session, timeline, last.held_month)
     since = _since(last, orders, file.weights, file.value, growth)
-    odd = replace(since, may_lack_rows=not file.adds_up).unexplained_assets(_multiplied(file, orders, names))
+    odd = replace(since, may_lack_rows=not file.adds_up).unexplained_assets(in_shares=file.shares is not None)
     odd = odd or _repriced(file, orders, growth, names)
     if missing := [names[asset] for asset in odd if not file.weights[asset]]:
         return (
@@ -119,28 +119,14 @@ def _repriced(file: HoldingsFile, orders: Sequence[Order], growth: Vector, names
         if not (held and quote and order.price and growth[order.asset_id]):
             continue
         ratio = quote.price / (order.price * growth[order.asset_id])
-        counts = _counts(order)
+        before = order.shares or 0
+        after = before + (order.signed_quantity or 0)
         matters = abs(file.weights[order.asset_id] * (1 - 1 / ratio)) > MISSING_MATTERS
-        shows_split = not min(counts) <= held <= max(counts) or any(
-            _is_within(MOST_APART, held * ratio / count) for count in counts if count
-        )
+        is_as_ordered = after and _is_within(MOST_APART, held * ratio / after)
+        shows_split = is_as_ordered or not min(before, after) <= held <= max(before, after)
         if matters and not shows_split and not _is_within(FAR_OFF, ratio):
             found.append(order.asset_id)
     return found
-
-
-def _multiplied(file: HoldingsFile, orders: Sequence[Order], names: Sequence[str]) -> Mask:
-    """The assets whose number of shares is a whole multiple of what it was, as after a split."""
-    found = np.zeros(len(file.weights), dtype=bool)
-    for order in orders:
-        if held := (file.shares or {}).get(names[order.asset_id]):
-            found[order.asset_id] = any(held % count == 0 for count in _counts(order) if count)
-    return found
-
-
-def _counts(order: Order) -> tuple[float, float]:
-    """The number of shares before the order, and after it."""
-    return order.shares or 0, (order.shares or 0) + (order.signed_quantity or 0)
 
 
 def _is_within(factor: float, ratio: float) -> bool:

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
+from math import isclose
 from pathlib import Path
 
 import numpy as np
@@ -26,6 +27,8 @@ log = logging.getLogger(__name__)
 MOST_APART = 0.02
 # A value that differs by this factor from the one before, after flows, is in another unit.
 OTHER_UNIT = 5
+# Values that differ by less than this share are the same, but for rounding.
+SAME_VALUE = 1e-6
 
 
 @dataclass(frozen=True)
@@ -41,7 +44,7 @@ def update(session: Session, mandate: MandateEdition, path: Path | None, run_id:
     fault = None
     try:
         if path:
-            _take_in(session, mandate.mandate, path, run_id)
+            fault = _take_in(session, mandate.mandate, path, run_id)
     except DataError as error:
         fault = f"{error} Until it can be read, new months have the return that the holdings imply."
     entries = nav_entries.current(session, mandate.mandate)
@@ -105,33 +108,48 @@ def as_inferred(row: Performance) -> Performance:
     )
 
 
-def _take_in(session: Session, name: str, path: Path, run_id: int) -> None:
-    """The file counts from its first date on, so that it may hold only the recent ones."""
+def _take_in(session: Session, name: str, path: Path, run_id: int) -> str | None:
+    """The file counts for the dates from its first to its last. Gives a warning if later ones are stored."""
     nav = read_nav(path)
     log_notes(path.name, filter(is_warning, nav.notes))
-    if not nav.entries:
-        return
     known = nav_entries.current(session, name)
     entries = [_first_entry(path, nav.entries[0], known), *nav.entries[1:]]
-    stored = {entry for entry in known if entry.day >= entries[0].day}
+    stored = {entry for entry in known if entries[0].day <= entry.day <= entries[-1].day}
     nav_entries.supersede(session, name, [entry.day for entry in stored - set(entries)], run_id)
     nav_entries.add(session, name, [entry for entry in entries if entry not in stored], run_id)
+    if known and known[-1].day > entries[-1].day:
+        return (
+            f"{path} ends on {entries[-1].day}, but an earlier file had rows up to {known[-1].day}, which still "
+            "count. If they are wrong, give a file that spans their dates."
+        )
+    return None
 
 
 def _first_entry(path: Path, first: NavEntry, known: Sequence[NavEntry]) -> NavEntry:
     """Where the file joins the stored rows. An opening value need not repeat its day's flow."""
-    first = first._replace(flow=first.flow or sum(entry.flow for entry in known if entry.day == first.day))
     earlier = [entry for entry in known if entry.day < first.day and entry.value]
     if not (earlier and first.value):
         return first
+    flow = first.flow or _stored_flow(path, first.day, first.value, known)
     before = earlier[-1]
-    flows = first.flow + sum(entry.flow for entry in known if before.day < entry.day < first.day)
+    flows = flow + sum(entry.flow for entry in known if before.day < entry.day < first.day)
     if not 1 / OTHER_UNIT < (first.value - flows) / (before.value or 1) < OTHER_UNIT:
         raise DataError(
             f"{path} begins with a value of {first.value:,.2f}, which does not go on from the stored "
             f"{before.value:,.2f} of {before.day}. If its unit has changed, give the whole history in the new one."
         )
-    return first
+    return first._replace(flow=flow)
+
+
+def _stored_flow(path: Path, day: date, value: float, known: Sequence[NavEntry]) -> float:
+    """With another value than the stored one, the flow may as well have been moved or taken back."""
+    stored = next((entry for entry in known if entry.day == day and entry.flow), None)
+    if stored and stored.value and not isclose(stored.value, value, rel_tol=SAME_VALUE):
+        raise DataError(
+            f"{path} begins on {day} with another value than the stored one, and without that day's flow of "
+            f"{stored.flow:,.2f}. Give the flow or, if there was none, begin on an earlier date."
+        )
+    return stored.flow if stored else 0.0
 
 
 def _trouble(path: Path, rows: Sequence[Performance], first_day: date) -> str | None:

@@ -99,7 +99,7 @@ def decide(now: Situation, proposal: Proposal | None = None) -> Decision:
     if proposal and now.last and have_same_trades(now.last, proposal):
         kept = now.last.record
         # Whoever asks again for orders that were cancelled wants them after all.
-        if kept.state == "open" or (kept.is_marked and not is_on_request):
+        if kept.state == "open" or (kept.is_marked and not (is_on_request or kept.was_withdrawn)):
             return Decision(
                 Verdict.KEEP,
                 f"These are the same trades as the orders {kept.order_set}, which stay {kept.state}.",

@@ -166,7 +166,8 @@ def _lacks_trades(timeline: Timeline, record: FundRecord, file: HoldingsFile) ->
         is_same_estimate = is_earlier and made.as_of == timeline.latest.through and state != "cancelled"
         is_clear = file.shares is not None or not is_earlier or past.came_from(file)
         if is_same_estimate or (state == "done" and is_clear):
-            return f"{file.path.absolute()} does not show the trades of the orders {name}, which are {state}."
+            which = "which are done" if state == "done" else "which came from this same estimate"
+            return f"{file.path.absolute()} does not show the trades of the orders {name}, {which}."
     return None
 
 
@@ -189,11 +190,12 @@ def _month_with(solver: MandateSolver, holdings: RealHoldings, occasion: Occasio
 def _without_new_holdings(solver: MandateSolver, decision: Decision, situation: Situation) -> SolvedPlan:
     """The newest month waits unless it has stored holdings, or may be simulated.
 
-    A restatement goes on up to it. So does a first run on doubtful holdings, for `erse rebalance` to go on from.
+    A restatement goes on up to it. So does a first run that waits only for days, or for holdings that are in doubt.
     """
     newest, mandate = solver.timeline.latest.through, solver.plan.mandate
     may_simulate = decision.verdict in (Verdict.KEEP, Verdict.PAST_MONTH) and not solver.is_live_by(newest)
     if newest in solver.live or may_simulate:
         return solver.solve()
-    goes_on = not isinstance(solver.plan, Continuation) and (mandate.number > 1 or situation.doubt)
+    stores_history = mandate.number > 1 or situation.doubt or situation.waits_for_days
+    goes_on = stores_history and not isinstance(solver.plan, Continuation)
     return solver.solve(through=add_months(newest, -1)) if goes_on else solver.nothing()

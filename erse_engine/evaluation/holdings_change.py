@@ -4,12 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from erse_engine.arrays import Mask, Vector
+from erse_engine.arrays import Vector
 
 # Missing positions, and price moves that a file lacks, matter from these shares of the fund.
 MISSING_MATTERS, MOVE_MATTERS = 0.01, 0.003
 # A position is worth quite another sum if it is off by this factor, as after a split of two for one.
 FAR_OFF = 1.8
+# An inflow may multiply a position, but hardly by as much as pence for pounds do.
+OTHER_UNIT = 50
 # A file lacks the price moves if it fits the last holdings this many times better without them.
 MUCH_BETTER = 5
 # Within this share of the fund, and the cost of the last orders, a figure has not changed.
@@ -32,31 +34,29 @@ class SinceLastOrders:
     cost: float
     may_lack_rows: bool = False
 
-    def unexplained_assets(self, may_have_split: Mask) -> list[int]:
+    def unexplained_assets(self, in_shares: bool) -> list[int]:
         """Those that are gone, or worth quite another sum, while the fund's value has changed with them.
 
-        After a trade or a payout it has not, since the money is in the cash or in other positions.
+        After a trade or a payout it has not, since the money is in the cash or in other positions. Only holdings
+        `in_shares` can rise through a split that their quotes lack.
         """
         present, scale = self.now != 0, self._common_scale()
         likely = self._likely(scale)
         expected = np.where(present, self._nearest(self.growth * scale), scale * self._grown(likely))
         ratios = np.divide(self.now, expected, out=np.ones(len(expected)), where=expected != 0)
-        # An inflow may be put into one position, but seldom one as large as the fund.
-        has_soared = (ratios > FAR_OFF) & (may_have_split | (np.abs(expected - self.now) > 1))
-        gaps = np.where((ratios < 1 / FAR_OFF) | has_soared, expected - self.now, 0.0)
+        is_far_off = (ratios < 1 / FAR_OFF) | (ratios > (FAR_OFF if in_shares else OTHER_UNIT))
+        gaps = np.where(is_far_off, expected - self.now, 0.0)
         if self.value is None:
             shortfall = self._grown(likely).sum() - self.now.sum() if self.may_lack_rows else 0.0
         else:
             shortfall = scale * self._grown(likely).sum() + 1 - likely.sum() - self.value
         # Where the returns are not known yet, a position that was paid out may have lost much of its worth first.
         least = 0.75 if (self.growth == 1).all() else 0.5
-        if abs(gaps.sum()) > MISSING_MATTERS:
-            is_unexplained = shortfall / gaps.sum() > least
-        else:
-            # A lost long and a lost short position may cancel in the value.
-            lost = gaps[~present & (self.untraded * self.ordered > 0)]
-            is_unexplained = min(lost[lost > 0].sum(), -lost[lost < 0].sum()) > MISSING_MATTERS
-        return np.flatnonzero(gaps).tolist() if is_unexplained else []
+        is_short = abs(gaps.sum()) > MISSING_MATTERS and shortfall / gaps.sum() > least
+        # A lost long and a lost short position cancel in the value.
+        lost = gaps[~present & (self.untraded * self.ordered > 0)]
+        cancel = min(lost[lost > 0].sum(), -lost[lost < 0].sum()) > MISSING_MATTERS
+        return np.flatnonzero(gaps).tolist() if is_short or cancel else []
 
     def lacks_the_price_moves(self) -> bool:
         allowance = UNCHANGED + self.cost
@@ -109,7 +109,7 @@ class SinceLastOrders:
         """What a flow, or a market move that is not known yet, has done to the typical position."""
         nearest = self._nearest(self.growth)
         alike = self.now * nearest > 0
-        if self.value is None or not alike.any():
+        if self.value is None or alike.sum() < 2:
             return 1.0
         ratios = np.sort(self.now[alike] / nearest[alike])
         return float(np.clip(1, ratios[(len(ratios) - 1) // 2], ratios[len(ratios) // 2]))

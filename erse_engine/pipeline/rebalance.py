@@ -117,20 +117,22 @@ def _alert(holdings: CheckedHoldings | None, decision: Decision | None) -> Findi
 
 
 def _failure(solver: MandateSolver, newest: MandateMonth | None, decision: Decision | None) -> str | None:
-    month = f"{solver.timeline.latest.through:%Y-%m}"
+    month, held_month = f"{solver.timeline.latest.through:%Y-%m}", f"{solver.timeline.newest_held:%Y-%m}"
     if decision and decision.verdict is Verdict.PAST_MONTH:
         return None
     if decision and decision.verdict is Verdict.WAIT_FOR_HOLDINGS:
         lacking, commands = (
-            ("new orders", "`erse rebalance`") if newest else ("targets", "`erse run` or `erse rebalance`")
+            (f"new orders for {held_month}", "`erse rebalance`")
+            if newest
+            else (f"targets for {month}", "`erse run` or `erse rebalance`")
         )
-        return f"no {lacking} for {month}: {decision.reason} Once the files are up to date, use {commands}."
+        return f"no {lacking}: {decision.reason} Once the files are up to date, use {commands}."
     if newest is None:
         return f"no targets for {month} yet: {solver.waits_for_days or (decision and decision.reason)}"
     if newest.reason:
         return no_targets(newest)
     is_withheld = decision and decision.verdict is Verdict.NO_TARGETS
-    return f"no orders for {month}: {decision.reason}" if decision and is_withheld else None
+    return f"no orders for {held_month}: {decision.reason}" if decision and is_withheld else None
 
 
 def _with_orders_and_risk(

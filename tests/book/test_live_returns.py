@@ -110,15 +110,20 @@ def test_a_file_of_recent_values_goes_on_from_the_stored_ones_or_is_refused(fund
     write_nav(fund, "2002-06-28,1000000,", "2002-07-31,1110000,100000")
     fund.hold(fund.grown(1e6 * FAR, "2002-07"))
     fund.reach("2002-07")
-    for opening in ("2002-07-31,1110000.004,", "2002-07-31,101.0,"):
-        write_nav(fund, opening)
+    for only_row, trouble in {
+        "2002-07-31,1110000.004,": "gives a return of 1.00% for 2002-07, but the holdings imply",
+        "2002-07-31,1010000,0": "without that day's flow of 100,000.00",
+        "2002-08-01,101.0,": "does not go on from the stored",
+        "2002-06-28,1000000,": "had rows up to 2002-07-31, which still count",
+    }.items():
+        write_nav(fund, only_row)
         fund.run()
         assert returns(fund) == [(pytest.approx(0.01), "nav", False)]
-    assert "does not go on from the stored" in fund.alert("nav_in_doubt")
+        assert trouble in fund.alert("nav_in_doubt")
 
 
 @pytest.mark.long
-def test_a_last_value_that_is_taken_out_of_the_file_no_longer_counts(fund):
+def test_a_value_that_is_taken_out_of_the_file_no_longer_counts(fund):
     fund.set_up(holdings=WITH_NAV)
     fund.hold(fund.grown(1e6 * fund.targets("2002-06"), "2002-07"), cash=2e5)
     write_nav(fund, "2002-06-28,1000000,")
@@ -127,7 +132,7 @@ def test_a_last_value_that_is_taken_out_of_the_file_no_longer_counts(fund):
     write_nav(fund, "2002-06-28,1000000,", "2002-07-31,1500000,")
     fund.run()
     assert returns(fund) == [(pytest.approx(0.5), "nav", False)]
-    write_nav(fund, "2002-06-28,1000000,")
+    write_nav(fund, "2002-06-28,1000000,", "2002-08-02,1200000,")
     fund.run()
     pd.testing.assert_frame_equal(fund.live_record(), inferred)
     assert (inferred["cost"][0] > 0, inferred["assumed"][0]) == (True, True)

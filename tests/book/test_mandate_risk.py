@@ -191,15 +191,17 @@ def test_a_loss_is_judged_by_what_was_held_even_if_its_month_was_solved_on_reque
     returns = frame(44, 4)
     returns["A0"] = (returns["A0"] / 30).round(6)
     returns.iloc[42, 0] = -0.05
-    project.release(returns)
     held = project.folder / "held.csv"
     held.write_text("asset,amount\nA0,1000\n")
-    project.run(through="2003-06")
-    project.run(through="2003-07", fails=True)
+    project.release(returns[:"2003-06"])
+    project.run()
+    project.release(returns[:"2003-07"])
+    project.run(fails=True)
     held.write_text("asset,amount\nA0,950\n")
     assert "last ones stand in" in erse("risk").err
     erse("rebalance")
     held.write_text("asset,amount\nA0,951\n")
+    project.release(returns)
     project.run()
     ((title, body),) = messages(project)
     assert "CRITICAL mandate_loss opened and resolved" in title

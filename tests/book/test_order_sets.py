@@ -189,12 +189,12 @@ def test_the_message_follows_the_files(new_fund):
 
 
 def test_weights_and_trades_tell_of_later_orders(fund, erse):
-    assert "later orders" not in erse("weights").err
+    assert "last orders" not in erse("weights").err
     erse("rebalance", "--max-turnover", "0.8")
     name = fund.orders()["order_set"]
     fund.hold(1e6 * pd.Series(fund.orders()["weights"]))
-    assert f"later orders {name}" in erse("weights").err
-    assert f"later orders {name}" in erse("trades", "--holdings", "held.csv").err
+    assert f"last orders {name}" in erse("weights").err
+    assert f"last orders {name}" in erse("trades", "--holdings", "held.csv").err
 
 
 def test_order_files_keep_their_mode_through_a_month_that_waits(fund):
@@ -231,20 +231,18 @@ def test_orders_against_restated_limits_are_withdrawn_and_the_next_good_run_issu
 
 
 @pytest.mark.long
-@pytest.mark.parametrize(("limit", "flag"), [("max_weight = 0.9", None), ("max_weight = 0.3", "--cancel")])
-def test_a_withdrawn_set_leaves_orders_due_even_if_they_are_the_same_or_it_is_cancelled(
-    fund, erse, limit, flag
-):
+@pytest.mark.parametrize("is_cancelled", [False, True])
+def test_a_withdrawn_set_leaves_orders_due_even_if_they_are_the_same(fund, erse, is_cancelled):
     first = fund.orders()
     (fund.folder / "held.csv").unlink()
-    fund.set_up(f"{LIMITS}\n{limit}")
+    fund.set_up(f"{LIMITS}\nmax_weight = 0.9")
     fund.restate(since="2002-06", fails=True)
-    if flag:
-        erse("orders", flag, first["order_set"])
-    fund.hold(1e6 * FAR, cash=1e4 if flag else None)
+    if is_cancelled:
+        erse("orders", "--cancel", first["order_set"])
+    fund.hold(1e6 * FAR)
     fund.run()
-    assert fund.states() == ["cancelled" if flag else "replaced", "open"]
-    assert (fund.orders()["trades"] == first["trades"]) == (flag is None)
+    assert fund.states() == ["cancelled" if is_cancelled else "replaced", "open"]
+    assert fund.orders()["trades"] == first["trades"]
 
 
 @pytest.mark.long

@@ -123,7 +123,7 @@ def test_quotes_in_another_unit_than_the_holdings_own_values_make_the_month_wait
 
 
 @pytest.mark.parametrize(
-    ("price", "count", "waits"), [(100, 1, True), (0.5, 1, True), (1, 2, True), (0.5, 2, False)]
+    ("price", "count", "waits"), [(100, 1, True), (0.5, 1, True), (1, 2.003, True), (0.5, 2, False)]
 )
 def test_a_split_or_a_unit_that_only_one_file_has_makes_the_month_wait(desk, price, count, waits):
     desk.reach("2002-06")
@@ -154,12 +154,28 @@ def test_marking_last_months_set_done_withdraws_one_from_the_same_shares_and_the
     quote(desk, desk.grown(PRICES, "2002-07"))
     desk.reach("2002-07")
     assert june in desk.orders()["warnings"][0]
+    erse("rebalance", "--max-turnover", "0.7")
     erse("orders", "--done", june)
     assert f"does not show the trades of the orders {june}" in desk.run(fails=True).failures[0]
     assert desk.order_files() == []
     desk.hold(SHARES + quantities, "shares", cash=20_000 - quantities @ PRICES)
     desk.run()
-    assert (desk.states(), desk.orders()["warnings"]) == (["done", "replaced", "open"], [])
+    assert (desk.states(), desk.orders()["warnings"]) == (["done", "replaced", "replaced", "open"], [])
+
+
+@pytest.mark.long
+def test_a_cancelled_set_does_not_hide_an_earlier_one_that_is_done(desk, erse):
+    desk.reach("2002-06")
+    june, prices = desk.orders()["order_set"], desk.grown(PRICES, "2002-07")
+    desk.hold(SHARES, "shares", cash=20_000)
+    quote(desk, prices)
+    desk.reach("2002-07")
+    erse("orders", "--cancel", desk.orders()["order_set"])
+    erse("orders", "--done", june)
+    desk.hold(SHARES, "shares", cash=20_000)
+    quote(desk, desk.grown(prices, "2002-08"))
+    assert f"{june}, which are done" in desk.reach("2002-08", fails=True).failures[0]
+    assert "would trade twice" in erse("rebalance").err
 
 
 @pytest.mark.long

@@ -14,16 +14,16 @@ def since(now, cash=0.0, untraded=UNTRADED, ordered=ORDERED, growth=GROWTH):
     return SinceLastOrders(now, untraded, ordered, growth, now.sum() + cash, 0.0)
 
 
-def unexplained(change, may_have_split=False):
-    return change.unexplained_assets(np.full(len(change.now), may_have_split))
+def unexplained(change, in_shares=False):
+    return change.unexplained_assets(in_shares)
 
 
 @pytest.mark.parametrize(
-    ("factor", "may_have_split", "odd"),
+    ("factor", "in_shares", "odd"),
     [(3, False, []), (3, True, [3]), (100, False, [3]), (0.01, False, [3])],
 )
-def test_a_position_may_take_an_inflow_but_not_another_unit(factor, may_have_split, odd):
-    assert unexplained(since(ORDERED * GROWTH * [1, 1, 1, factor, 1]), may_have_split) == odd
+def test_a_position_may_take_an_inflow_but_not_another_unit(factor, in_shares, odd):
+    assert unexplained(since(ORDERED * GROWTH * [1, 1, 1, factor, 1]), in_shares) == odd
 
 
 def test_a_new_position_is_missed_only_if_the_other_purchases_were_made():
@@ -31,14 +31,10 @@ def test_a_new_position_is_missed_only_if_the_other_purchases_were_made():
     assert unexplained(since(ORDERED * GROWTH * [1, 1, 1, 1, 0])) == [4]
 
 
-@pytest.mark.parametrize(
-    ("short", "is_paid_out", "odd"), [(-0.1, True, []), (-0.1, False, [1, 2]), (-0.3, False, [1, 2])]
-)
-def test_a_long_and_a_short_position_that_are_gone(short, is_paid_out, odd):
-    weights, growth = np.array([0.7 - short, 0.3, short]), np.array([1.03, 1.01, 1.0])
-    grown = weights * growth
-    change = since(grown * [1, 0, 0], is_paid_out * grown[1:].sum(), weights, weights, growth)
-    assert unexplained(change) == odd
+@pytest.mark.parametrize("inflow", [0, 0.015])
+def test_a_long_and_a_short_position_that_are_gone_do_not_cancel(inflow):
+    weights, growth = np.array([0.98, 0.28, -0.26]), np.array([1.03, 1.01, 1.0])
+    assert unexplained(since(weights * growth * [1, 0, 0], inflow, weights, weights, growth)) == [1, 2]
 
 
 def test_a_month_whose_gains_and_losses_cancel_is_revalued():

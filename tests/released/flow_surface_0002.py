@@ -69,15 +69,18 @@ def events(folder):
 
 def open_escalate_and_resolve_an_alert(holdings):
     """Old holdings are a warning between months, and critical once a new month waits for them."""
-    assert run_flow("2002-01").is_completed()
+    returns = pd.read_csv("returns.csv", index_col="month")
+    assert run_flow(returns, "2002-01").is_completed()
     os.utime(holdings, (0, 0))
-    assert run_flow("2002-01").is_completed()
-    assert run_flow("2002-02").is_failed()
+    assert run_flow(returns, "2002-01").is_completed()
+    assert run_flow(returns, "2002-02").is_failed()
     holdings.write_text(HOLDINGS.replace("B", "C"))
-    assert run_flow("2002-02").is_completed()
+    assert run_flow(returns, "2002-02").is_completed()
 
 
-def run_flow(through):
+def run_flow(returns, through):
+    """The file ends with that month, since a month that is not the newest gets no orders."""
+    returns.loc[:through].to_csv("returns.csv")
     return monthly_run(universes=["recorded"], through=through, settings={"delta": 0.3}, return_state=True)
 
 

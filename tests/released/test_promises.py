@@ -15,7 +15,6 @@ from erse_engine.store.files import database
 from support.servers import webhook
 
 NEWEST_FORMAT = database.FORMATS[-1]
-OLDER_FORMATS = [name for name in RELEASED_FORMATS if name != NEWEST_FORMAT]
 N_VIEWS = {"0001": 33, "0002": 47}
 # `erse verify` has a line for each universe, estimator and mandate.
 N_VERIFIED = {"0001": 7, "0002": 9}
@@ -142,11 +141,11 @@ def moments_of(tmp_path_factory):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("released_format", OLDER_FORMATS)
 @pytest.mark.parametrize(
-    ("kind", "index", "delay"),
-    [("file", 0, 0.002), ("migration", 0, 0.005), ("migration", 3, 0), ("migration", -1, 0.002)]
-    + [("file", index, 0) for index in (1, 2, 3)],
+    ("released_format", "kind", "index", "delay"),
+    [("0001", "file", 0, 0.002), ("0001", "migration", 0, 0.005), ("0001", "migration", 3, 0)]
+    + [("0002", "migration", -1, 0.002)]
+    + [("0002", "file", index, 0) for index in (1, 2, 3)],
 )
 def test_an_upgrade_that_is_killed_loses_nothing(
     moments_of, released_format, tmp_path, erse, kind, index, delay

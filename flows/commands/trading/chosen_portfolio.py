@@ -102,10 +102,10 @@ def warn_of_circumstances(
     if mandate:
         for sentence in ambiguous_names(session, timeline, [mandate])[mandate.mandate]:
             log.warning("%s", sentence)
-        _warn_of_later_orders(session, mandate, portfolio)
+        _warn_of_other_orders(session, mandate, portfolio)
 
 
-def _warn_of_later_orders(session: "Session", mandate: "MandateEdition", portfolio: "Portfolio") -> None:
+def _warn_of_other_orders(session: "Session", mandate: "MandateEdition", portfolio: "Portfolio") -> None:
     from erse_engine.store.tables import mandates, order_sets, rebalances
 
     sets = [found for found in order_sets.ever(session) if found.rebalance.mandate == mandate.mandate]
@@ -120,7 +120,7 @@ def _warn_of_later_orders(session: "Session", mandate: "MandateEdition", portfol
     targets = mandates.targets(session, mandate, portfolio.as_of, portfolio.as_of)
     if any(abs(ordered.get(row.asset_id, 0) - row.weight) > 1e-6 for row in targets):
         log.warning(
-            "The later orders %s (%s) lead to other weights than these targets, so trading to the targets would undo "
+            "The last orders %s (%s) lead to other weights than these targets, so trading to the targets would undo "
             "them. See `erse orders`.",
             last.order_set,
             last.state,

@@ -3,6 +3,7 @@
 from collections.abc import Container, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
+from itertools import groupby
 
 from erse_engine.book.holdings_file import HoldingsFile
 from erse_engine.book.order_identity import Issued, new_id
@@ -12,6 +13,7 @@ from erse_engine.store.session import Session
 from erse_engine.store.tables import order_sets, rebalances, restores
 from erse_engine.store.tables.vintages import Timeline
 from erse_engine.universes.point_in_time import growth_since
+from erse_engine.wording import first_few
 
 
 @dataclass(frozen=True)
@@ -19,7 +21,7 @@ class FundRecord:
     """The book beside one file of holdings. `made` are the fund's rebalances on the mandate's universe.
 
     `ordered_for` is the held month of the mandate's own last set, unless that no longer counts. `last` is the fund's
-    last set. `not_shown` are the recent ones whose trades the file lacks, with the assets' names of today.
+    last set. `not_shown` are those whose trades the file lacks, newest first.
     `of_other_names` are the newest month's sets that another mandate got from the same file. `restored_at` is known
     if the home was restored from a backup after the last set.
     """
@@ -95,20 +97,36 @@ def _sharing(made: Sequence[Rebalance], file: HoldingsFile, configured: Containe
 def _not_shown(
     session: Session, timeline: Timeline, sets: Sequence[OrderSet], file: HoldingsFile
 ) -> list[Issued]:
-    """Of the last month's sets, and the last one that is known to have traded."""
-    done = [past for past in sets if past.state == "done" and past.rebalance.turnover][-1:]
-    month, names, found = sets[-1].rebalance.held_month, timeline.latest.roster.names, []
-    for record in (past for past in sets if past.rebalance.held_month == month or past in done):
-        past, growth = (
-            Issued.load(session, record),
-            growth_since(session, timeline, record.rebalance.held_month),
-        )
-        if record.rebalance.universe == timeline.edition.universe:
-            past = past.under(names)
-        if past.is_missing_from(file, dict(zip(names, growth.tolist(), strict=True))):
-            found.append(past)
-    return found
+    """Back to the last month with a set that the file does show. A file that a done set came from counts at any age."""
+    found: list[Issued] = []
+    for _, of_month in groupby(reversed(sets), key=lambda past: past.rebalance.held_month):
+        issued = [_named_as_today(session, timeline, past) for past in of_month]
+        with_trades = [past for past in issued if past.trades]
+        missing = [
+            past for past in with_trades if past.is_missing_from(file, _growth(session, timeline, past))
+        ]
+        found += missing
+        if len(missing) < len(with_trades):
+            break
+    known = [past.record for past in found]
+    from_same_file = [
+        Issued.load(session, past)
+        for past in sets
+        if (past.state, past.rebalance.sha256) == ("done", file.sha256) and past not in known
+    ]
+    return [*found, *(past for past in from_same_file if past.trades)]
+
+
+def _named_as_today(session: Session, timeline: Timeline, record: OrderSet) -> Issued:
+    issued = Issued.load(session, record)
+    is_same_universe = record.rebalance.universe == timeline.edition.universe
+    return issued.under(timeline.latest.roster.names) if is_same_universe else issued
+
+
+def _growth(session: Session, timeline: Timeline, issued: Issued) -> dict[str, float]:
+    growth = growth_since(session, timeline, issued.rebalance.held_month)
+    return dict(zip(timeline.latest.roster.names, growth.tolist(), strict=True))
 
 
 def _listed(sets: Sequence[OrderSet]) -> str:
-    return ", ".join(past.order_set + (f" ({past.state})" if past.is_marked else "") for past in sets)
+    return first_few([past.order_set + (f" ({past.state})" if past.is_marked else "") for past in sets])

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
 from math import isclose
 from pathlib import Path
 
@@ -44,9 +44,9 @@ def update(session: Session, mandate: MandateEdition, path: Path | None, run_id:
     fault = None
     try:
         if path:
-            fault = _take_in(session, mandate.mandate, path, run_id)
+            _take_in(session, mandate.mandate, path, run_id)
     except DataError as error:
-        fault = f"{error} Until it can be read, new months have the return that the holdings imply."
+        fault = f"{error} Until then, new months have the return that the holdings imply."
     entries = nav_entries.current(session, mandate.mandate)
     if not entries:
         return FromBooks(trouble=fault)
@@ -108,21 +108,31 @@ def as_inferred(row: Performance) -> Performance:
     )
 
 
-def _take_in(session: Session, name: str, path: Path, run_id: int) -> str | None:
-    """The file counts for the dates from its first to its last. Gives a warning if later ones are stored."""
+def _take_in(session: Session, name: str, path: Path, run_id: int) -> None:
+    """The file counts from its first date on, so that it may hold only the recent ones."""
     nav = read_nav(path)
     log_notes(path.name, filter(is_warning, nav.notes))
     known = nav_entries.current(session, name)
+    if known:
+        _require_joined(path, nav.entries[0].day, nav.entries[-1].day, known[-1].day)
     entries = [_first_entry(path, nav.entries[0], known), *nav.entries[1:]]
-    stored = {entry for entry in known if entries[0].day <= entry.day <= entries[-1].day}
+    stored = {entry for entry in known if entry.day >= entries[0].day}
     nav_entries.supersede(session, name, [entry.day for entry in stored - set(entries)], run_id)
     nav_entries.add(session, name, [entry for entry in entries if entry not in stored], run_id)
-    if known and known[-1].day > entries[-1].day:
-        return (
-            f"{path} ends on {entries[-1].day}, but an earlier file had rows up to {known[-1].day}, which still "
-            "count. If they are wrong, give a file that spans their dates."
+
+
+def _require_joined(path: Path, first: date, last: date, stored_through: date) -> None:
+    """Days that no file has covered may have had flows. A file that ends early may be an old one."""
+    if np.busday_count(stored_through + timedelta(1), first) > 0:
+        raise DataError(
+            f"{path} begins on {first}, but the stored rows end on {stored_through}, so the flows between are "
+            f"unknown. Give the rows from {stored_through} on."
         )
-    return None
+    if last < stored_through:
+        raise DataError(
+            f"{path} ends on {last}, but the stored rows go on to {stored_through}. Give the rows up to that date "
+            "or a later one."
+        )
 
 
 def _first_entry(path: Path, first: NavEntry, known: Sequence[NavEntry]) -> NavEntry:
@@ -144,9 +154,9 @@ def _first_entry(path: Path, first: NavEntry, known: Sequence[NavEntry]) -> NavE
 def _stored_flow(path: Path, day: date, value: float, known: Sequence[NavEntry]) -> float:
     """With another value than the stored one, the flow may as well have been moved or taken back."""
     stored = next((entry for entry in known if entry.day == day and entry.flow), None)
-    if stored and stored.value and not isclose(stored.value, value, rel_tol=SAME_VALUE):
+    if stored and not isclose(stored.value or 0, value, rel_tol=SAME_VALUE):
         raise DataError(
-            f"{path} begins on {day} with another value than the stored one, and without that day's flow of "
+            f"{path} begins on {day} with a new value, but without that day's flow of "
             f"{stored.flow:,.2f}. Give the flow or, if there was none, begin on an earlier date."
         )
     return stored.flow if stored else 0.0

@@ -35,6 +35,15 @@ class Issued:
     def rebalance(self) -> Rebalance:
         return self.record.rebalance
 
+    @property
+    def trades(self) -> list[Order]:
+        return [order for order in self.orders if order.trade_weight]
+
+    @property
+    def shares(self) -> dict[str, float]:
+        """Those held before the trades, if the holdings file counted them."""
+        return {order.asset: order.shares for order in self.orders if order.shares}
+
     def came_from(self, file: HoldingsFile) -> bool:
         """Whether the file has the positions that these orders began from, whatever its cash or today's prices."""
         then = self.rebalance
@@ -54,12 +63,10 @@ class Issued:
 
         `growth` is what the months since have done to each asset's price.
         """
-        traded = [order for order in self.orders if order.trade_weight]
-        if not traded or self.came_from(file):
-            return bool(traded)
-        if file.shares is not None and any(order.shares for order in self.orders):
-            moved = sum(abs(file.shares.get(o.asset, 0) - (o.shares or 0)) * (o.price or 0) for o in traded)
-            return moved < FEW_SHARES * sum(abs((o.signed_quantity or 0) * (o.price or 0)) for o in traded)
+        if self.came_from(file):
+            return True
+        if file.shares is not None and self.shares:
+            return self._is_missing_from_shares(file.shares)
         # The weights now, as a multiple of the weights then plus a share of the trades.
         parts = np.array([(order.current_weight, order.trade_weight) for order in self.orders])
         now = np.array(
@@ -71,11 +78,16 @@ class Issued:
             rank == 2 and abs(filled) < FEW_WEIGHTS and misfit < FEW_WEIGHTS * np.abs(parts[:, 1]).sum()
         )
 
+    def is_missing_from_start_of(self, later: Self) -> bool:
+        """Whether the holdings that a `later` set began from lacked these trades."""
+        if self.shares and later.shares:
+            return self._is_missing_from_shares(later.shares)
+        then, now = self.rebalance, later.rebalance
+        return _are_close(_positions(then, self.orders), _positions(now, later.orders), _tolerance(now))
 
-def have_same_positions(one: Issued, other: Issued) -> bool:
-    """Whether two sets began from the same positions."""
-    then, now = one.rebalance, other.rebalance
-    return _are_close(_positions(then, one.orders), _positions(now, other.orders), _tolerance(now))
+    def _is_missing_from_shares(self, shares: Mapping[str, float]) -> bool:
+        moved = sum(abs(shares.get(o.asset, 0) - (o.shares or 0)) * (o.price or 0) for o in self.trades)
+        return moved < FEW_SHARES * sum(abs((o.signed_quantity or 0) * (o.price or 0)) for o in self.trades)
 
 
 def have_same_trades(earlier: Issued | Proposal, proposal: Proposal) -> bool:

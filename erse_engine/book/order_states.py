@@ -2,7 +2,7 @@
 
 import logging
 
-from erse_engine.book.order_identity import Issued, have_same_positions
+from erse_engine.book.order_identity import Issued
 from erse_engine.errors import unknown_name
 from erse_engine.records import OrderSet
 from erse_engine.store.session import Session
@@ -81,9 +81,9 @@ def mark(session: Session, name: str, state: str, run_id: int) -> list[str]:
 
 
 def _would_repeat(session: Session, later: OrderSet, done: OrderSet) -> bool:
-    """Whether a later set of the same fund began from the very holdings that the one that is `done` has traded."""
+    """Whether a later set of the same fund began from holdings without the trades of the one that is `done`."""
     one, other = done.rebalance, later.rebalance
     is_same_fund = one.mandate == other.mandate or one.file == other.file
     if not (is_same_fund and one.turnover and other.rebalance_id > one.rebalance_id):
         return False
-    return have_same_positions(Issued.load(session, done), Issued.load(session, later))
+    return Issued.load(session, done).is_missing_from_start_of(Issued.load(session, later))

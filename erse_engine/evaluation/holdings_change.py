@@ -10,8 +10,8 @@ from erse_engine.arrays import Vector
 MISSING_MATTERS, MOVE_MATTERS = 0.01, 0.003
 # A position is worth quite another sum if it is off by this factor, as after a split of two for one.
 FAR_OFF = 1.8
-# An inflow may multiply a position, but hardly by as much as pence for pounds do.
-OTHER_UNIT = 50
+# An inflow may multiply a position, but seldom by as much as a slipped decimal point does.
+OTHER_UNIT = 8
 # A file lacks the price moves if it fits the last holdings this many times better without them.
 MUCH_BETTER = 5
 # Within this share of the fund, and the cost of the last orders, a figure has not changed.

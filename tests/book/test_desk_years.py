@@ -282,8 +282,10 @@ class Desk(RuleBasedStateMachine):
             self.carry_out(self.run, mishap)
             self.work(habits._replace(exports=True))
         failure = self.carry_out(self.run)
-        if "looks cut off" in failure:
-            # The manual allows for this: an outflow, beside a position that is gone, can look like a lost row.
+        if "looks cut off" in failure or (
+            "does not show the trades" in failure and not self.account.listed.all()
+        ):
+            # The manual allows for these: a position that is gone can look like a lost row, or a purchase not made.
             failure = self.carry_out(lambda: erse("rebalance"))
         assert not failure
         self.check_that_the_month_has_had_orders()

@@ -150,7 +150,7 @@ def test_marking_last_months_set_done_withdraws_one_from_the_same_shares_and_the
 ):
     desk.reach("2002-06")
     june, quantities = desk.orders()["order_set"], traded(desk)
-    desk.hold(SHARES, "shares", cash=20_000)
+    desk.hold(SHARES.add([3, 0, 0, 0, 0, 0]), "shares", cash=20_000)
     quote(desk, desk.grown(PRICES, "2002-07"))
     desk.reach("2002-07")
     assert june in desk.orders()["warnings"][0]
@@ -164,18 +164,36 @@ def test_marking_last_months_set_done_withdraws_one_from_the_same_shares_and_the
 
 
 @pytest.mark.long
-def test_a_cancelled_set_does_not_hide_an_earlier_one_that_is_done(desk, erse):
+def test_a_cancelled_set_does_not_hide_an_earlier_one_that_the_holdings_lack(desk, erse):
     desk.reach("2002-06")
     june, prices = desk.orders()["order_set"], desk.grown(PRICES, "2002-07")
-    desk.hold(SHARES, "shares", cash=20_000)
+    desk.hold(SHARES, "shares", cash=20_001)
     quote(desk, prices)
     desk.reach("2002-07")
     erse("orders", "--cancel", desk.orders()["order_set"])
+    assert f"trades of the orders {june}. If those" in erse("rebalance").err
     erse("orders", "--done", june)
-    desk.hold(SHARES, "shares", cash=20_000)
+    desk.hold(SHARES, "shares", cash=20_002)
     quote(desk, desk.grown(prices, "2002-08"))
     assert f"{june}, which are done" in desk.reach("2002-08", fails=True).failures[0]
-    assert "would trade twice" in erse("rebalance").err
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("is_old_file", [False, True])
+def test_shares_that_are_back_where_a_done_set_began_count_as_stale_only_in_the_very_same_file(
+    desk, erse, is_old_file
+):
+    desk.reach("2002-06")
+    june, quantities, prices = desk.orders()["order_set"], traded(desk), desk.grown(PRICES, "2002-07")
+    erse("orders", "--done", june)
+    desk.hold(SHARES + quantities, "shares", cash=20_000 - quantities @ PRICES)
+    quote(desk, prices)
+    desk.reach("2002-07")
+    desk.hold(SHARES, "shares", cash=20_000 if is_old_file else 21_000)
+    quote(desk, desk.grown(prices, "2002-08"))
+    assert all(
+        f"{june}, which are done" in text for text in desk.reach("2002-08", fails=is_old_file).failures
+    )
 
 
 @pytest.mark.long

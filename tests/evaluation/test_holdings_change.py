@@ -20,7 +20,7 @@ def unexplained(change, in_shares=False):
 
 @pytest.mark.parametrize(
     ("factor", "in_shares", "odd"),
-    [(3, False, []), (3, True, [3]), (100, False, [3]), (0.01, False, [3])],
+    [(3, False, []), (3, True, [3]), (10, False, [3]), (0.01, False, [3])],
 )
 def test_a_position_may_take_an_inflow_but_not_another_unit(factor, in_shares, odd):
     assert unexplained(since(ORDERED * GROWTH * [1, 1, 1, factor, 1]), in_shares) == odd

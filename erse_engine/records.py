@@ -162,6 +162,7 @@ class OrderSet(NamedTuple):
     warnings: Sequence[str]
     state: str = "open"
     reason: str | None = None
+    closed_at: datetime | None = None
     was_withdrawn: bool = False
 
     @property

@@ -3,7 +3,6 @@
 from collections.abc import Container, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
-from itertools import groupby
 
 from erse_engine.book.holdings_file import HoldingsFile
 from erse_engine.book.order_identity import Issued, new_id
@@ -14,6 +13,9 @@ from erse_engine.store.tables import order_sets, rebalances, restores
 from erse_engine.store.tables.vintages import Timeline
 from erse_engine.universes.point_in_time import growth_since
 from erse_engine.wording import first_few
+
+# Holdings are held against at most so many of the fund's last sets.
+MOST_SETS = 12
 
 
 @dataclass(frozen=True)
@@ -37,16 +39,21 @@ class FundRecord:
         """The record under which the `proposal` is issued, with all that its files must warn of."""
         made, previous = proposal.rebalance, self.last.record if self.last else None
         replaces = previous.order_set if previous and not previous.is_marked else None
-        warnings = [*filter(None, [made.doubt]), *proposal.warnings, *self._on_repetition()]
+        warnings = [*filter(None, [made.doubt]), *proposal.warnings, *self._on_repetition(made)]
         return OrderSet(new_id(proposal, previous), made, replaces, warnings)
 
-    def _on_repetition(self) -> list[str]:
+    def _on_repetition(self, made: Rebalance) -> list[str]:
         warnings = []
         not_shown = [past.record for past in self.not_shown if past.record.state != "cancelled"]
         if not_shown:
             warnings.append(
                 f"These holdings do not show the trades of the orders {_listed(not_shown)}. If those were carried "
                 "out, the file is out of date, and the new ones would trade twice."
+            )
+        elif self.last and _was_done_after_the_export(self.last.record, made):
+            warnings.append(
+                f"These holdings were saved before the orders {self.last.record.order_set} were marked done. Check "
+                "that they show all that was traded."
             )
         if others := [past for past in self.of_other_names if past not in not_shown]:
             warnings.append(
@@ -97,16 +104,15 @@ def _sharing(made: Sequence[Rebalance], file: HoldingsFile, configured: Containe
 def _not_shown(
     session: Session, timeline: Timeline, sets: Sequence[OrderSet], file: HoldingsFile
 ) -> list[Issued]:
-    """Back to the last month with a set that the file does show. A file that a done set came from counts at any age."""
+    """Back to the last set that is done, or that the file shows. A file that a done set came from counts at any age."""
     found: list[Issued] = []
-    for _, of_month in groupby(reversed(sets), key=lambda past: past.rebalance.held_month):
-        issued = [_named_as_today(session, timeline, past) for past in of_month]
-        with_trades = [past for past in issued if past.trades]
-        missing = [
-            past for past in with_trades if past.is_missing_from(file, _growth(session, timeline, past))
-        ]
-        found += missing
-        if len(missing) < len(with_trades):
+    for record in reversed(sets[-MOST_SETS:]):
+        past = _named_as_today(session, timeline, record)
+        if not past.trades:
+            continue
+        if past.is_missing_from(file, _growth(session, timeline, past)):
+            found.append(past)
+        elif record.state == "done" or (record.state != "cancelled" and past.explains(file)):
             break
     known = [past.record for past in found]
     from_same_file = [
@@ -126,6 +132,12 @@ def _named_as_today(session: Session, timeline: Timeline, record: OrderSet) -> I
 def _growth(session: Session, timeline: Timeline, issued: Issued) -> dict[str, float]:
     growth = growth_since(session, timeline, issued.rebalance.held_month)
     return dict(zip(timeline.latest.roster.names, growth.tolist(), strict=True))
+
+
+def _was_done_after_the_export(last: OrderSet, made: Rebalance) -> bool:
+    """Within one month. Last month's set may well be marked only after the next month's export."""
+    is_same_month = last.rebalance.held_month == made.held_month
+    return is_same_month and last.state == "done" and made.saved_at < (last.closed_at or datetime.min)
 
 
 def _listed(sets: Sequence[OrderSet]) -> str:

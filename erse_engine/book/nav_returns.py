@@ -113,8 +113,8 @@ def _take_in(session: Session, name: str, path: Path, run_id: int) -> None:
     nav = read_nav(path)
     log_notes(path.name, filter(is_warning, nav.notes))
     known = nav_entries.current(session, name)
-    if known:
-        _require_joined(path, nav.entries[0].day, nav.entries[-1].day, known[-1].day)
+    if valued := [entry.day for entry in known if entry.value]:
+        _require_joined(path, nav.entries[0].day, nav.entries[-1].day, valued[-1])
     entries = [_first_entry(path, nav.entries[0], known), *nav.entries[1:]]
     stored = {entry for entry in known if entry.day >= entries[0].day}
     nav_entries.supersede(session, name, [entry.day for entry in stored - set(entries)], run_id)
@@ -125,12 +125,12 @@ def _require_joined(path: Path, first: date, last: date, stored_through: date) -
     """Days that no file has covered may have had flows. A file that ends early may be an old one."""
     if np.busday_count(stored_through + timedelta(1), first) > 0:
         raise DataError(
-            f"{path} begins on {first}, but the stored rows end on {stored_through}, so the flows between are "
+            f"{path} begins on {first}, but the stored values end on {stored_through}, so the flows between are "
             f"unknown. Give the rows from {stored_through} on."
         )
     if last < stored_through:
         raise DataError(
-            f"{path} ends on {last}, but the stored rows go on to {stored_through}. Give the rows up to that date "
+            f"{path} ends on {last}, but the stored values go on to {stored_through}. Give the rows up to that date "
             "or a later one."
         )
 

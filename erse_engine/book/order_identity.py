@@ -18,6 +18,8 @@ from erse_engine.store.tables import rebalances
 SAME = 1e-7
 # Holdings show next to none of a set's trades below these shares of them. Weights also move with prices.
 FEW_SHARES, FEW_WEIGHTS = 0.01, 0.25
+# Shares that differ from every filling of a set by more than this share of its trades have another cause.
+MOST_ASTRAY = 0.25
 
 
 @dataclass(frozen=True)
@@ -78,6 +80,17 @@ class Issued:
             rank == 2 and abs(filled) < FEW_WEIGHTS and misfit < FEW_WEIGHTS * np.abs(parts[:, 1]).sum()
         )
 
+    def explains(self, file: HoldingsFile) -> bool:
+        """Whether some filling of these orders leads to about the file's shares. Amounts are too rough to deny it."""
+        if file.shares is None or not self.shares:
+            return True
+        astray = 0.0
+        for order in self.trades:
+            moved = file.shares.get(order.asset, 0) - (order.shares or 0)
+            least, most = sorted([0, order.signed_quantity or 0])
+            astray += max(least - moved, moved - most, 0) * (order.price or 0)
+        return astray < MOST_ASTRAY * self._size()
+
     def is_missing_from_start_of(self, later: Self) -> bool:
         """Whether the holdings that a `later` set began from lacked these trades."""
         if self.shares and later.shares:
@@ -87,7 +100,11 @@ class Issued:
 
     def _is_missing_from_shares(self, shares: Mapping[str, float]) -> bool:
         moved = sum(abs(shares.get(o.asset, 0) - (o.shares or 0)) * (o.price or 0) for o in self.trades)
-        return moved < FEW_SHARES * sum(abs((o.signed_quantity or 0) * (o.price or 0)) for o in self.trades)
+        return moved < FEW_SHARES * self._size()
+
+    def _size(self) -> float:
+        """Of orders in shares, in money."""
+        return sum(abs((order.signed_quantity or 0) * (order.price or 0)) for order in self.trades)
 
 
 def have_same_trades(earlier: Issued | Proposal, proposal: Proposal) -> bool:

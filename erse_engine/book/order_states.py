@@ -1,10 +1,11 @@
 """Closing sets of orders: those that a run finds out of date, and those that a user marks done or cancelled."""
 
 import logging
+from collections.abc import Iterable
 
 from erse_engine.book.order_identity import Issued
 from erse_engine.errors import unknown_name
-from erse_engine.records import OrderSet
+from erse_engine.records import OrderSet, Rebalance
 from erse_engine.store.session import Session
 from erse_engine.store.tables import mandate_terms, mandates, order_sets, rebalances
 from erse_engine.store.tables.mandate_terms import in_force
@@ -68,7 +69,9 @@ def mark(session: Session, name: str, state: str, run_id: int) -> list[str]:
     repeating = [
         later
         for later in issued.values()
-        if state == "done" and later.state == "open" and _would_repeat(session, later, issued[name])
+        if state == "done"
+        and later.state == "open"
+        and _would_repeat(session, later, issued[name], issued.values())
     ]
     for later in repeating:
         reason = f"They came from the same holdings as {name}, which is done."
@@ -80,10 +83,19 @@ def mark(session: Session, name: str, state: str, run_id: int) -> list[str]:
     return [later.order_set for later in repeating]
 
 
-def _would_repeat(session: Session, later: OrderSet, done: OrderSet) -> bool:
-    """Whether a later set of the same fund began from holdings without the trades of the one that is `done`."""
-    one, other = done.rebalance, later.rebalance
-    is_same_fund = one.mandate == other.mandate or one.file == other.file
-    if not (is_same_fund and one.turnover and other.rebalance_id > one.rebalance_id):
+def _would_repeat(session: Session, later: OrderSet, done: OrderSet, issued: Iterable[OrderSet]) -> bool:
+    """Whether a later set of the same fund began without the trades of the one that is `done`, or of any between."""
+    numbers = range(done.rebalance.rebalance_id, later.rebalance.rebalance_id)
+    since = [
+        Issued.load(session, past)
+        for past in issued
+        if past.rebalance.rebalance_id in numbers and _is_same_fund(past.rebalance, later.rebalance)
+    ]
+    if not (since and since[0].record == done and since[0].trades):
         return False
-    return Issued.load(session, done).is_missing_from_start_of(Issued.load(session, later))
+    start = Issued.load(session, later)
+    return all(past.is_missing_from_start_of(start) for past in since if past.trades)
+
+
+def _is_same_fund(one: Rebalance, other: Rebalance) -> bool:
+    return one.mandate == other.mandate or one.file == other.file

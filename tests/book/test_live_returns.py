@@ -114,7 +114,7 @@ def test_a_file_of_recent_values_goes_on_from_the_stored_ones_or_is_refused(fund
         "2002-07-31,1110000.004,": "gives a return of 1.00% for 2002-07, but the holdings imply",
         "2002-07-31,1010000,0": "without that day's flow of 100,000.00",
         "2002-08-01,101.0,": "does not go on from the stored",
-        "2002-06-28,1000000,": "the stored rows go on to 2002-07-31",
+        "2002-06-28,1000000,": "the stored values go on to 2002-07-31",
         "2002-08-30,1200000,": "the flows between are unknown",
     }.items():
         write_nav(fund, only_row)

@@ -279,6 +279,15 @@ def test_amounts_that_lack_the_trades_of_a_done_set_are_noticed_at_other_prices(
 
 
 @pytest.mark.long
+def test_holdings_that_were_saved_before_the_months_set_was_marked_done_get_a_warning(fund, erse):
+    name = fund.orders()["order_set"]
+    fund.hold(1e6 * (FAR + fund.targets("2002-06")) / 2)
+    erse("orders", "--done", name)
+    erse("rebalance")
+    assert f"saved before the orders {name} were marked done" in fund.orders()["warnings"][0]
+
+
+@pytest.mark.long
 def test_a_renamed_mandate_whose_holdings_are_in_doubt_can_go_ahead(fund, erse):
     fund.hold(fund.grown(1e6 * FAR, "2002-07")[:2])
     fund.set_up(name="core2")
@@ -294,7 +303,7 @@ def test_a_mandate_that_is_renamed_after_trading_is_told_of_the_months_orders(fu
     erse("orders", "--done", first)
     fund.set_up(name="core2")
     fund.run()
-    assert f"under another name: {first} (done)" in fund.orders()["warnings"][0]
+    assert f"under another name: {first} (done)" in fund.orders()["warnings"][-1]
 
 
 @pytest.mark.long

@@ -179,21 +179,41 @@ def test_a_cancelled_set_does_not_hide_an_earlier_one_that_the_holdings_lack(des
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("is_old_file", [False, True])
-def test_shares_that_are_back_where_a_done_set_began_count_as_stale_only_in_the_very_same_file(
-    desk, erse, is_old_file
-):
+def test_a_set_that_was_never_traded_does_not_hide_shares_that_fall_back_behind_a_done_one(desk, erse):
     desk.reach("2002-06")
     june, quantities, prices = desk.orders()["order_set"], traded(desk), desk.grown(PRICES, "2002-07")
     erse("orders", "--done", june)
     desk.hold(SHARES + quantities, "shares", cash=20_000 - quantities @ PRICES)
     quote(desk, prices)
     desk.reach("2002-07")
-    desk.hold(SHARES, "shares", cash=20_000 if is_old_file else 21_000)
+    desk.hold(SHARES, "shares", cash=20_003)
     quote(desk, desk.grown(prices, "2002-08"))
-    assert all(
-        f"{june}, which are done" in text for text in desk.reach("2002-08", fails=is_old_file).failures
-    )
+    assert f"{june}, which are done" in desk.reach("2002-08", fails=True).failures[0]
+
+
+@pytest.mark.long
+def test_a_purchase_that_a_later_set_sells_again_is_not_missed_except_in_the_very_file_before_it(desk, erse):
+    shares = SHARES * (SHARES.index != "A1")
+    fixed = ", ".join(f"{a} = [{w}, {w}]" for a, w in (shares * PRICES / (shares @ PRICES + 5e4))[:5].items())
+    desk.set_up(f"long_only = true\nbounds = {{ {fixed} }}", FILES)
+    desk.hold(shares, "shares", cash=5e4)
+    desk.reach("2002-06")
+    first, bought = desk.orders()["order_set"], traded(desk)
+    assert bought.index[bought != 0].tolist() == ["A5"]
+
+    desk.hold(shares + bought, "shares", cash=5e4 - bought @ PRICES)
+    desk.set_up("long_only = true\nbounds = { A5 = [0, 0] }", FILES)
+    desk.restate(since="2002-06")
+    quantities = bought + traded(desk)
+    desk.hold(shares + quantities, "shares", cash=1e5 - quantities @ PRICES)
+    erse("rebalance")
+    erse("orders", "--done", first)
+    assert (desk.states(), desk.orders()["warnings"]) == (["done", "replaced", "open"], [])
+    desk.run()
+    assert "stale_holdings" not in dict(desk.open_alerts())
+
+    desk.hold(shares, "shares", cash=5e4)
+    assert "holdings are still those from before" in erse("rebalance", code=1).err
 
 
 @pytest.mark.long

@@ -15,9 +15,12 @@ def ever(session: Session) -> list[OrderSet]:
         return []
     made = {rebalance.rebalance_id: rebalance for rebalance in rebalances.ever(session)}
     row = schema.order_states.c
-    changes = session.rows(select(row.order_set, row.state, row.reason).order_by(row.run_id, row.closed_at))
-    withdrawn = {name for name, state, _ in changes if state == "withdrawn"}
-    states = {name: (state, reason, name in withdrawn) for name, state, reason in changes}
+    query = select(row.order_set, row.state, row.reason, row.closed_at).order_by(row.run_id, row.closed_at)
+    changes = session.rows(query)
+    withdrawn = {name for name, state, *_ in changes if state == "withdrawn"}
+    states = {
+        name: (state, reason, closed_at, name in withdrawn) for name, state, reason, closed_at in changes
+    }
     return [
         OrderSet(name, made[number], replaces, warnings, *states.get(name, ()))
         for name, number, replaces, warnings in issued

@@ -140,7 +140,7 @@ class Desk(RuleBasedStateMachine):
         self.market = frame(N_MONTHS, len(ASSETS), market)
         self.account = Account(SHARES, 20_000, PRICES, LOTS, cost_bps, self.market.index[FIRST_MONTHS - 1])
         self.broker = Broker(self.account, self.project.folder, self.heading)
-        self.cost_bps, self.n_renamings = cost_bps, 0
+        self.cost_bps, self.n_renamings, self.was_restored = cost_bps, 0, False
         self.appeared, self.stored, self.ordered, self.sources = set(), set(), set(), {}
         self.set_mandate("core", cap)
         self.close_the_books()
@@ -228,6 +228,7 @@ class Desk(RuleBasedStateMachine):
     @rule(exports=st.booleans(), habits=habits)
     def restore(self, exports, habits):
         database, name, cap = self.backup
+        self.was_restored = True
         shutil.rmtree(self.project.home)
         self.project.home.mkdir()
         self.project.database.write_bytes(database)
@@ -282,10 +283,9 @@ class Desk(RuleBasedStateMachine):
             self.carry_out(self.run, mishap)
             self.work(habits._replace(exports=True))
         failure = self.carry_out(self.run)
-        if "looks cut off" in failure or (
-            "does not show the trades" in failure and not self.account.listed.all()
-        ):
-            # The manual allows for these: a position that is gone can look like a lost row, or a purchase not made.
+        # The manual allows for doubts after an outflow beside a closed position, a delisting or a restore.
+        is_unusual = self.was_restored or not self.account.listed.all()
+        if "looks cut off" in failure or (is_unusual and "goes ahead" in failure):
             failure = self.carry_out(lambda: erse("rebalance"))
         assert not failure
         self.check_that_the_month_has_had_orders()

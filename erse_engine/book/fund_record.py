@@ -5,17 +5,14 @@ from dataclasses import dataclass
 from datetime import date, datetime
 
 from erse_engine.book.holdings_file import HoldingsFile
+from erse_engine.book.missing_trades import sets_not_shown
 from erse_engine.book.order_identity import Issued, new_id
 from erse_engine.book.orders import Proposal
 from erse_engine.records import OrderSet, Rebalance
 from erse_engine.store.session import Session
 from erse_engine.store.tables import order_sets, rebalances, restores
 from erse_engine.store.tables.vintages import Timeline
-from erse_engine.universes.point_in_time import growth_since
 from erse_engine.wording import first_few
-
-# Holdings are held against at most so many of the fund's last sets.
-MOST_SETS = 12
 
 
 @dataclass(frozen=True)
@@ -23,7 +20,7 @@ class FundRecord:
     """The book beside one file of holdings. `made` are the fund's rebalances on the mandate's universe.
 
     `ordered_for` is the held month of the mandate's own last set, unless that no longer counts. `last` is the fund's
-    last set. `not_shown` are those whose trades the file lacks, newest first.
+    last set, and `done` are the newest month's that are marked so. `not_shown` are those whose trades the file lacks.
     `of_other_names` are the newest month's sets that another mandate got from the same file. `restored_at` is known
     if the home was restored from a backup after the last set.
     """
@@ -31,6 +28,7 @@ class FundRecord:
     made: Sequence[Rebalance]
     ordered_for: date
     last: Issued | None
+    done: Sequence[OrderSet]
     not_shown: Sequence[Issued]
     of_other_names: Sequence[OrderSet]
     restored_at: datetime | None
@@ -50,9 +48,9 @@ class FundRecord:
                 f"These holdings do not show the trades of the orders {_listed(not_shown)}. If those were carried "
                 "out, the file is out of date, and the new ones would trade twice."
             )
-        elif self.last and _was_done_after_the_export(self.last.record, made):
+        elif done_since := [past for past in self.done if past.closed_at and past.closed_at > made.saved_at]:
             warnings.append(
-                f"These holdings were saved before the orders {self.last.record.order_set} were marked done. Check "
+                f"These holdings were saved before the orders {_listed(done_since)} were marked. Check "
                 "that they show all that was traded."
             )
         if others := [past for past in self.of_other_names if past not in not_shown]:
@@ -85,7 +83,12 @@ def load(
         made=[past for past in made if past.mandate in names and past.universe == timeline.edition.universe],
         ordered_for=own.rebalance.held_month if own and is_counted else date.min,
         last=Issued.load(session, sets[-1]) if sets else None,
-        not_shown=_not_shown(session, timeline, sets, file) if file and sets else [],
+        done=[
+            past
+            for past in sets
+            if past.state == "done" and past.rebalance.held_month >= timeline.newest_held
+        ],
+        not_shown=sets_not_shown(session, timeline, sets, file) if file else [],
         of_other_names=[past for past in others if past.rebalance.held_month >= timeline.newest_held],
         restored_at=restores.latest_after(session, sets[-1].rebalance.run_id if sets else 0),
     )
@@ -99,45 +102,6 @@ def _sharing(made: Sequence[Rebalance], file: HoldingsFile, configured: Containe
     last_read = {past.mandate: past.sha256 for past in made if past.mandate not in configured}
     by_path = {past.mandate for past in made if past.file == str(file.path.absolute())}
     return by_path | {name for name, sha256 in last_read.items() if sha256 == file.sha256}
-
-
-def _not_shown(
-    session: Session, timeline: Timeline, sets: Sequence[OrderSet], file: HoldingsFile
-) -> list[Issued]:
-    """Back to the last set that is done, or that the file shows. A file that a done set came from counts at any age."""
-    found: list[Issued] = []
-    for record in reversed(sets[-MOST_SETS:]):
-        past = _named_as_today(session, timeline, record)
-        if not past.trades:
-            continue
-        if past.is_missing_from(file, _growth(session, timeline, past)):
-            found.append(past)
-        elif record.state == "done" or (record.state != "cancelled" and past.explains(file)):
-            break
-    known = [past.record for past in found]
-    from_same_file = [
-        Issued.load(session, past)
-        for past in sets
-        if (past.state, past.rebalance.sha256) == ("done", file.sha256) and past not in known
-    ]
-    return [*found, *(past for past in from_same_file if past.trades)]
-
-
-def _named_as_today(session: Session, timeline: Timeline, record: OrderSet) -> Issued:
-    issued = Issued.load(session, record)
-    is_same_universe = record.rebalance.universe == timeline.edition.universe
-    return issued.under(timeline.latest.roster.names) if is_same_universe else issued
-
-
-def _growth(session: Session, timeline: Timeline, issued: Issued) -> dict[str, float]:
-    growth = growth_since(session, timeline, issued.rebalance.held_month)
-    return dict(zip(timeline.latest.roster.names, growth.tolist(), strict=True))
-
-
-def _was_done_after_the_export(last: OrderSet, made: Rebalance) -> bool:
-    """Within one month. Last month's set may well be marked only after the next month's export."""
-    is_same_month = last.rebalance.held_month == made.held_month
-    return is_same_month and last.state == "done" and made.saved_at < (last.closed_at or datetime.min)
 
 
 def _listed(sets: Sequence[OrderSet]) -> str:

@@ -95,8 +95,11 @@ class Issued:
         """Whether the holdings that a `later` set began from lacked these trades."""
         if self.shares and later.shares:
             return self._is_missing_from_shares(later.shares)
-        then, now = self.rebalance, later.rebalance
-        return _are_close(_positions(then, self.orders), _positions(now, later.orders), _tolerance(now))
+        return self.has_same_start(later)
+
+    def has_same_start(self, other: Self) -> bool:
+        then, now = self.rebalance, other.rebalance
+        return _are_close(_positions(then, self.orders), _positions(now, other.orders), _tolerance(now))
 
     def _is_missing_from_shares(self, shares: Mapping[str, float]) -> bool:
         moved = sum(abs(shares.get(o.asset, 0) - (o.shares or 0)) * (o.price or 0) for o in self.trades)

@@ -66,6 +66,7 @@ def mark(session: Session, name: str, state: str, run_id: int) -> list[str]:
         raise unknown_name("set of orders", name, list(reversed(issued))[:5])
     if issued[name].state != state:
         order_sets.close(session, name, state, f"They were marked {state} with `erse orders`.", run_id)
+        issued[name] = issued[name]._replace(state=state)
     repeating = [
         later
         for later in issued.values()
@@ -84,17 +85,20 @@ def mark(session: Session, name: str, state: str, run_id: int) -> list[str]:
 
 
 def _would_repeat(session: Session, later: OrderSet, done: OrderSet, issued: Iterable[OrderSet]) -> bool:
-    """Whether a later set of the same fund began without the trades of the one that is `done`, or of any between."""
+    """Whether a later set of the same fund began where the `done` one did, or without its trades and all since."""
     numbers = range(done.rebalance.rebalance_id, later.rebalance.rebalance_id)
     since = [
         Issued.load(session, past)
         for past in issued
         if past.rebalance.rebalance_id in numbers and _is_same_fund(past.rebalance, later.rebalance)
     ]
-    if not (since and since[0].record == done and since[0].trades):
+    if not (since and since[0].record.order_set == done.order_set and since[0].trades):
         return False
     start = Issued.load(session, later)
-    return all(past.is_missing_from_start_of(start) for past in since if past.trades)
+    may_have_traded = [past for past in since if past.trades and past.record.state != "cancelled"]
+    return since[0].has_same_start(start) or all(
+        past.is_missing_from_start_of(start) for past in may_have_traded
+    )
 
 
 def _is_same_fund(one: Rebalance, other: Rebalance) -> bool:

@@ -282,9 +282,31 @@ def test_amounts_that_lack_the_trades_of_a_done_set_are_noticed_at_other_prices(
 def test_holdings_that_were_saved_before_the_months_set_was_marked_done_get_a_warning(fund, erse):
     name = fund.orders()["order_set"]
     fund.hold(1e6 * (FAR + fund.targets("2002-06")) / 2)
+    erse("rebalance")
+    erse("orders", "--cancel", fund.orders()["order_set"])
     erse("orders", "--done", name)
     erse("rebalance")
-    assert f"saved before the orders {name} were marked done" in fund.orders()["warnings"][0]
+    assert f"saved before the orders {name} (done) were marked" in fund.orders()["warnings"][0]
+
+
+@pytest.mark.long
+def test_a_later_set_does_not_hide_positions_that_are_back_where_a_done_set_began(fund, erse):
+    erse("orders", "--done", fund.orders()["order_set"])
+    fund.hold(1e6 * fund.targets("2002-06"))
+    erse("rebalance", "--max-turnover", "0.3")
+    fund.hold(1e6 * FAR, cash=3)
+    assert "holdings are still those from before" in erse("rebalance", code=1).err
+
+
+@pytest.mark.long
+def test_a_set_that_is_done_cancels_its_twin_whatever_lies_between(fund, erse):
+    first = fund.orders()["order_set"]
+    fund.hold(1e6 * FAR * [0.8, 1.2, 1.2, 1, 1, 1], name="other.csv")
+    erse("rebalance", "--holdings", "other.csv")
+    erse("rebalance")
+    assert first in fund.orders()["warnings"][0]
+    erse("orders", "--done", first)
+    assert (fund.order_files(), fund.states()) == ([], ["done", "replaced", "cancelled"])
 
 
 @pytest.mark.long

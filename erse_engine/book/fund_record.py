@@ -48,9 +48,11 @@ class FundRecord:
                 f"These holdings do not show the trades of the orders {_listed(not_shown)}. If those were carried "
                 "out, the file is out of date, and the new ones would trade twice."
             )
-        elif done_since := [past for past in self.done if past.closed_at and past.closed_at > made.saved_at]:
+        elif done_since := [
+            past.order_set for past in self.done if past.closed_at and past.closed_at > made.saved_at
+        ]:
             warnings.append(
-                f"These holdings were saved before the orders {_listed(done_since)} were marked. Check "
+                f"These holdings were saved before the orders {first_few(done_since)} were marked done. Check "
                 "that they show all that was traded."
             )
         if others := [past for past in self.of_other_names if past not in not_shown]:

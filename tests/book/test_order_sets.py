@@ -286,7 +286,7 @@ def test_holdings_that_were_saved_before_the_months_set_was_marked_done_get_a_wa
     erse("orders", "--cancel", fund.orders()["order_set"])
     erse("orders", "--done", name)
     erse("rebalance")
-    assert f"saved before the orders {name} (done) were marked" in fund.orders()["warnings"][0]
+    assert f"saved before the orders {name} were marked done" in fund.orders()["warnings"][0]
 
 
 @pytest.mark.long

@@ -124,11 +124,14 @@ def erse(*arguments):
 
 
 class Desk(RuleBasedStateMachine):
-    """`appeared` has each id that has been in an order file. `tally` counts the live months of all lives by source."""
+    """`appeared` has each id that has been in an order file.
 
-    def __init__(self, heading, nav, tally):
+    Over all lives, `tally` counts the live months by source, and `runs` counts how often good files were doubted.
+    """
+
+    def __init__(self, heading, nav, tally, runs):
         super().__init__()
-        self.heading, self.nav, self.tally = heading, nav, tally
+        self.heading, self.nav, self.tally, self.runs = heading, nav, tally, runs
 
     @initialize(market=pick, cost_bps=st.sampled_from([10, 0, 25]), cap=caps, habits=habits)
     def begin(self, market, cost_bps, cap, habits):
@@ -140,7 +143,7 @@ class Desk(RuleBasedStateMachine):
         self.market = frame(N_MONTHS, len(ASSETS), market)
         self.account = Account(SHARES, 20_000, PRICES, LOTS, cost_bps, self.market.index[FIRST_MONTHS - 1])
         self.broker = Broker(self.account, self.project.folder, self.heading)
-        self.cost_bps, self.n_renamings, self.was_restored = cost_bps, 0, False
+        self.cost_bps, self.n_renamings = cost_bps, 0
         self.appeared, self.stored, self.ordered, self.sources = set(), set(), set(), {}
         self.set_mandate("core", cap)
         self.close_the_books()
@@ -228,7 +231,6 @@ class Desk(RuleBasedStateMachine):
     @rule(exports=st.booleans(), habits=habits)
     def restore(self, exports, habits):
         database, name, cap = self.backup
-        self.was_restored = True
         shutil.rmtree(self.project.home)
         self.project.home.mkdir()
         self.project.database.write_bytes(database)
@@ -283,9 +285,10 @@ class Desk(RuleBasedStateMachine):
             self.carry_out(self.run, mishap)
             self.work(habits._replace(exports=True))
         failure = self.carry_out(self.run)
-        # The manual allows for doubts after an outflow beside a closed position, a delisting or a restore.
-        is_unusual = self.was_restored or not self.account.listed.all()
-        if "looks cut off" in failure or (is_unusual and "goes ahead" in failure):
+        self.runs["with good files"] += 1
+        if "`erse rebalance` goes ahead" in failure:
+            # The manual allows for a doubt about right files, but it must be rare.
+            self.runs["in doubt"] += 1
             failure = self.carry_out(lambda: erse("rebalance"))
         assert not failure
         self.check_that_the_month_has_had_orders()
@@ -396,9 +399,10 @@ SOME_DESKS = {129: ("shares", None), 92: ("amount", "late"), 28: ("weight", None
 )
 def test_a_broker_trades_each_set_once_and_earns_what_the_engine_reports(desks, n_lives):
     """A failing story is not shrunk, since each step is a real run."""
-    tally = Counter()
+    tally, runs = Counter(), Counter()
     limits = settings(max_examples=n_lives, stateful_step_count=10, phases=[Phase.generate])
     for number, (heading, nav) in desks.items():
-        run_state_machine_as_test(seed(number)(partial(Desk, heading, nav, tally)), settings=limits)
+        run_state_machine_as_test(seed(number)(partial(Desk, heading, nav, tally, runs)), settings=limits)
+    assert runs["in doubt"] < runs["with good files"] / 20
     assert tally["nav"] + tally["holdings"] > tally.total() / 3
     assert min(tally["nav"], tally["holdings"]) > tally.total() / 12

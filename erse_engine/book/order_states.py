@@ -7,7 +7,7 @@ from erse_engine.book.order_identity import Issued
 from erse_engine.errors import unknown_name
 from erse_engine.records import OrderSet, Rebalance
 from erse_engine.store.session import Session
-from erse_engine.store.tables import mandate_terms, mandates, order_sets, rebalances
+from erse_engine.store.tables import mandate_terms, mandates, order_sets
 from erse_engine.store.tables.mandate_terms import in_force
 from erse_engine.store.tables.vintages import Timeline
 from erse_engine.wording import first_few
@@ -23,7 +23,7 @@ def close_outdated(session: Session, timeline: Timeline, run_id: int) -> None:
             reason = f"There is a newer estimate, of {timeline.latest.through:%Y-%m}."
             order_sets.close(session, found.order_set, "expired", reason, run_id)
             continue
-        traded = [order for order in rebalances.orders(session, found.rebalance) if order.trade_weight]
+        traded = Issued.load(session, found).trades
         if passed := [
             order.asset for order in traded if ids.get(order.asset, order.asset_id) != order.asset_id
         ]:

@@ -1,15 +1,13 @@
 """A desk's years, played at random. Its broker knows what was really traded and earned, and the engine must agree."""
 
-import errno
 import io
 import json
 import os
 import shutil
 import sys
 import tempfile
-import threading
 from collections import Counter
-from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from contextlib import redirect_stderr, redirect_stdout
 from functools import partial
 from itertools import product
 from pathlib import Path
@@ -35,6 +33,7 @@ from erse_engine.errors import ErseError
 from erse_engine.pipeline.run import Restatement
 from erse_flows import cli
 from support.broker import Account, Broker
+from support.mishaps import AFTER_ISSUING, BEFORE_ISSUING, Mishap, suffering
 from support.project import Project
 from support.synthetic import frame
 
@@ -43,17 +42,6 @@ ASSETS = [f"A{number}" for number in range(6)]
 PRICES = pd.Series([101.37, 48.2, 733.05, 12.84, 250.0, 67.9], ASSETS)
 LOTS = pd.Series([1, 10, 1, 100, 1, 1], ASSETS)
 SHARES = pd.Series([4000, 6005, 300, 0, 0, 0], ASSETS)
-
-# The files that a command puts in place, in their order. The renaming of the orders' CSV file issues the set.
-BEFORE_ISSUING = (".*.json.staged", "*@orders.csv")
-AFTER_ISSUING = ("*@orders.json", "erse-data/erse.duckdb")
-
-
-class Mishap(NamedTuple):
-    """A kill, or else a full disk, just before this `file` is put in place."""
-
-    is_kill: bool
-    file: str
 
 
 class Habits(NamedTuple):
@@ -79,32 +67,6 @@ mishaps = now_and_then(
 )
 flows = st.sampled_from([0.21, -0.08, 0.013])
 caps = st.sampled_from([0.1, 0.3, 2.0])
-
-
-@contextmanager
-def suffering(mishap, home):
-    """Gives a list that is empty unless the mishap struck.
-
-    For a kill the home is copied at that instant, and put back afterwards, so that nothing later counts.
-    """
-    struck, replace, one_at_a_time = [], os.replace, threading.Lock()
-    at_the_kill = home.with_name("at-the-kill")
-
-    def replace_or_fail(source, path):
-        with one_at_a_time:
-            if mishap and Path(path).match(mishap.file):
-                if mishap.is_kill and not struck:
-                    shutil.copytree(home, at_the_kill)
-                struck.append(path)
-                if not mishap.is_kill:
-                    raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), str(path))
-            replace(source, path)
-
-    with mock.patch("os.replace", replace_or_fail):
-        yield struck
-    if at_the_kill.exists():
-        shutil.rmtree(home)
-        at_the_kill.rename(home)
 
 
 def erse(*arguments):

@@ -1,118 +1,105 @@
-"""Reading a file of groups, which has an asset on each row with its group, and that group's min and max."""
+"""Reading a file of groups, which has an asset on each row with its group, and perhaps a date, a min and a max."""
 
-from dataclasses import dataclass
+from datetime import date
 from pathlib import Path
 
-from erse_engine.config.limits import MAX_GROUPS
+import numpy as np
+
 from erse_engine.config.read_options import ReadOptions
 from erse_engine.errors import DataError
-from erse_engine.sources.reader.advice import NO_OPTIONS, worded_for
 from erse_engine.sources.reader.cells.headings import ASSET, find_column
-from erse_engine.sources.reader.cells.numbers import is_missing, parse_numbers
-from erse_engine.sources.reader.cells.sheet import (
-    Row,
-    Sheet,
-    asset_name,
-    cell_at,
-    filled,
-    heading_words,
-    quoted,
-)
+from erse_engine.sources.reader.cells.sheet import Sheet, asset_name, filled
 from erse_engine.sources.reader.formats.opening import load_bytes, open_sheets
+from erse_engine.sources.reader.holdings.group_rows import LAYOUT, GroupRows, Members, heads_groups
+from erse_engine.sources.reader.holdings.headed_table import advising, block_below, first_header
+from erse_engine.sources.reader.holdings.snapshot_dates import (
+    check_no_row_lost,
+    date_columns,
+    dates_snapshots,
+    only_date_column,
+    rows_by_date,
+    undated_if_single,
+)
+from erse_engine.sources.reader.holdings.snapshot_members import check_complete
+from erse_engine.sources.reader.tables.table import Table
 
-_GROUP = ("group", "sector", "industry", "country", "region", "category", "class")
-_LIMITS = {"min": ("min", "minimum", "lower"), "max": ("max", "maximum", "upper")}
-_LAYOUT = "It needs a row with the headings asset and group, and may have min and max."
-
-
-@dataclass(frozen=True)
-class Members:
-    """`limits` has the min and the max, where the file gives them."""
-
-    assets: tuple[str, ...]
-    limits: dict[str, float]
+__all__ = ["Members", "read_dated_groups", "read_groups"]
 
 
 def read_groups(path: Path) -> dict[str, Members]:
-    """A file of one column is a list of assets, whose group is ""."""
+    """The groups of the newest date."""
+    return list(read_dated_groups(path).values())[-1]
+
+
+def read_dated_groups(path: Path) -> dict[date, dict[str, Members]]:
+    """Each date's groups, oldest first. An undated file has the one key `date.min`.
+
+    A file without a column of groups is a list of assets, whose group is "". A group that has no row on a date is
+    absent from that date.
+    """
     data = load_bytes(path)
-    try:
+    with advising(LAYOUT, f"{path}: "):
         sheets = [sheet for sheet in open_sheets(data, ReadOptions(), []) if any(map(filled, sheet.rows))]
         if len(sheets) != 1:
             raise DataError("it has several sheets. Keep one." if sheets else "it is empty.")
         return _read(sheets[0])
-    except DataError as error:
-        raise DataError(f"{path}: {worded_for(error, NO_OPTIONS)}") from error.__cause__
 
 
-def _read(sheet: Sheet) -> dict[str, Members]:
+def _read(sheet: Sheet) -> dict[date, dict[str, Members]]:
+    first = next((index for index, row in enumerate(sheet.rows) if heads_groups(row)), None)
+    is_list = first is None
+    if first is None:
+        first = first_header(sheet, _heads_a_dated_list)
+    if first is not None and (dated := _date_column(sheet, first, is_list=is_list)) is not None:
+        return _dated(sheet, first, dated, is_list=is_list)
+    return {date.min: _undated(sheet, None if is_list else first)}
+
+
+def _heads_a_dated_list(sheet: Sheet, index: int) -> bool:
+    return find_column(sheet.rows[index], ASSET) is not None and bool(date_columns(sheet, index))
+
+
+def _date_column(sheet: Sheet, header: int, *, is_list: bool) -> int | None:
+    """Beside groups, dates that never list an asset again only describe it, like the day that it was added."""
+    columns = date_columns(sheet, header)
+    if not is_list:
+        columns = [column for column in columns if dates_snapshots(sheet, header, column)]
+    return only_date_column(sheet, header, columns) if columns else None
+
+
+def _undated(sheet: Sheet, header: int | None) -> dict[str, Members]:
     used = [index for index, row in enumerate(sheet.rows) if filled(row)]
-    first = next((index for index in used if _is_header(sheet.rows[index])), used[0])
+    first = used[0] if header is None else header
     rows = [index for index in used if index > first]
-    headings = [heading_words(cell) for cell in sheet.rows[first]]
-    asset_column = find_column(headings, ASSET)
     if all(len(filled(row)) < 2 for row in sheet.rows):
-        listed = rows if asset_column is not None else [first, *rows]
+        listed = rows if find_column(sheet.rows[first], ASSET) is not None else [first, *rows]
         groups = {"": Members(tuple(asset_name(filled(sheet.rows[row])[0]) for row in listed), {})}
     else:
-        groups = _grouped(sheet, rows, headings, asset_column)
+        groups = GroupRows(sheet, first, np.array(rows, np.intp)).groups(range(len(rows)))
     if not any(members.assets for members in groups.values()):
         raise DataError("it names no asset.")
     return groups
 
 
-def _is_header(row: Row) -> bool:
-    return find_column(row, ASSET) is not None and bool(
-        _columns([heading_words(cell) for cell in row], _GROUP)
-    )
+def _dated(sheet: Sheet, header: int, dated: int, *, is_list: bool) -> dict[date, dict[str, Members]]:
+    # Not a checked table, since a row may stop before its empty min and max.
+    table = Table(block := block_below(sheet, header, []), list(sheet.rows[header]), np.array(block.rows))
+    rows = GroupRows(sheet, header, table.rows, listed_by=dated if is_list else None)
+    check_no_row_lost(table, rows.asset_column, rows.assets)
+    positions = rows_by_date(table, dated, [])
+    rows.check_whole()
+    by_date = {day: rows.groups(own.tolist(), f" on {day}") for day, own in positions.items()}
+    listed = {day: rows.listed(own.tolist()) for day, own in positions.items()}
+    check_complete(listed, table.header[dated], lambda day: table.place(int(positions[day][0])))
+    return undated_if_single(_with_limits_carried_forward(by_date))
 
 
-def _grouped(
-    sheet: Sheet, rows: list[int], headings: list[str], asset_column: int | None
-) -> dict[str, Members]:
-    group_columns = [headings.index("group")] if "group" in headings else _columns(headings, _GROUP)
-    if asset_column is None or len(group_columns) != 1:
-        raise DataError(f"its columns are unclear. {_LAYOUT}")
-    by_group: dict[str, list[int]] = {}
-    for row in rows:
-        if any(cell.strip() for cell in sheet.rows[row][len(headings) :]):
-            raise DataError(f"{sheet.place(row)} has more cells than there are headings.")
-        # An asset without a group is in none.
-        if group := asset_name(cell_at(sheet.rows[row], group_columns[0])):
-            by_group.setdefault(group, []).append(row)
-    if len(by_group) > MAX_GROUPS:
-        raise DataError(f"it has {len(by_group):,} groups, and the limit is {MAX_GROUPS:,}.")
-    return {
-        group: Members(
-            tuple(filter(None, (asset_name(cell_at(sheet.rows[row], asset_column)) for row in own))),
-            {
-                key: limit
-                for key in _LIMITS
-                if (limit := _limit(sheet, headings, key, group, own)) is not None
-            },
-        )
-        for group, own in by_group.items()
-    }
-
-
-def _columns(headings: list[str], words: tuple[str, ...]) -> list[int]:
-    return [column for column, heading in enumerate(headings) if set(heading.split()) & set(words)]
-
-
-def _limit(sheet: Sheet, headings: list[str], key: str, group: str, rows: list[int]) -> float | None:
-    """It may stand on any of the group's rows, or on all."""
-    columns = _columns(headings, _LIMITS[key])
-    if len(columns) > 1:
-        raise DataError(f"several columns may hold the {key}. Keep one.")
-    given = [row for row in rows if columns and not is_missing(cell_at(sheet.rows[row], columns[0]))]
-    if not given:
-        return None
-    cells = [sheet.rows[row][columns[0]] for row in given]
-    values = parse_numbers(
-        cells, lambda index: sheet.place(given[index]), [], mark=None, separator=sheet.separator, money=False
-    ).values
-    if len(set(values.tolist())) > 1:
-        raise DataError(
-            f"group {quoted(group)} needs one number as its {key}, not {', '.join(dict.fromkeys(cells))}."
-        )
-    return float(values[0])
+def _with_limits_carried_forward(
+    by_date: dict[date, dict[str, Members]],
+) -> dict[date, dict[str, Members]]:
+    latest: dict[str, dict[str, float]] = {}
+    carried = {}
+    for day, groups in by_date.items():
+        latest |= {name: latest.get(name, {}) | members.limits for name, members in groups.items()}
+        carried[day] = {name: Members(members.assets, latest[name]) for name, members in groups.items()}
+    return carried

@@ -1,4 +1,4 @@
-"""What the readers of quotes and NAV share: a table under known headings, in a file that has no options."""
+"""A table under known headings, in a file that has no options: quotes, NAV, or a dated benchmark or groups."""
 
 import re
 from array import array
@@ -6,12 +6,15 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import date
 
+import numpy as np
+
+from erse_engine.arrays import Indices
 from erse_engine.config.read_options import ReadOptions
 from erse_engine.errors import DataError
 from erse_engine.sources.reader.advice import NO_OPTIONS, worded_for
 from erse_engine.sources.reader.cells.byte_cells import coded
 from erse_engine.sources.reader.cells.dates import date_form, parse_dates
-from erse_engine.sources.reader.cells.numbers import looks_like_number
+from erse_engine.sources.reader.cells.numbers import Flags, looks_like_number
 from erse_engine.sources.reader.cells.sheet import HEADER_WITHIN, Row, Sheet, filled, quoted, quoted_list
 from erse_engine.sources.reader.tables.block_choice import check_not_cut_off
 from erse_engine.sources.reader.tables.blocks import Block, gives_units
@@ -46,7 +49,7 @@ def headed_table(
     found = [
         (sheet, header)
         for sheet in sheets
-        for header in [_first_header(sheet, is_header)]
+        for header in [first_header(sheet, is_header)]
         if header is not None
     ]
     if not found:
@@ -55,27 +58,40 @@ def headed_table(
         names = quoted_list([sheet.name for sheet, _ in found])
         raise DataError(f"several sheets have such a table ({names}). Keep one.")
     ((sheet, header),) = found
-    block = Block(sheet, 0, "", header, array("q", _rows_below(sheet, header, notes)), [], [header])
+    return checked_table(block_below(sheet, header, notes), notes)
+
+
+def block_below(sheet: Sheet, header: int, notes: list[str]) -> Block:
+    """The rows below this header, without remarks."""
+    return Block(sheet, 0, "", header, array("q", _rows_below(sheet, header, notes)), [], [header])
+
+
+def checked_table(block: Block, notes: list[str]) -> Table:
+    """Each row must be whole, and as wide as the header."""
     check_not_cut_off(block, notes)
     table = table_of(block)
+    header = block.sheet.rows[block.head[0]]
     # Rows that all have a cell too many pass for R's row names there, but an unquoted 1,234.50 does that too.
-    if sheet.rows[header][0].strip() and not table.header[0]:
+    if header[0].strip() and not table.header[0]:
         raise DataError(
-            f"{table.place(0)} has {len(table.header)} cells, but the header has {len(sheet.rows[header])}. "
+            f"{table.place(0)} has {len(table.header)} cells, but the header has {len(header)}. "
             "Head each column, and quote numbers that have commas."
         )
     return table
 
 
-def _first_header(sheet: Sheet, is_header: Callable[[Sheet, int], bool]) -> int | None:
+def first_header(sheet: Sheet, is_header: Callable[[Sheet, int], bool]) -> int | None:
     return next((row for row in range(min(len(sheet.rows), HEADER_WITHIN)) if is_header(sheet, row)), None)
 
 
 def _rows_below(sheet: Sheet, header: int, notes: list[str]) -> list[int]:
     headings = filled(sheet.rows[header])
     rows, remarks = list[int](), list[int]()
-    for index in range(header + 1, len(sheet.rows)):
-        if cells := filled(sheet.rows[index]):
+    below = np.arange(header + 1, len(sheet.rows))
+    for index, is_data in zip(below.tolist(), _begin_like_data(sheet, below, headings).tolist(), strict=True):
+        if is_data and rows:
+            rows.append(index)
+        elif cells := filled(sheet.rows[index]):
             is_remark = cells == headings or _is_remark(cells) or (not rows and gives_units(cells))
             (remarks if is_remark else rows).append(index)
     if remarks:
@@ -86,6 +102,16 @@ def _rows_below(sheet: Sheet, header: int, notes: list[str]) -> list[int]:
     if not rows:
         raise DataError("it has a header but no rows. Get the file again.")
     return rows
+
+
+def _begin_like_data(sheet: Sheet, rows: Indices, headings: Row) -> Flags:
+    """Whether a row's first two cells show that it is no remark. That spares a large file a look at each row."""
+    like_data = np.ones(len(rows), dtype=bool)
+    for column in (0, 1):
+        distinct, codes = coded(sheet.cells(rows, [column]))
+        are_plain = [text not in ("", *headings[:1]) and text[0] != "#" for text in map(str.strip, distinct)]
+        like_data &= np.array(are_plain, dtype=bool)[codes]
+    return like_data
 
 
 def _is_remark(cells: Row) -> bool:
@@ -113,6 +139,10 @@ def dates_in(table: Table, column: int, latest: date, notes: list[str]) -> list[
             "Correct the date, or remove the row."
         )
     return days
+
+
+def are_row_numbers(cells: list[str]) -> bool:
+    return any(cells == [str(first + row) for row in range(len(cells))] for first in (0, 1))
 
 
 def check_one_currency(currencies: Iterable[str], what: str, where: str) -> None:

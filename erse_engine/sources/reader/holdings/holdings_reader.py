@@ -1,7 +1,7 @@
 """Reading a file of holdings, which has an asset and a weight, an amount or a number of shares on each row."""
 
 import re
-from collections.abc import Container
+from collections.abc import Callable, Container
 from dataclasses import dataclass, field, replace
 from hashlib import sha256
 from pathlib import Path
@@ -24,7 +24,12 @@ from erse_engine.sources.reader.cells.numbers import (
 from erse_engine.sources.reader.cells.sheet import asset_name, heading_words, quoted, quoted_list
 from erse_engine.sources.reader.formats.opening import load_bytes, open_sheets
 from erse_engine.sources.reader.holdings.holdings_table import PositionTable, find_table
-from erse_engine.sources.reader.holdings.position_columns import has_word, may_be_shares, names_a_currency
+from erse_engine.sources.reader.holdings.position_columns import (
+    has_word,
+    headed_as,
+    may_be_shares,
+    names_a_currency,
+)
 from erse_engine.sources.reader.holdings.share_counts import ShareCounts, check_shares, share_counts
 
 _TOTAL = re.compile(
@@ -63,6 +68,10 @@ def is_called_cash(name: str) -> bool:
     return re.match(r"cash(?![^\W_])", name, re.IGNORECASE) is not None
 
 
+def is_called_total(name: str) -> bool:
+    return _TOTAL.fullmatch(heading_words(name)) is not None
+
+
 def read_holdings(
     path: Path,
     *,
@@ -79,6 +88,19 @@ def read_holdings(
     """
     data = load_bytes(path)
     options = ReadOptions(decimal_mark=decimal_mark, encoding=encoding, sheet=sheet)
+    return holdings_in(data, path, options, offered, kind=kind, priced=priced)
+
+
+def holdings_in(
+    data: bytes,
+    path: Path,
+    options: ReadOptions,
+    offered: Offered,
+    *,
+    kind: HoldingsAs | None = None,
+    priced: bool = False,
+) -> Holdings:
+    """The same for a file that is loaded already, since a pipe can be read only once."""
     try:
         return _read(data, kind, options, priced=priced)
     except DataError as error:
@@ -157,7 +179,7 @@ def _count_shares_before_total(
         values = np.where(is_cash, counts.positions(is_cash), counts.values)
         return _count_before_total(table, names, np.nan_to_num(values), notes)
     quantities = np.nan_to_num(counts.quantities)
-    is_named_total = len(names) > 1 and _TOTAL.fullmatch(heading_words(names[-1]))
+    is_named_total = len(names) > 1 and is_called_total(names[-1])
     leaves_cash_out = quantities[-1] == quantities[:-1][~is_cash[:-1]].sum()
     if is_named_total and (np.isnan(counts.quantities[-1]) or leaves_cash_out):
         quantities[-1] = quantities[:-1].sum()
@@ -184,23 +206,12 @@ def _weights_or_amounts(
         separator=table.sheet.separator,
         money=(given or table.headed_as) not in ("weights", "percent"),
     )
-    if len(numbers.currencies) > 1:
-        raise DataError(
-            f"the amounts are in {' and '.join(sorted(numbers.currencies))}. Convert them to one."
-        )
-    if (blank := np.isnan(numbers.values)).any():
-        raise DataError(f"{place(int(blank.argmax()))}: the position is missing. Write 0, or remove the row.")
-    unsigned = ~numbers.percent_signs & (numbers.values != 0)
-    if numbers.percent_signs.any() and unsigned.any():
-        raise DataError(f"{place(int(unsigned.argmax()))}: it has no percent sign, though other values have.")
-
-    if unsigned_shorts := [index for index in table.shorts() if numbers.values[index] > 0]:
-        raise DataError(f"{place(unsigned_shorts[0])}: it is marked as short. Write it as a negative number.")
+    check_positions(numbers, table.shorts(), place)
 
     count = _count_before_total(table, names, numbers.values, notes)
     _check_names(table, names[:count])
     values = numbers.values[:count]
-    kind, reason = _kind(table, numbers, values, given)
+    kind, reason = kind_of_positions(table.heading, numbers, values, given)
     if priced and not given:
         _refuse_possible_shares(table, numbers, kind)
     if kind == "percent" and not numbers.percent_signs.any():
@@ -210,10 +221,25 @@ def _weights_or_amounts(
     return Holdings(_by_name(names[:count], values), "amounts" if kind == "amounts" else "weights", (), "")
 
 
+def check_positions(numbers: Numbers, shorts: list[int], place: Callable[[int], str]) -> None:
+    """Each must be given, all in one unit, and the `shorts` with a minus sign."""
+    if len(numbers.currencies) > 1:
+        raise DataError(
+            f"the amounts are in {' and '.join(sorted(numbers.currencies))}. Convert them to one."
+        )
+    if (blank := np.isnan(numbers.values)).any():
+        raise DataError(f"{place(int(blank.argmax()))}: the position is missing. Write 0, or remove the row.")
+    unsigned = ~numbers.percent_signs & (numbers.values != 0)
+    if numbers.percent_signs.any() and unsigned.any():
+        raise DataError(f"{place(int(unsigned.argmax()))}: it has no percent sign, though other values have.")
+    if unsigned_shorts := [index for index in shorts if numbers.values[index] > 0]:
+        raise DataError(f"{place(unsigned_shorts[0])}: it is marked as short. Write it as a negative number.")
+
+
 def _count_before_total(table: PositionTable, names: list[str], values: Floats, notes: list[str]) -> int:
     """A total must add up, which tells it from a company called Total and shows up a lost row."""
     for index in range(1, len(names)):
-        if names[index] and not _TOTAL.fullmatch(heading_words(names[index])):
+        if names[index] and not is_called_total(names[index]):
             continue
         place, above = table.sheet.place(table.rows[index]), values[:index]
         adds_up = abs(values[index] - above.sum()) <= 0.005 * np.abs(above).sum()
@@ -245,9 +271,11 @@ def _check_names(table: PositionTable, names: list[str]) -> None:
         places[name] = place
 
 
-def _kind(
-    table: PositionTable, numbers: Numbers, values: Floats, given: HoldingsAs | None
+def kind_of_positions(
+    heading: str, numbers: Numbers, values: Floats, given: HoldingsAs | None
 ) -> tuple[HoldingsAs, str]:
+    """What the `values` of one portfolio are, and the reason."""
+    headed = headed_as(heading)
     if numbers.percent_signs.any():
         if given == "amounts":
             raise OptionNeeded(
@@ -258,17 +286,17 @@ def _kind(
         return given, "as given"
     if numbers.currencies:
         return "amounts", "as they have a currency"
-    if table.headed_as == "amounts":
+    if headed == "amounts":
         return "amounts", "as the header says"
     net, gross = float(values.sum()), float(np.abs(values).sum())
     reason = f"as they add up to {net:.6g}"
     # Under a heading that says weights, cash or leverage may move the sum further from the whole.
-    slack = 0.5 if table.headed_as else 0.005
+    slack = 0.5 if headed else 0.005
     if abs(net - 100) <= 100 * slack:
         return "percent", reason
-    if abs(net - 1) <= slack and table.headed_as != "percent":
+    if abs(net - 1) <= slack and headed != "percent":
         return "weights", reason
-    if gross > 1000 and table.headed_as is None and not _may_count_shares(table.heading, values):
+    if gross > 1000 and headed is None and not _may_count_shares(heading, values):
         return "amounts", reason
     raise MayBeShares(
         f"the positions add up to {net:.6g}, so it is unclear what they are.",

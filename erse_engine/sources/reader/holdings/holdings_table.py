@@ -1,6 +1,7 @@
 """The rows of a file that hold its positions, and whether they make one portfolio."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -34,7 +35,7 @@ from erse_engine.sources.reader.holdings.position_columns import (
 )
 
 # Rows that differ in one of these columns do not make one portfolio.
-_MUST_AGREE = ("mandate", "as of", "estimator", "universe", "date")
+MUST_AGREE = ("mandate", "as of", "estimator", "universe", "date")
 _REMARK = re.compile(r"[#*`]|.*:|(?:source|notes?|copyright|generated|exported)\b", re.IGNORECASE)
 _CASH = re.compile(
     r"\bcash\b(?! and/or| equit)|money market|trsy oblig|liquidit\w*$|barmittel|^(?:us dollar|euro)$",
@@ -77,8 +78,7 @@ class PositionTable:
     def shorts(self) -> list[int]:
         """The positions that a column of sides calls short."""
         column = find_column(self.header, HEADINGS["side"])
-        sides = [] if column is None else map(heading_words, self.cells(column))
-        return [position for position, side in enumerate(sides) if side in ("short", "s")]
+        return [] if column is None else marked_short(self.cells(column))
 
     def is_unnamed_money_fund(self, position: int) -> bool:
         row = self.sheet.rows[self.rows[position]]
@@ -96,6 +96,11 @@ class PositionTable:
         )
         described = any(map(_SURELY_CASH.fullmatch, filled(row)))
         return described or any(_CASH.match(cell_at(row, column)) for column in kinds)
+
+
+def marked_short(sides: Sequence[str]) -> list[int]:
+    short = {side for side in set(sides) if heading_words(side) in ("short", "s")}
+    return [position for position, side in enumerate(sides) if side in short]
 
 
 def find_table(
@@ -211,7 +216,7 @@ def _check_one_portfolio(table: PositionTable, header: Row) -> None:
         return list(dict.fromkeys(filled(table.cells(column))))
 
     words = [heading_words(heading) for heading in header]
-    for column in (column for column, heading in enumerate(words) if heading in _MUST_AGREE):
+    for column in (column for column, heading in enumerate(words) if heading in MUST_AGREE):
         if len(kinds(column)) > 1:
             raise DataError(
                 f"column {quoted(header[column])} holds {quoted_list(kinds(column))}. "

@@ -21,6 +21,7 @@ from erse_engine.sources.reader.formats.opening import load_bytes, open_sheets
 from erse_engine.sources.reader.holdings.headed_table import (
     AS_MONEY,
     advising,
+    are_row_numbers,
     check_one_currency,
     dates_in,
     headed_table,
@@ -141,7 +142,7 @@ def _check_other_columns(table: Table, used: set[int], notes: list[str]) -> None
         cells = filled(table.column(column))
         if column in used or (is_date_heading(heading) and all(map(date_form, cells))):
             continue
-        if not any(map(looks_like_number, cells)) or (column == 0 and _are_row_numbers(cells)):
+        if not any(map(looks_like_number, cells)) or (column == 0 and are_row_numbers(cells)):
             continue
         is_no_flow = has_word(heading, "no_flow") or "%" in heading or _kind_of(heading)
         if has_word(heading, "flow") or not is_no_flow:
@@ -151,10 +152,6 @@ def _check_other_columns(table: Table, used: set[int], notes: list[str]) -> None
             )
         left_out.append(heading)
     notes += on_left_out(left_out)
-
-
-def _are_row_numbers(cells: list[str]) -> bool:
-    return any(cells == [str(first + row) for row in range(len(cells))] for first in (0, 1))
 
 
 def _numbers(table: Table, columns: dict[str, int], notes: list[str]) -> dict[str, Floats]:

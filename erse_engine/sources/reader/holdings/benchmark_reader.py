@@ -22,10 +22,10 @@ from erse_engine.sources.reader.holdings.headed_table import (
 from erse_engine.sources.reader.holdings.holdings_reader import holdings_in
 from erse_engine.sources.reader.holdings.snapshot_dates import (
     date_columns,
-    dates_snapshots,
     has_several_dates,
     is_written_date,
     only_date_column,
+    snapshot_columns,
     undated_if_single,
 )
 
@@ -53,7 +53,7 @@ class _Header:
         return date_columns(self.sheet, self.row)
 
     def repeats_assets(self) -> bool:
-        return any(dates_snapshots(self.sheet, self.row, column) for column in self.columns)
+        return bool(snapshot_columns(self.sheet, self.row))
 
     def has_several_dates(self) -> bool:
         return any(has_several_dates(self.sheet, self.row, column) for column in self.columns)

@@ -8,16 +8,16 @@ import numpy as np
 from erse_engine.config.read_options import ReadOptions
 from erse_engine.errors import DataError
 from erse_engine.sources.reader.cells.headings import ASSET, find_column
-from erse_engine.sources.reader.cells.sheet import Sheet, asset_name, filled
+from erse_engine.sources.reader.cells.sheet import HEADER_WITHIN, Sheet, asset_name, filled
 from erse_engine.sources.reader.formats.opening import load_bytes, open_sheets
 from erse_engine.sources.reader.holdings.group_rows import LAYOUT, GroupRows, Members, heads_groups
 from erse_engine.sources.reader.holdings.headed_table import advising, block_below, first_header
 from erse_engine.sources.reader.holdings.snapshot_dates import (
     check_no_row_lost,
     date_columns,
-    dates_snapshots,
     only_date_column,
     rows_by_date,
+    snapshot_columns,
     undated_if_single,
 )
 from erse_engine.sources.reader.holdings.snapshot_members import check_complete
@@ -46,25 +46,18 @@ def read_dated_groups(path: Path) -> dict[date, dict[str, Members]]:
 
 
 def _read(sheet: Sheet) -> dict[date, dict[str, Members]]:
-    first = next((index for index, row in enumerate(sheet.rows) if heads_groups(row)), None)
-    is_list = first is None
-    if first is None:
-        first = first_header(sheet, _heads_a_dated_list)
-    if first is not None and (dated := _date_column(sheet, first, is_list=is_list)) is not None:
-        return _dated(sheet, first, dated, is_list=is_list)
-    return {date.min: _undated(sheet, None if is_list else first)}
+    has_groups = any(map(heads_groups, sheet.rows[:HEADER_WITHIN]))
+    if not has_groups and (header := first_header(sheet, _heads_a_dated_list)) is not None:
+        return _dated(sheet, header, date_columns(sheet, header), is_list=True)
+    header = next((index for index, row in enumerate(sheet.rows) if heads_groups(row)), None)
+    if header is not None and (columns := snapshot_columns(sheet, header)):
+        return _dated(sheet, header, columns, is_list=False)
+    return {date.min: _undated(sheet, header)}
 
 
 def _heads_a_dated_list(sheet: Sheet, index: int) -> bool:
-    return find_column(sheet.rows[index], ASSET) is not None and bool(date_columns(sheet, index))
-
-
-def _date_column(sheet: Sheet, header: int, *, is_list: bool) -> int | None:
-    """Beside groups, dates that never list an asset again only describe it, like the day that it was added."""
-    columns = date_columns(sheet, header)
-    if not is_list:
-        columns = [column for column in columns if dates_snapshots(sheet, header, column)]
-    return only_date_column(sheet, header, columns) if columns else None
+    row = sheet.rows[index]
+    return len(filled(row)) > 1 and find_column(row, ASSET) is not None and bool(date_columns(sheet, index))
 
 
 def _undated(sheet: Sheet, header: int | None) -> dict[str, Members]:
@@ -81,9 +74,11 @@ def _undated(sheet: Sheet, header: int | None) -> dict[str, Members]:
     return groups
 
 
-def _dated(sheet: Sheet, header: int, dated: int, *, is_list: bool) -> dict[date, dict[str, Members]]:
+def _dated(sheet: Sheet, header: int, columns: list[int], *, is_list: bool) -> dict[date, dict[str, Members]]:
+    dated = only_date_column(sheet, header, columns)
+    block = block_below(sheet, header, [])
     # Not a checked table, since a row may stop before its empty min and max.
-    table = Table(block := block_below(sheet, header, []), list(sheet.rows[header]), np.array(block.rows))
+    table = Table(block, list(sheet.rows[header]), np.array(block.rows))
     rows = GroupRows(sheet, header, table.rows, listed_by=dated if is_list else None)
     check_no_row_lost(table, rows.asset_column, rows.assets)
     positions = rows_by_date(table, dated, [])

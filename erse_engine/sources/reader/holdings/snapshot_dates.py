@@ -64,7 +64,12 @@ def has_several_dates(sheet: Sheet, header: int, column: int) -> bool:
     return len({cell.strip() for cell in distinct if re.search(r"\d", cell)}) > 1
 
 
-def dates_snapshots(sheet: Sheet, header: int, column: int) -> bool:
+def snapshot_columns(sheet: Sheet, header: int) -> list[int]:
+    """Dates that never list an asset again may only describe it, like the day that it was added."""
+    return [column for column in date_columns(sheet, header) if _dates_snapshots(sheet, header, column)]
+
+
+def _dates_snapshots(sheet: Sheet, header: int, column: int) -> bool:
     """Whether the column has several dates, and either some asset is on two of them or its heading says so."""
     asset_column = find_column(sheet.rows[header], ASSET)
     if asset_column is None or not has_several_dates(sheet, header, column):

@@ -17,9 +17,11 @@ from erse_engine.months import month_end, months_between
 from erse_engine.wording import first_few
 
 
-def spells_for(estimators: list[str | None], monthly: Returns, daily: object) -> Spells | None:
-    """The days as spells, if one of the `estimators` takes days."""
-    if DAILY not in estimators:
+def spells_for(
+    estimators: list[str | None], monthly: Returns, daily: object, min_history: int | None = None
+) -> Spells | None:
+    """The days as spells, if one of the `estimators` needs them, or if they are given and young assets may enter."""
+    if DAILY not in estimators and (min_history is None or daily is None):
         return None
     if daily is None:
         raise SettingsError(

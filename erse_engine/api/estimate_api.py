@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from erse_engine.api.arguments import MIN_MONTHS, check_method, check_month_count
+from erse_engine.api.arguments import MIN_MONTHS, check_method, check_min_history, check_month_count
 from erse_engine.api.caller_warnings import warn
 from erse_engine.api.containers import ForeignTable
 from erse_engine.api.daily_input import spells_for
@@ -23,6 +23,7 @@ from erse_engine.days import SCALE_MONTHS
 from erse_engine.errors import DataError, EstimatorUnavailable, SettingsError
 from erse_engine.estimators.erse import WEAK_FLOOR, floor_of
 from erse_engine.estimators.low_rank import LowRank
+from erse_engine.evaluation.asset_selection import too_safe_in_words
 from erse_engine.evaluation.walk_forward import Month, Recipe, Strategy, walk_forward
 from erse_engine.forecasting.variance import MONTHS, History
 from erse_engine.monitoring.floor_messages import weak_shrinkage_in_words
@@ -38,7 +39,8 @@ class Fit(Generic[WeightsT, CovarianceT]):
     """The result of `estimate`. The matrix and its condition number are worked out when first read.
 
     `excluded` gives the reason for each asset that was left out, and `filled` the number of gaps
-    that were set to 0 for each asset that had some. `floor` is ERSE's, and None for other methods.
+    that were set to 0 for each asset that had some. `young` gives the months of history of each asset
+    that entered by `min_history`. `floor` is ERSE's, and None for other methods.
     """
 
     def __init__(self, method: str, month: Month, recent: Returns, delta: float) -> None:
@@ -52,6 +54,9 @@ class Fit(Generic[WeightsT, CovarianceT]):
         self._assets = columns[selection.included] if columns is not None and selection.excluded else columns
         self.excluded: dict[Hashable, str] = {
             recent.label(column): reason for column, reason in selection.excluded.items()
+        }
+        self.young: dict[Hashable, int] = {
+            recent.label(column): history.months for column, history in selection.young.items()
         }
         self.filled: dict[Hashable, int] = {}
         for _, column in selection.filled:
@@ -108,6 +113,7 @@ def estimate(
     *,
     window: int | None = ...,
     max_gaps: int = ...,
+    min_history: int | None = ...,
     daily: pd.DataFrame | ForeignTable | None = ...,
 ) -> Fit["pd.Series[float]", pd.DataFrame]: ...
 @overload
@@ -118,6 +124,7 @@ def estimate(
     *,
     window: int | None = ...,
     max_gaps: int = ...,
+    min_history: int | None = ...,
     daily: pd.DataFrame | ForeignTable | None = ...,
 ) -> Fit[Vector, Matrix]: ...
 def estimate(
@@ -127,6 +134,7 @@ def estimate(
     *,
     window: int | None = None,
     max_gaps: int = DEFAULTS.max_gaps,
+    min_history: int | None = None,
     daily: pd.DataFrame | ForeignTable | None = None,
 ) -> Fit[Any, Any]:
     """Estimate the covariance of `returns` (months × assets, oldest first, in any unit).
@@ -134,7 +142,10 @@ def estimate(
     The result is the monthly run's for the same window, which is the last `window` rows or, by
     default, all of them. Assets are left out and gaps are set to 0 by the same rule, with a warning.
     An array has no labels to show which columns remain, so there an exclusion is an error.
-    `daily` has the same assets' days, in the same unit. `erse-daily` needs it, and no other method reads it.
+    With `min_history`, an asset with more than `max_gaps` gaps enters as a young one if it has that many returns.
+    The other assets' covariances stay as they are.
+    `daily` has the same assets' days, in the same unit. `erse-daily` needs it. The other methods read it only
+    with `min_history`, for the young assets.
 
     Raises `DataError` for unusable returns, and `EstimatorUnavailable` when the method has no valid
     answer for them.
@@ -144,6 +155,7 @@ def estimate(
         check_month_count("window", window, MIN_MONTHS, or_else=", or None for all rows")
     if not (isinstance(max_gaps, Real) and float(max_gaps) >= 0):
         raise SettingsError(f"max_gaps is a number of months from 0 up, not {max_gaps!r}.")
+    min_history = check_min_history(min_history)
     table = returns_of(returns)
     n_rows = len(table.values)
     n_months = n_rows if window is None else window
@@ -152,23 +164,25 @@ def estimate(
             f"Too few months: there are {n_rows}, and at least {max(n_months, MIN_MONTHS)} are needed."
         )
 
-    recipe = Recipe({method: Strategy(method, delta)}, n_months, False, max_gaps, condition_numbers=False)
+    strategies = {method: Strategy(method, delta)}
+    recipe = Recipe(strategies, n_months, False, max_gaps, condition_numbers=False, min_history=min_history)
     n_read = n_rows - recipe.first_row_needed(n_rows - 1)
     _check_rows(table.last(n_read))
     needed = table.last(n_read + SCALE_MONTHS)
-    spells, last_row = spells_for([method], needed, daily), len(needed.values) - 1
+    spells, last_row = spells_for([method], needed, daily, min_history), len(needed.values) - 1
     (month,) = walk_forward(needed.values, recipe, range(last_row, last_row + 1), spells)
     recent = table.last(MONTHS)
     # A copy, since the caller may change the returns later. Keeping their layout spares a transposition.
     fit: Fit[Any, Any] = Fit(method, month, replace(recent, values=recent.as_held().copy(order="K")), delta)
+    too_young = _too_young_in_words(len(month.selection.too_young), min_history)
     if fit.excluded and table.labels is None:
         raise DataError(
             f"These columns cannot be used: {_some(fit.excluded)}. Drop them, or pass a DataFrame, "
-            "whose labels show which assets remain."
+            f"whose labels show which assets remain.{too_young}"
         )
     columns = range(table.values.shape[1])
     calm = volatilities_in(table.values[-n_months:], columns, month.selection.included).nearly_constant()
-    _tell_of_trouble(fit, [table.names[column] for column in calm])
+    _tell_of_trouble(fit, [table.names[column] for column in calm], too_young, n_months)
     return fit
 
 
@@ -182,15 +196,26 @@ def _check_rows(read: Returns) -> None:
         warn(fault)
 
 
-def _tell_of_trouble(fit: Fit[Any, Any], nearly_constant: list[str]) -> None:
+def _tell_of_trouble(fit: Fit[Any, Any], nearly_constant: list[str], too_young: str, n_months: int) -> None:
     if fit.excluded:
-        warn(f"Assets left out (see fit.excluded): {_some(fit.excluded)}.")
+        warn(f"Assets left out (see fit.excluded): {_some(fit.excluded)}.{too_young}")
     if fit.filled:
-        warn(f"Gaps counted as 0 (see fit.filled): {_some(fit.filled)}.")
+        too_safe = too_safe_in_words(max(fit.filled.values()), n_months)
+        warn(f"Gaps counted as 0 (see fit.filled): {_some(fit.filled)}. {too_safe or ''}".rstrip())
     if nearly_constant:
         warn(f"In this window, {nearly_constant_in_words(nearly_constant)}")
     if fit.floor is not None and fit.floor < WEAK_FLOOR:
         warn(f"This window has weak shrinkage. {weak_shrinkage_in_words(fit.floor)}")
+
+
+def _too_young_in_words(count: int, min_history: int | None) -> str:
+    """Sentences to append to a list of excluded assets, or nothing."""
+    if not count:
+        return ""
+    subject = "1 of them is" if count == 1 else f"{count:,} of them are"
+    if min_history is None:
+        return f" {subject} only too young. With min_history=12, an asset enters once it has 12 months of returns."
+    return f" {subject} only too young for min_history={min_history}."
 
 
 def _some(by_asset: dict[Hashable, Any]) -> str:

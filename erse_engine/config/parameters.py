@@ -24,6 +24,15 @@ def parse_window(window: object) -> int | Literal["expanding"]:
     return int(str(window))
 
 
+def parse_min_history(months: object) -> int | None:
+    """The setting `min_history`: a number of months, or "none" to leave young assets out."""
+    if months is None or str(months).lower() == "none":
+        return None
+    if not (str(months).isdecimal() and int(str(months)) >= 1):
+        raise ValueError("give a whole number of months, at least 1, or 'none' to leave young assets out")
+    return int(str(months))
+
+
 def split_on(separators: str) -> BeforeValidator:
     def split(value: object) -> object:
         return [part for part in re.split(separators, value) if part] if isinstance(value, str) else value
@@ -58,6 +67,11 @@ class Parameters(Section):
     ] = ()
     delta: Annotated[float, Field(ge=0, le=1), described("ERSE's threshold, 0 to 1.", metavar="X")] = 0.25
     max_gaps: Annotated[int, Field(ge=0), described("Missing months allowed in a window.", metavar="N")] = 10
+    min_history: Annotated[
+        int | None,
+        BeforeValidator(parse_min_history),
+        described("Months of returns from which a young asset enters, or none.", metavar="N"),
+    ] = None
     lag: Annotated[int, Field(ge=0, le=12), described("Months until weights can be traded.", metavar="N")] = 0
     start: Annotated[MonthText | None, described("First month of returns to use.", metavar="YYYY-MM")] = None
     weighting: WeightingSetting = "value"

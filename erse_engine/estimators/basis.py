@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from erse_engine.arrays import Matrix, Vector
+from erse_engine.arrays import Indices, Matrix, Vector
 
 # A Gram matrix squares the condition number. Below this ratio of its extreme eigenvalues it would
 # cost more than seven digits, and the slower SVD takes over.
@@ -59,6 +59,29 @@ class Loadings:
 
     name: str
     loadings: Matrix
+
+
+@dataclass(frozen=True, eq=False)
+class Padded:
+    """The `basis` of some of `n_assets`, which have the given `rows`. The other assets' loadings are 0."""
+
+    basis: "Basis | Loadings | Padded"
+    rows: Indices
+    n_assets: int
+
+    @property
+    def name(self) -> str:
+        return self.basis.name
+
+    @cached_property
+    def loadings(self) -> Matrix:
+        return self.pad(self.basis.loadings)
+
+    def pad(self, values: Matrix) -> Matrix:
+        """A vector or a matrix with a row for each asset of `basis`, as one with a row for every asset."""
+        padded = np.zeros((self.n_assets, *values.shape[1:]))
+        padded[self.rows] = values
+        return padded
 
 
 def decompose(name: str, x: Matrix, scale: Vector | None) -> Basis:

@@ -10,7 +10,7 @@ from scipy.linalg.lapack import dpotrs
 
 from erse_engine.arrays import Matrix, Vector
 from erse_engine.errors import EstimatorUnavailable
-from erse_engine.estimators.basis import Basis, Loadings
+from erse_engine.estimators.basis import Basis, Loadings, Padded
 from erse_engine.estimators.lanczos import largest_eigenvalue
 from erse_engine.estimators.low_rank import LowRank
 
@@ -32,19 +32,28 @@ class Spike:
 
 
 @dataclass(frozen=True, eq=False)
+class Attached:
+    """The term loadings diag(factors) loadingsᵀ that joins young assets to the others. Factors have either sign."""
+
+    loadings: Matrix
+    factors: Vector
+
+
+@dataclass(frozen=True, eq=False)
 class Estimate:
-    """Σ = B diag(factors) Bᵀ + diag(diagonal) + spike, positive definite, with B = basis.loadings.
+    """Σ = B diag(factors) Bᵀ + diag(diagonal) + spike + attached, positive definite, with B = basis.loadings.
 
     `inverse` multiplies by Σ⁻¹. `extremes` are Σ's smallest and largest eigenvalue, where the
     estimator knows them.
     """
 
-    basis: Basis | Loadings
+    basis: Basis | Loadings | Padded
     factors: Vector
     diagonal: Vector
     spike: Spike | None
     inverse: Operator
     extremes: tuple[float, float] | None = None
+    attached: Attached | None = None
 
     @cached_property
     def _inverse_of_ones(self) -> Vector:
@@ -72,19 +81,25 @@ class Estimate:
                 return float(eigenvalues[-1] / eigenvalues[0])
             # The smallest eigenvalue is only known to 1e-16 of the largest; Σ⁻¹ gives it in full.
             return float(eigenvalues[-1] * np.linalg.eigvalsh(self.inverse(np.eye(n_assets)))[-1])
-        return largest_eigenvalue(self._times, n_assets) * largest_eigenvalue(self.inverse, n_assets)
+        return largest_eigenvalue(self.times, n_assets) * largest_eigenvalue(self.inverse, n_assets)
 
-    def _times(self, x: Vector) -> Vector:
-        product = LowRank(self.basis.loadings, self.factors, self.diagonal).times(x)
-        return (
-            product + self.spike.weight * (self.spike.vector @ x) * self.spike.vector
-            if self.spike
-            else product
-        )
+    def times(self, x: Matrix) -> Matrix:
+        """One vector, or rows of vectors, times Σ."""
+        loadings = self.basis.loadings
+        product: Matrix = (x @ loadings * self.factors) @ loadings.T + self.diagonal * x
+        if self.spike:
+            product += (self.spike.weight * (x @ self.spike.vector))[..., None] * self.spike.vector
+        if self.attached:
+            product += (x @ self.attached.loadings * self.attached.factors) @ self.attached.loadings.T
+        return product
 
     @cached_property
     def form(self) -> LowRank:
-        return _low_rank(self.basis, self.factors, self.diagonal, self.spike)
+        form = _low_rank(self.basis, self.factors, self.diagonal, self.spike)
+        if self.attached is None:
+            return form
+        loadings = np.hstack([form.loadings, self.attached.loadings])
+        return LowRank(loadings, np.append(form.factors, self.attached.factors), self.diagonal)
 
 
 def from_eigenvalues(
@@ -118,11 +133,13 @@ def from_factors(basis: Basis, factors: Vector, diagonal: Vector, spike: Spike |
     variances = form.variances()
     # Woodbury's identity divides by the diagonal, which vanishes for an asset that is itself a factor.
     if len(diagonal) > len(form.factors) and (diagonal > 1e-7 * variances).all():
-        return Estimate(basis, factors, diagonal, spike, _woodbury_inverse(form))
+        return Estimate(basis, factors, diagonal, spike, woodbury_inverse(form))
     return Estimate(basis, factors, diagonal, spike, _dense_inverse(form, np.sqrt(variances)))
 
 
-def _low_rank(basis: Basis | Loadings, factors: Vector, diagonal: Vector, spike: Spike | None) -> LowRank:
+def _low_rank(
+    basis: Basis | Loadings | Padded, factors: Vector, diagonal: Vector, spike: Spike | None
+) -> LowRank:
     if spike is None:
         return LowRank(basis.loadings, factors, diagonal)
     return LowRank(
@@ -142,7 +159,8 @@ def _with_spike(inverse: Operator, spike: Spike | None) -> Operator:
     return lambda x: inverse(x) - (x @ solved)[..., None] * correction
 
 
-def _woodbury_inverse(form: LowRank) -> Operator:
+def woodbury_inverse(form: LowRank) -> Operator:
+    """For a form with a positive diagonal and no negative factor."""
     root = np.sqrt(form.diagonal)
     scaled = form.loadings * np.sqrt(form.factors)
     scaled /= root[:, None]

@@ -30,6 +30,8 @@ def _without_delta(fit: Callable[[Window], Estimate | None]) -> Estimator:
 
 # The one that needs daily returns, and so is computed only when it is named.
 DAILY = "erse-daily"
+# The one that has no covariance.
+EQUAL_WEIGHTS = "ew"
 
 ESTIMATORS = {
     "erse": Estimator(erse),
@@ -44,7 +46,7 @@ ESTIMATORS = {
     "lis": _without_delta(nonlinear_shrinkage.linear_inverse),
     "gis": _without_delta(nonlinear_shrinkage.geometric_inverse),
     "qis": _without_delta(nonlinear_shrinkage.quadratic_inverse),
-    "ew": _without_delta(lambda _window: None),
+    EQUAL_WEIGHTS: _without_delta(lambda _window: None),
 }
 # A new universe gets these, unless its settings name others.
 MONTHLY_ESTIMATORS = tuple(name for name in ESTIMATORS if name != DAILY)

@@ -17,3 +17,10 @@ def as_vector(weights: Mapping[int, float], n_assets: int) -> Vector:
     vector = np.zeros(n_assets)
     vector[list(weights)] = list(weights.values())
     return vector
+
+
+def widened(values: Matrix, n_more: int) -> Matrix:
+    """With NaN for so many more assets, which are the last axis."""
+    if not n_more:
+        return values
+    return np.concatenate([values, np.full((*values.shape[:-1], n_more), np.nan)], axis=-1)

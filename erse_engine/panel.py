@@ -2,13 +2,14 @@
 
 import hashlib
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
 
 import numpy as np
 
-from erse_engine.arrays import Matrix
+from erse_engine.arrays import Matrix, widened
 from erse_engine.days import Spells
 from erse_engine.months import MonthRows
 
@@ -19,6 +20,7 @@ class Panel(MonthRows):
 
     Where a gap is a month of which some days are known, `parts` has their return, by month and column.
     `spells` are the days of the same months, as far as they have come. They are no part of the `vintage`.
+    The `days_are_late` if they came after their months had been estimated.
     """
 
     first_month: date
@@ -26,6 +28,7 @@ class Panel(MonthRows):
     returns: Matrix
     parts: dict[tuple[date, int], float] = field(default_factory=dict)
     spells: Spells | None = None
+    days_are_late: bool = False
 
     @property
     def last_month(self) -> date:
@@ -51,7 +54,15 @@ class Panel(MonthRows):
             at: part for at, part in self.parts.items() if (first or date.min) <= at[0] <= (last or date.max)
         }
         spells = None if self.spells is None else self.spells[start:stop]
-        return Panel(self.month(start), self.assets, self.returns[start:stop], parts, spells)
+        return Panel(
+            self.month(start), self.assets, self.returns[start:stop], parts, spells, self.days_are_late
+        )
+
+    def with_empty_columns(self, assets: Sequence[str]) -> "Panel":
+        """Without the days."""
+        return Panel(
+            self.first_month, (*self.assets, *assets), widened(self.returns, len(assets)), self.parts
+        )
 
     def as_held(self) -> "Panel":
         """What a holder earned. A part month is no observation for an estimate, but it is a gain or a loss."""

@@ -209,6 +209,8 @@ class Involvement(TypedDict):
 
 
 class Diagnostics(NamedTuple):
+    """Of the `n_assets` seasoned assets. The `n_young` ones enter the estimates, but not these figures."""
+
     as_of: date
     n_assets: int
     n_months: int
@@ -223,12 +225,24 @@ class Diagnostics(NamedTuple):
     lowest_pairs: list[Pair]
     most_involved: list[Involvement]
     floor: float | None = None
+    n_young: int = 0
+
+    @property
+    def n_entered(self) -> int:
+        return self.n_assets + self.n_young
 
 
 class Exclusion(NamedTuple):
     as_of: date
     asset: str
     reason: str
+
+
+class YoungAsset(NamedTuple):
+    as_of: date
+    asset: str
+    months: int
+    months_with_days: int
 
 
 class Fill(NamedTuple):

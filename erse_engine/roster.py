@@ -1,7 +1,7 @@
 """The assets of a universe. An asset keeps one number for life, while its name may change."""
 
-from collections.abc import Container, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Container, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from erse_engine.errors import unknown_name
@@ -13,11 +13,15 @@ class Roster:
 
     `columns` has the number of each column of the returns. The first `n_in_files` are in the files, and
     the rest are kept from earlier ones.
+
+    The assets that are `outside` have never had a column. They have a number because a mandate's benchmark or
+    `no_trade` names them, and keep it if the files gain them.
     """
 
     names: tuple[str, ...] = ()
     columns: tuple[int, ...] = ()
     n_in_files: int = 0
+    outside: frozenset[int] = field(default=frozenset(), compare=False)
 
     @cached_property
     def ids(self) -> dict[str, int]:
@@ -50,6 +54,11 @@ class Roster:
         kept = tuple(asset for asset in assets if asset not in self.in_files)
         return Roster(self.names, self.columns + kept, self.n_in_files)
 
+    def with_outside(self, names: Sequence[str]) -> "Roster":
+        """With numbers for these new `names`."""
+        numbers = range(len(self.names), len(self.names) + len(names))
+        return replace(self, names=(*self.names, *names), outside=self.outside.union(numbers))
+
     def names_beside(self, later: "Roster") -> list[str]:
         """These names, and distinct ones for the assets that only a `later` roster has."""
         names, taken = list(self.names), set(self.names)
@@ -62,6 +71,10 @@ class Roster:
 def find_asset(name: str, rosters: Sequence[Roster]) -> int | None:
     """The asset that has the name today, or else the last that had it. The `rosters` are oldest first."""
     return next((roster.ids[name] for roster in reversed(rosters) if name in roster.ids), None)
+
+
+def unknown_names(names: Iterable[str], rosters: Sequence[Roster]) -> list[str]:
+    return [name for name in dict.fromkeys(names) if find_asset(name, rosters) is None]
 
 
 def todays_name(name: str, rosters: Sequence[Roster]) -> str:

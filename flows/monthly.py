@@ -9,6 +9,7 @@ from prefect import State, Task, flow
 from prefect.cache_policies import NO_CACHE
 from prefect.states import Completed, Failed
 
+from erse_engine.book.outside_assets import with_outside_assets
 from erse_engine.config.loading import load_settings
 from erse_engine.errors import DataError, ErseError, SourceError, describe, is_full_disk
 from erse_engine.months import parse_month
@@ -139,6 +140,7 @@ def _rebalance_and_monitor(update: Update, data: DataResult) -> UniverseResult:
     timeline = timeline_if_stored(update.session, update.universe)
     by_mandate = {}
     if timeline:
+        timeline = with_outside_assets(update.session, timeline, update.mandates.values(), update.run.run_id)
         by_mandate = {name: _rebalance_or_fail(update, timeline, name) for name in update.mandates}
     return monitor(update, timeline, data, by_mandate)
 

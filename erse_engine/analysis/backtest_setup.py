@@ -15,17 +15,17 @@ from erse_engine.config.parameters import Definition
 from erse_engine.config.settings import Settings, UniverseSettings
 from erse_engine.errors import ErseError, SettingsError
 from erse_engine.estimators.registry import DAILY, check_estimator_name
-from erse_engine.optimizer.terms import Terms
+from erse_engine.optimizer.terms import Terms, WrittenTerms
 from erse_engine.panel import Panel
 from erse_engine.parallel import Progress
 from erse_engine.pipeline.fetch import fetch_patiently
 from erse_engine.rebalancing.known_returns import KnownReturns
 from erse_engine.rebalancing.mandate_backtest import backtest_estimators
 from erse_engine.reports.backtest_report import Comparison
-from erse_engine.roster import Roster, asset_named
+from erse_engine.roster import Roster, asset_named, unknown_names
 from erse_engine.sources import universe_returns
 from erse_engine.sources.library import Source
-from erse_engine.sources.limit_files import read_terms
+from erse_engine.sources.limit_files import may_be_outside, read_terms
 from erse_engine.sources.wanted_files import files_of
 from erse_engine.store.files import database
 from erse_engine.store.session import Session
@@ -44,7 +44,10 @@ class _Past:
     definition: Definition
     held: Panel
     known: Callable[[int], KnownReturns]
-    terms: Terms
+    terms: WrittenTerms
+
+    def terms_at(self, row: int) -> Terms:
+        return self.terms.at(self.held.month(row))
 
 
 def backtest_mandate(
@@ -69,25 +72,27 @@ def backtest_mandate(
                 past = _from_files(settings, name, with_days=with_days)
             definition = past.definition if lag is None else past.definition.model_copy(update={"lag": lag})
             trials = backtest_estimators(
-                past.held.returns, past.known, definition, past.terms, chosen, progress
+                past.held.returns, past.known, definition, past.terms_at, chosen, progress
             )
         except SettingsError as error:
             raise SettingsError(f"Mandate {name}: {error}") from None
     if not any(trial.months_with_targets for trial in trials.values()):
         raise ErseError(f"Mandate {name} has no targets in any month: {trials[chosen[0]].reasons[-1]}.")
-    return Comparison(name, mandate, definition, past.held, trials)
+    warnings = [past.terms.hindsight, *trials[chosen[0]].caveats]
+    return Comparison(name, mandate, definition, past.held, trials, list(filter(None, warnings)))
 
 
 def _stored(session: Session, settings: Settings, name: str, edition: Edition, *, with_days: bool) -> _Past:
     """The settings may give the universe other parameters than it is stored with, but not other returns."""
     mandate, before = settings.mandates[name], edition.definition
     timeline = Timeline(session, edition)
+    timeline = timeline.with_outside(unknown_names(may_be_outside(mandate), timeline.rosters))
     definition = catalogue.define(edition.universe, settings, before)
     if any(getattr(definition, key) != getattr(before, key) for key in ("files", "weighting", "start")):
         catalogue.require_same(edition.universe, before, definition)
     held = returns.as_published(session, timeline, edition.first_month, timeline.latest.through)
     assets = assets_meant(mandate, mandates.newest_edition(session, name), timeline.rosters)
-    known = known_then(session, timeline, with_days=with_days)
+    known = known_then(session, timeline, with_days=with_days or definition.min_history is not None)
     if with_days and not daily_returns.latest(session, edition):
         known = _with_fetched_days(session, settings, timeline)
     return _Past(definition, held, known, present_terms(timeline, mandate, assets))
@@ -109,10 +114,15 @@ def _with_fetched_days(
 
 def _from_files(settings: Settings, name: str, *, with_days: bool) -> _Past:
     mandate = settings.mandates[name]
+    definition = catalogue.define(mandate.universe, settings)
+    has_days = (
+        DAILY in definition.estimators or settings.universes.get(mandate.universe, UniverseSettings()).daily
+    )
+    with_days = with_days or bool(has_days and definition.min_history)
     panel = universe_returns.afresh(
         mandate.universe, settings, partial(fetch_patiently, Source.of(settings)), with_days=with_days
     )
-    number = partial(asset_named, rosters=[Roster(panel.assets)])
-    known = KnownReturns.of(panel, range(len(panel.assets)), panel.assets)
-    definition = catalogue.define(mandate.universe, settings)
-    return _Past(definition, panel.as_held(), lambda _: known, read_terms(mandate, number, number))
+    held = panel.as_held().with_empty_columns(unknown_names(may_be_outside(mandate), [Roster(panel.assets)]))
+    number = partial(asset_named, rosters=[Roster(held.assets)])
+    known = KnownReturns.of(panel, range(len(panel.assets)), held.assets)
+    return _Past(definition, held, lambda _: known, read_terms(mandate, number, number))

@@ -13,9 +13,10 @@ from erse_engine.errors import DataError, SettingsError
 from erse_engine.forecasting.portfolio_risk import PortfolioRisk
 from erse_engine.forecasting.stress import scenarios
 from erse_engine.months import add_months
+from erse_engine.optimizer.absences import too_much_lacking
 from erse_engine.reports.risk_sheet import RiskSheet
-from erse_engine.roster import asset_named
-from erse_engine.sources.limit_files import read_terms
+from erse_engine.roster import asset_named, unknown_names
+from erse_engine.sources.limit_files import may_be_outside, read_terms
 from erse_engine.store.session import Session
 from erse_engine.store.tables import history, mandate_terms, mandates
 from erse_engine.store.tables.mandates import MandateEdition
@@ -33,21 +34,24 @@ def measure_risk(
     benchmark: str | None = None,
 ) -> RiskSheet:
     """Without `holdings`, the risk of the mandate's targets. A `benchmark` is "equal", a file, or an asset's name."""
-    unknown = holdings.unknown if holdings else {}
-    names = [*timeline.latest.roster.names, *unknown]
+    extended = timeline.with_outside(list(holdings.unknown) if holdings else [])
+    other = None
+    if benchmark:
+        extended, other = _benchmark(session, extended, as_of, benchmark)
+    names = extended.latest.roster.names
     if holdings:
-        weights = _weights_of(holdings, timeline.edition.universe)
+        weights = _weights_of(holdings, extended)
     else:
         assert mandate
         targets = mandates.targets(session, mandate, as_of, as_of)
         weights = as_vector({row.asset_id: row.weight for row in targets}, len(names))
 
-    model = RiskModel(session, timeline, as_of, len(unknown))
+    model = RiskModel(session, extended, as_of)
     risk = model.for_mandate(mandate)(weights) if mandate else model.for_universe(weights)
-    if benchmark:
-        other = as_vector(_benchmark(session, timeline, as_of, benchmark), len(names))
-        if risk.benchmark is None or not np.allclose(other, risk.benchmark, rtol=0, atol=1e-9):
-            risk = PortfolioRisk(risk.history, weights, other, risk.optimized)
+    if other is not None and (
+        risk.benchmark is None or not np.allclose(other, risk.benchmark, rtol=0, atol=1e-9)
+    ):
+        risk = PortfolioRisk(risk.history, weights, other, risk.optimized)
     groups = mandate_terms.in_force(mandate_terms.schedule(session, mandate), as_of).groups if mandate else {}
     return RiskSheet(
         universe=timeline.edition.universe,
@@ -55,7 +59,7 @@ def measure_risk(
         as_of=as_of,
         month=add_months(as_of, 1),
         names=names,
-        n_known=timeline.n_assets,
+        outside=extended.latest.roster.outside,
         value=holdings.value if holdings else None,
         risk=risk,
         groups={name: group.assets for name, group in groups.items()},
@@ -63,27 +67,35 @@ def measure_risk(
     )
 
 
-def _weights_of(holdings: HoldingsFile, universe: str) -> Vector:
-    """The universe's assets by number, followed by those that it lacks."""
-    if holdings.unknown and not holdings.weights.any():
-        unknown = first_few(list(holdings.unknown))
-        raise DataError(f"{holdings.path}: {universe} has none of its assets ({unknown}).")
-    return np.append(holdings.weights, list(holdings.unknown.values()))
+def _weights_of(holdings: HoldingsFile, timeline: Timeline) -> Vector:
+    roster = timeline.latest.roster
+    weights = {roster.ids[name]: weight for name, weight in holdings.by_name.items()}
+    if weights and roster.outside >= weights.keys():
+        unknown = first_few(list(holdings.by_name))
+        raise DataError(f"{holdings.path}: {timeline.edition.universe} has none of its assets ({unknown}).")
+    return as_vector(weights, timeline.n_assets)
 
 
-def _benchmark(session: Session, timeline: Timeline, as_of: date, text: str) -> dict[int, float]:
-    """As for a mandate, "equal" is over the assets that entered the month."""
+def _benchmark(session: Session, timeline: Timeline, as_of: date, text: str) -> tuple[Timeline, Vector]:
+    """The weights, and the timeline that has all their assets. "equal" is over those that entered the month."""
+    today = timeline.latest.roster
     if text == EQUAL:
         roster = timeline.of(as_of).roster
         exclusions = history.exclusions(session, timeline.edition, as_of, as_of)
         entered = set(roster.columns) - {roster.ids[row.asset] for row in exclusions}
-        return dict.fromkeys(entered, 1 / (len(entered) or 1))
-    if not Path(text).exists() and text not in timeline.latest.roster.ids:
+        return timeline, as_vector(dict.fromkeys(entered, 1 / (len(entered) or 1)), timeline.n_assets)
+    if not Path(text).exists() and text not in today.ids:
         raise SettingsError(
             f'--benchmark is "equal", a file of weights or an asset, and {text!r} is none of these.'
         )
-    rules = MandateRules(benchmark=Path(text) if Path(text).exists() else {text: 1.0})
-    number = partial(asset_named, rosters=timeline.rosters)
-    weights = read_terms(rules, number, number).benchmark
-    assert isinstance(weights, dict)
-    return weights
+    rules = MandateRules(
+        benchmark=Path(text) if Path(text).exists() else {text: 1.0}, objective="tracking_error"
+    )
+    timeline = timeline.with_outside(unknown_names(may_be_outside(rules), timeline.rosters))
+    number, today = partial(asset_named, rosters=timeline.rosters), timeline.latest.roster
+    terms = read_terms(rules, number, number).at(as_of)
+    weights = terms.benchmark if isinstance(terms.benchmark, dict) else {}
+    lacking = {asset: weight for asset, weight in weights.items() if asset in today.outside}
+    if fault := terms.too_early or too_much_lacking(lacking, today.names):
+        raise DataError(f"--benchmark: {fault}.")
+    return timeline, as_vector(weights, timeline.n_assets)

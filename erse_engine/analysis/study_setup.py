@@ -99,6 +99,7 @@ def set_up(
         estimators=[name for name in ESTIMATORS if name in ("erse", *(settings.estimators or everything))],
         delta=own.delta,
         max_gaps=own.max_gaps,
+        min_history=own.min_history,
         lag=own.lag,
         seed=request.seed,
         draws=request.draws,
@@ -113,7 +114,7 @@ def set_up(
 def _warn_of_own_parameters(names: Sequence[str], settings: Settings, shared: Parameters) -> None:
     for name in names:
         given = settings.universes.get(name, UniverseSettings()).given
-        for key in ("delta", "max_gaps", "lag"):
+        for key in ("delta", "max_gaps", "min_history", "lag"):
             if given.get(key, value := getattr(shared, key)) != value:
                 log.warning(
                     "%s has %s = %s, but in a study of several all use %s.", name, key, given[key], value

@@ -69,7 +69,9 @@ def list_trades(
     """Cash is what the other positions leave over. It adds to the value, and is not traded."""
     names = timeline.latest.roster.names
     targets = {names[portfolio.assets[name]]: weight for name, weight in portfolio.weights.items()}
-    known = {*targets, *_excluded(session, timeline, portfolio.as_of)}
+    # The targets list a benchmark's members that the universe lacks, with a weight of 0.
+    lacking = {names[asset] for asset in timeline.latest.roster.outside if not targets.get(names[asset])}
+    known = {*targets, *_excluded(session, timeline, portfolio.as_of)} - lacking
     holdings = _read_holdings(timeline, portfolio.as_of, known, source)
     current = holdings.by_name
     trades = _trades(current, targets)
@@ -199,13 +201,12 @@ def _volatilities(
     session: Session, timeline: Timeline, portfolio: Portfolio, current: Weights, targets: Weights
 ) -> tuple[float, float]:
     """Before and after, for a year."""
-    today = timeline.latest.roster
-    unknown = [name for name in current if name not in today.ids]
-    model = RiskModel(session, timeline, portfolio.as_of, len(unknown))
+    timeline = timeline.with_outside([name for name in current if name not in timeline.latest.roster.ids])
+    model = RiskModel(session, timeline, portfolio.as_of)
     risk_of = model.for_mandate(portfolio.mandate) if portfolio.mandate else model.for_universe
 
     def volatility(weights: Weights) -> float:
-        vector = np.array([weights.get(name, 0.0) for name in (*today.names, *unknown)])
+        vector = np.array([weights.get(name, 0.0) for name in timeline.latest.roster.names])
         return annualized(risk_of(vector).volatility)
 
     return volatility(current), volatility(targets)

@@ -19,9 +19,8 @@ from erse_engine.analysis.differences import (
 )
 from erse_engine.analysis.verify_mandate import mandate_differences
 from erse_engine.estimators.low_rank import LowRank
-from erse_engine.estimators.registry import DAILY
 from erse_engine.evaluation.track import Track
-from erse_engine.evaluation.walk_forward import Outcome, recipe_for, walk_forward
+from erse_engine.evaluation.walk_forward import Outcome, recipe_for
 from erse_engine.months import add_months
 from erse_engine.records import Diagnostics
 from erse_engine.store import tracks
@@ -77,10 +76,10 @@ def _check(subject: str, differences: Differences, tolerance: float) -> Check:
 def _check_estimators(session: Session, timeline: Timeline, as_of: date) -> Iterator[Check]:
     edition, recipe = timeline.edition, recipe_for(timeline.edition.definition)
     ((vintage, panel, _, _),) = point_in_time.stretches(
-        session, timeline, as_of, as_of, with_days=DAILY in recipe.strategies
+        session, timeline, as_of, as_of, with_days=recipe.reads_days
     )
     job = batches.BatchJob(panel, recipe, panel.rows(as_of, as_of))
-    (month,) = walk_forward(panel.returns, recipe, job.rows, panel.spells)
+    (month,) = batches.months_of(job)
     batch, names = batches.gather(job, [month]), [panel.assets[c] for c in month.selection.included]
 
     def in_window() -> Differences:
@@ -94,6 +93,10 @@ def _check_estimators(session: Session, timeline: Timeline, as_of: date) -> Iter
         yield (
             "exclusions",
             unequal(set(history.exclusions(session, edition, as_of, as_of)), set(batch.exclusions)),
+        )
+        yield (
+            "young_assets",
+            unequal(set(history.young_assets(session, edition, as_of, as_of)), set(batch.young)),
         )
         yield (
             "fills",

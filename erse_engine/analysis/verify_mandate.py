@@ -1,5 +1,6 @@
 """The part of `erse verify` that solves a mandate's stored month again, and compares."""
 
+import logging
 from collections.abc import Sequence
 from datetime import date
 from functools import partial
@@ -18,14 +19,17 @@ from erse_engine.book.mandate_walk import MandateWalk, SolvedMonth
 from erse_engine.book.nav_returns import as_inferred, with_booked
 from erse_engine.estimators.daily import WAITING
 from erse_engine.evaluation.time_weighted import monthly_returns
+from erse_engine.evaluation.track import Track
 from erse_engine.records import MandateMonth, Performance
 from erse_engine.reports import targets_folder
 from erse_engine.store import tracks
 from erse_engine.store.session import Session
 from erse_engine.store.tables import mandate_risk, mandate_terms, mandates, nav_entries, rebalances, runs
-from erse_engine.store.tables.mandate_terms import in_force
+from erse_engine.store.tables.mandate_terms import DatedTerms, in_force
 from erse_engine.store.tables.mandates import MandateEdition
 from erse_engine.store.tables.vintages import Timeline
+
+log = logging.getLogger(__name__)
 
 
 def mandate_differences(
@@ -37,7 +41,8 @@ def mandate_differences(
     if not _given_up_by_an_earlier_release(session, decided):
         made = rebalances.of_mandate(session, mandate.mandate, mandate.settings.universe)
         waited = any(WAITING in (reason or "") for reason in (decided.reason, decided.fallback_reason))
-        walk = MandateWalk(session, timeline, schedule, track, as_of, as_of, before_days=waited)
+        solved_under = _as_then_read(session, mandate, decided, schedule, track)
+        walk = MandateWalk(session, timeline, solved_under, track, as_of, as_of, before_days=waited)
         (solved,) = walk.carry(0)
         yield from _month_differences(session, timeline, mandate, decided, solved)
         for own in (r for r in made if (r.rebalance_id, r.run_id) == (decided.rebalance_id, decided.run_id)):
@@ -58,6 +63,28 @@ def mandate_differences(
         yield from field_differences(stored, computed)
     if as_of == timeline.latest.through:
         yield "target_files", unequal(targets_folder.match_database(session, timeline, mandate, folder), True)
+
+
+def _as_then_read(
+    session: Session, mandate: MandateEdition, decided: MandateMonth, schedule: list[DatedTerms], track: Track
+) -> list[DatedTerms]:
+    """Release 0.2.0 dropped the members of a benchmark that had no estimate, and rescaled the other weights."""
+    terms, stored = in_force(schedule, decided.as_of), track.benchmarks.get(decided.as_of)
+    if (
+        not (stored and isinstance(terms.benchmark, dict))
+        or runs.release_of(session, decided.run_id) != "0.2.0"
+    ):
+        return schedule
+    if largest_gap(stored, terms.benchmark) > 1e-9:
+        log.warning(
+            "Mandate %s: release 0.2.0 solved %s against only a part of the benchmark, so its benchmark's return and "
+            "tracking error are wrong, even if they agree with what was published. `erse restate --universe %s` "
+            "corrects them.",
+            mandate.mandate,
+            f"{decided.as_of:%Y-%m}",
+            mandate.settings.universe,
+        )
+    return [DatedTerms(decided.as_of, terms.with_parts(benchmark=dict(stored)), decided.run_id)]
 
 
 def _with_live_return(

@@ -1,6 +1,8 @@
 """The Python function `backtest`, which walks a mandate through past months."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -8,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
-from erse_engine.api.arguments import check_method, check_month_count
+from erse_engine.api.arguments import check_method, check_min_history, check_month_count
 from erse_engine.api.caller_warnings import warn
 from erse_engine.api.containers import ForeignTable
 from erse_engine.api.daily_input import spells_for
@@ -16,12 +18,15 @@ from erse_engine.api.keywords import terms_from
 from erse_engine.api.plausibility import require_decimals, require_returns
 from erse_engine.api.returns_input import Returns, refuse_empty_last_row, returns_of
 from erse_engine.api.row_spacing import require_monthly
+from erse_engine.arrays import widened
 from erse_engine.config.limits import MandateRules
 from erse_engine.config.parameters import DEFAULTS, MIN_WINDOW, Parameters
 from erse_engine.errors import DataError, EstimatorUnavailable, SettingsError
 from erse_engine.estimators.registry import check_estimator_name
 from erse_engine.evaluation.asset_selection import select
 from erse_engine.monitoring.nearly_constant import nearly_constant_in_words, volatilities_in
+from erse_engine.months import month_end
+from erse_engine.optimizer.terms import Terms, WrittenTerms
 from erse_engine.rebalancing.known_returns import KnownReturns
 from erse_engine.rebalancing.mandate_backtest import EstimatorBacktest, backtest_estimators
 
@@ -51,39 +56,60 @@ def backtest(
     lag: int = 0,
     delta: float = DEFAULTS.delta,
     max_gaps: int = DEFAULTS.max_gaps,
+    min_history: int | None = None,
     daily: pd.DataFrame | ForeignTable | None = None,
     **limits: Any,
 ) -> Backtest:
     """Estimate and rebalance in each month of `returns` (months × assets, in decimals), as `erse backtest` does.
 
     `limits` are a mandate's keys. The estimate is `lag` months old when it is traded on, and the holdings are
-    current. A month without targets is not traded, with a warning. `daily` is for `erse-daily`.
+    current. A month without targets is not traded, with a warning. `daily` is for `erse-daily`, and for young assets,
+    which enter once they have `min_history` months.
     """
     check_method(method, delta)
     check_month_count("window", window, MIN_WINDOW)
     check_month_count("lag", lag, 0)
     check_month_count("max_gaps", max_gaps, 0)
+    min_history = check_min_history(min_history)
     table = returns_of(returns)
     _require_monthly_decimals(table)
-    terms = terms_from(limits, table.names, MandateRules, labelled=table.labels is not None, estimator=method)
-    check_estimator_name(terms.limits.fallback or method)
+    written, outside = terms_from(
+        limits, table.names, MandateRules, labelled=table.labels is not None, estimator=method
+    )
+    terms_at = _by_row(written, table)
+    fallback = terms_at(0).limits.fallback
+    check_estimator_name(fallback or method)
 
     parameters = Parameters.model_construct(
-        window=int(window), lag=int(lag), delta=delta, max_gaps=int(max_gaps)
+        window=int(window), lag=int(lag), delta=delta, max_gaps=int(max_gaps), min_history=min_history
     )
-    spells = spells_for([method, terms.limits.fallback], table, daily)
-    known = KnownReturns(table.values, table.as_held(), np.arange(len(table.names)), table.names, spells)
+    spells = spells_for([method, fallback], table, daily, min_history)
+    n_assets = len(table.names)
+    known = KnownReturns(table.values, table.as_held(), np.arange(n_assets), [*table.names, *outside], spells)
+    held = widened(known.held, len(outside))
     with threadpool_limits(1, user_api="blas"):
-        trial = backtest_estimators(known.held, lambda _: known, parameters, terms, [method])[method]
-    _tell_of_trouble(trial)
+        trial = backtest_estimators(held, lambda _: known, parameters, terms_at, [method])[method]
+    _tell_of_trouble(trial, written)
     _warn_of_nearly_constant(table, parameters)
     series = {"returns": trial.returns, "net_returns": trial.net_returns, "turnover": trial.turnover}
     summary = pd.Series(trial.summary(), dtype=float, name=method)
+    weights = trial.weights[:, :n_assets]
     if table.index is None:
-        return Backtest(**series, weights=trial.weights, summary=summary)
+        return Backtest(**series, weights=weights, summary=summary)
     months = table.index[trial.rows.start :]
     labelled = {name: pd.Series(column, months, name=name) for name, column in series.items()}
-    return Backtest(**labelled, weights=pd.DataFrame(trial.weights, months, table.labels), summary=summary)
+    return Backtest(**labelled, weights=pd.DataFrame(weights, months, table.labels), summary=summary)
+
+
+def _by_row(written: WrittenTerms, returns: Returns) -> Callable[[int], Terms]:
+    dates = returns.dates
+    if not written.dated_parts:
+        return lambda _: written.at(date.min)
+    if dates is None:
+        raise SettingsError(
+            "Dated groups and benchmarks need a DataFrame of returns with dates as its index."
+        )
+    return lambda row: written.at(month_end(dates[row].year, dates[row].month))
 
 
 def _require_monthly_decimals(returns: Returns) -> None:
@@ -104,13 +130,13 @@ def _warn_of_nearly_constant(returns: Returns, parameters: Parameters) -> None:
     shares: dict[str, float] = {}
     for stop in range(parameters.n_months, len(returns.values) - parameters.lag):
         window = returns.values[stop - parameters.n_months : stop]
-        selection, _ = select(window, len(window), parameters.max_gaps)
+        selection, _ = select(window, len(window), parameters.max_gaps, min_history=parameters.min_history)
         shares |= volatilities_in(window, returns.names, selection.included).nearly_constant()
     if shares:
         warn(f"In some or all of the windows, {nearly_constant_in_words(shares)}")
 
 
-def _tell_of_trouble(trial: EstimatorBacktest) -> None:
+def _tell_of_trouble(trial: EstimatorBacktest, written: WrittenTerms) -> None:
     reasons = list(filter(None, trial.reasons))
     if not trial.months_with_targets:
         kind = EstimatorUnavailable if " is unavailable: " in reasons[-1] else SettingsError
@@ -119,3 +145,5 @@ def _tell_of_trouble(trial: EstimatorBacktest) -> None:
         warn(f"{len(reasons)} month(s) had no targets, and were not traded: {reasons[-1]}.")
     if trial.months_in_breach:
         warn(f"In {trial.months_in_breach} month(s) the limits could not be reached.")
+    for warning in filter(None, (written.hindsight, *trial.caveats)):
+        warn(warning)

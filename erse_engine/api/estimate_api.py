@@ -17,7 +17,7 @@ from erse_engine.api.daily_input import spells_for
 from erse_engine.api.plausibility import gross_returns
 from erse_engine.api.returns_input import Returns, refuse_empty_last_row, returns_of
 from erse_engine.api.row_spacing import check_if_monthly, refuse_other_periods
-from erse_engine.arrays import Matrix, Vector
+from erse_engine.arrays import Matrix, Vector, widened
 from erse_engine.config.parameters import DEFAULTS
 from erse_engine.days import SCALE_MONTHS
 from erse_engine.errors import DataError, EstimatorUnavailable, SettingsError
@@ -28,7 +28,7 @@ from erse_engine.evaluation.walk_forward import Month, Recipe, Strategy, walk_fo
 from erse_engine.forecasting.variance import MONTHS, History
 from erse_engine.monitoring.floor_messages import weak_shrinkage_in_words
 from erse_engine.monitoring.nearly_constant import nearly_constant_in_words, volatilities_in
-from erse_engine.optimizer.constraints import Market
+from erse_engine.optimizer.market import Market
 from erse_engine.wording import first_few
 
 WeightsT = TypeVar("WeightsT", covariant=True)
@@ -50,7 +50,11 @@ class Fit(Generic[WeightsT, CovarianceT]):
         self.method = method
         self.floor = floor_of(month.window, delta) if method == "erse" and month.window else None
         self._recent, self._included, columns = recent, selection.included, recent.labels
-        self._weights, self._estimate = outcome.weights, outcome.estimate
+        self._weights, self._estimate, self._too_young = (
+            outcome.weights,
+            outcome.estimate,
+            selection.too_young,
+        )
         self._assets = columns[selection.included] if columns is not None and selection.excluded else columns
         self.excluded: dict[Hashable, str] = {
             recent.label(column): reason for column, reason in selection.excluded.items()
@@ -91,12 +95,13 @@ class Fit(Generic[WeightsT, CovarianceT]):
     def _market(self) -> tuple[Market, pd.Index | None]:
         """For `optimize`, with the labels of all the assets, the excluded ones too."""
         form = self._estimate.form if self._estimate else None
-        return Market(self._recent.names, self._included, form, self._forecast), self._recent.labels
+        market = Market(self._recent.names, self._included, form, self._forecast, too_young=self._too_young)
+        return market, self._recent.labels
 
-    def _forecast(self) -> LowRank:
+    def _forecast(self, n_outside: int = 0) -> LowRank:
         """It reads further back than a short window does, so those rows are checked only now."""
         gross_returns(self._recent)
-        return History(np.ascontiguousarray(self._recent.values)).forecast
+        return History(widened(np.ascontiguousarray(self._recent.values), n_outside)).forecast
 
     def _require_monthly(self, purpose: str) -> None:
         refuse_other_periods(self._recent, purpose)

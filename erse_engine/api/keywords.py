@@ -1,64 +1,60 @@
 """A mandate's keys as keywords, in which assets go by their labels or positions."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from pydantic import ValidationError
 
+from erse_engine.api.benchmark_input import benchmarks_of
 from erse_engine.api.containers import as_pandas, by_asset
-from erse_engine.api.weights_input import weights_of
 from erse_engine.config.limits import EQUAL, Group, Limits, MandateRules
 from erse_engine.config.validation import first_fault
-from erse_engine.errors import DataError, SettingsError, unknown_name
-from erse_engine.optimizer.terms import Terms
-from erse_engine.sources.limit_files import read_terms
+from erse_engine.errors import SettingsError, unknown_name
+from erse_engine.optimizer.terms import WrittenTerms
+from erse_engine.roster import Roster, asset_named, unknown_names
+from erse_engine.sources.limit_files import may_be_outside, read_terms
 
 
 def terms_from(
     keywords: Mapping[str, Any], names: Sequence[str], known: type[Limits], *, labelled: bool, **fixed: str
-) -> Terms:
-    """`known` has the keys that may be given."""
+) -> tuple[WrittenTerms, list[str]]:
+    """The terms, and the assets that they name beyond the `names`, whose numbers follow on.
+
+    `known` has the keys that may be given.
+    """
     for key in keywords:
         if key not in known.model_fields or key in fixed:
             raise unknown_name("keyword", key, [name for name in known.model_fields if name not in fixed])
-    given = {key: value for key, value in keywords.items() if value is not None}
-    if "benchmark" in given:
-        given["benchmark"] = _benchmark(given["benchmark"], names, labelled)
-    if "bounds" in given:
-        given["bounds"] = _bounds(as_pandas(given["bounds"]))
-    if "groups" in given:
-        given["groups"] = _groups(given["groups"])
+    given, benchmarks = {key: value for key, value in keywords.items() if value is not None}, None
+    if not isinstance(given.get("benchmark", EQUAL), str | PathLike):
+        benchmarks = benchmarks_of(given["benchmark"], names, labelled=labelled)
+        given["benchmark"] = benchmarks[max(benchmarks)]
+    for key, convert in (("bounds", _bounds), ("groups", _groups), ("no_trade", _assets)):
+        if key in given:
+            given[key] = convert(given[key])
     try:
         rules = MandateRules.model_validate(given | fixed)
     except ValidationError as error:
         raise _explained(error) from None
-    numbers = {name: number for number, name in enumerate(names)}
-
-    def number(name: str) -> int:
-        if name not in numbers:
-            raise unknown_name("asset", name, names)
-        return numbers[name]
-
-    return read_terms(rules, number, number)
+    roster = Roster(tuple(names))
+    outside = unknown_names(may_be_outside(rules, benchmarks), [roster]) if labelled else []
+    number = partial(asset_named, rosters=[roster.with_outside(outside)])
+    return read_terms(rules, number, number, benchmarks), outside
 
 
-def _benchmark(benchmark: Any, names: Sequence[str], labelled: bool) -> object:
-    if isinstance(benchmark, str | PathLike):
-        return benchmark if benchmark == EQUAL else Path(benchmark)
-    try:
-        weights = weights_of(benchmark, names, labelled=labelled, what="benchmark's weights")
-    except DataError as error:
-        raise SettingsError(str(error)) from None
-    if weights.cash:
-        raise SettingsError("A mandate's benchmark cannot hold cash. Give its assets' weights, summing to 1.")
-    return dict(zip([*names, *map(str, weights.unknown)], weights.positions.tolist(), strict=True))
+def _assets(given: Any) -> object:
+    assets = as_pandas(given)
+    if isinstance(assets, pd.DataFrame | Mapping | str) or not np.iterable(assets):
+        raise SettingsError('no_trade is a list of assets, like ["Oil", "Coal"].')
+    return [str(asset) for asset in assets]
 
 
-def _bounds(bounds: Any) -> object:
+def _bounds(given: Any) -> object:
+    bounds = as_pandas(given)
     if isinstance(bounds, pd.DataFrame):
         table = by_asset(bounds)
         if set(table.columns) != {"min", "max"}:

@@ -1,5 +1,9 @@
 """The Python function `optimize`, which solves one month of a mandate."""
 
+from collections.abc import Hashable
+from dataclasses import replace
+from datetime import date
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,14 +17,18 @@ from erse_engine.api.keywords import terms_from
 from erse_engine.api.plausibility import require_decimals
 from erse_engine.api.returns_input import names_of
 from erse_engine.api.weights_input import GivenWeights, portfolio_of
-from erse_engine.arrays import Matrix
+from erse_engine.arrays import Matrix, Vector
 from erse_engine.config.limits import Limits
-from erse_engine.errors import DataError
+from erse_engine.errors import DataError, SettingsError
 from erse_engine.estimators.low_rank import LowRank
 from erse_engine.monitoring.nearly_constant import Volatilities, nearly_constant_in_words
+from erse_engine.months import month_end
+from erse_engine.optimizer.absences import obstacle
 from erse_engine.optimizer.breaches import listed
-from erse_engine.optimizer.constraints import Constraints, Market, NoSolution
+from erse_engine.optimizer.constraints import Constraints, NoSolution
+from erse_engine.optimizer.market import Market
 from erse_engine.optimizer.solve import solve_month
+from erse_engine.optimizer.terms import Terms
 
 _WANTED = "Give a Fit from `estimate`, or a square covariance matrix of finite numbers."
 
@@ -38,16 +46,19 @@ def optimize(
     """
     market, labels = fit._market() if isinstance(fit, Fit) else _of_matrix(fit)
     labelled = labels is not None
-    month = Constraints(terms_from(limits, market.names, Limits, labelled=labelled), market)
+    written, outside = terms_from(limits, market.names, Limits, labelled=labelled)
+    if outside and labels is not None:
+        market, labels = _with_outside(fit, market, outside), labels.append(pd.Index(outside))
+    month = Constraints(written.at(_last_month(fit) if written.dated_parts else date.min), market)
+    if fault := obstacle(month.terms, market):
+        raise SettingsError(f"There are no targets: {fault}.")
     if month.limits.max_tracking_error is not None or month.limits.risk_aversion:
         _require_monthly_decimals(fit, market)
     held = None
     if holdings is not None:
-        held = portfolio_of(holdings, market.names, labelled=labelled, what="holdings").of_known_assets()
-    if held is None and (
-        month.limits.max_turnover is not None or month.limits.min_trade or month.limits.risk_aversion
-    ):
-        warn("Without holdings, max_turnover, min_trade and costs do not apply.")
+        held = _held(holdings, market, month.terms, labelled)
+    else:
+        _warn_of_no_holdings(month.limits)
     try:
         targets = solve_month(month, held)
     except NoSolution as error:
@@ -60,6 +71,56 @@ def optimize(
         return targets.weights
     shown = market.included if held is None else np.union1d(market.included, np.flatnonzero(held))
     return pd.Series(targets.weights[shown], index=labels[shown], name="weight")
+
+
+def _with_outside(fit: object, market: Market, outside: list[str]) -> Market:
+    """With assets that have no returns, each of which counts as a typical one."""
+    n_known, count = len(market.names), len(outside)
+    forecast = fit._forecast if isinstance(fit, Fit) else partial(_with_typical_assets, market.forecast())
+    return replace(
+        market,
+        names=[*market.names, *outside],
+        forecast=partial(forecast, count),
+        lacking=range(n_known, n_known + count),
+    )
+
+
+def _with_typical_assets(matrix: LowRank, count: int) -> LowRank:
+    """Each moves with the mean of the matrix's assets, and has their mean variance around that mean on top."""
+    loadings = matrix.loadings * np.sqrt(matrix.factors)
+    mean = loadings.mean(axis=0)
+    own_variance = np.square(loadings - mean).sum(axis=1).mean()
+    return LowRank(
+        np.vstack([loadings, np.tile(mean, (count, 1))]),
+        np.ones(len(mean)),
+        np.append(matrix.diagonal, np.full(count, own_variance)),
+    )
+
+
+def _last_month(fit: object) -> date:
+    dates = fit._recent.dates if isinstance(fit, Fit) else None
+    if dates is None:
+        raise SettingsError(
+            "Dated groups and benchmarks need a Fit of returns with dates, to tell which rows apply. Give such a Fit, "
+            "or the rows of one date."
+        )
+    return month_end(dates[-1].year, dates[-1].month)
+
+
+def _held(holdings: GivenWeights, market: Market, terms: Terms, labelled: bool) -> Vector:
+    """Of the assets that the data lacks, only those of `no_trade` may be held."""
+    given = portfolio_of(holdings, market.names, labelled=labelled, what="holdings")
+    strangers: dict[Hashable, float] = {
+        market.names[a]: given.known[a] for a in market.lacking if given.known[a] and a not in terms.no_trade
+    }
+    return replace(given, unknown={**given.unknown, **strangers}).of_known_assets()
+
+
+def _warn_of_no_holdings(limits: Limits) -> None:
+    if limits.max_turnover is not None or limits.min_trade or limits.risk_aversion:
+        warn("Without holdings, max_turnover, min_trade and costs do not apply.")
+    if limits.no_trade:
+        warn("Without holdings, the assets of no_trade get a weight of 0.")
 
 
 def _require_monthly_decimals(fit: object, market: Market) -> None:

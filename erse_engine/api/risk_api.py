@@ -17,7 +17,7 @@ from erse_engine.api.plausibility import require_returns
 from erse_engine.api.returns_input import Returns, names_of, refuse_empty_last_row, returns_of
 from erse_engine.api.row_spacing import require_monthly
 from erse_engine.api.weights_input import GivenWeights, portfolio_of, weights_of
-from erse_engine.arrays import Matrix, Vector
+from erse_engine.arrays import Vector, widened
 from erse_engine.config.limits import EQUAL, ROUNDING
 from erse_engine.days import LOOKBACK, SCALE_MONTHS
 from erse_engine.errors import DataError, SettingsError
@@ -27,6 +27,7 @@ from erse_engine.forecasting.stress import scenarios
 from erse_engine.forecasting.tails import FEWEST, WARM_UP, Tails
 from erse_engine.forecasting.variance import History
 from erse_engine.months import month_end
+from erse_engine.optimizer.absences import lacking_members, too_much_lacking
 from erse_engine.wording import first_few
 
 
@@ -41,7 +42,7 @@ class Risk:
         self.unmeasured_weight: float = figures.unmeasured_weight
         self.contributions: Any = figures.contributions
         if labels is not None:
-            self.contributions = pd.Series(self.contributions, labels, name="contribution")
+            self.contributions = pd.Series(self.contributions[: len(labels)], labels, name="contribution")
 
     def value_at_risk(self, level: float = 0.99) -> float:
         """The loss that is exceeded in a share 1 − `level` of months."""
@@ -86,16 +87,29 @@ def risk(
     """
     table = _monthly(returns)
     held = portfolio_of(weights, table.names, labelled=table.labels is not None, what="weights")
+    if held.unknown and not held.known.any():
+        raise DataError(
+            f"The returns have none of the weights' assets: {first_few(list(map(str, held.unknown)))}."
+        )
     labels = table.labels
     if labels is not None and held.unknown:
-        if not held.known.any():
-            unknown = first_few(list(map(str, held.unknown)))
-            raise DataError(f"The returns have none of the weights' assets: {unknown}.")
         labels = labels.append(pd.Index(list(held.unknown)))
-    positions, history = held.positions, _history(table, daily, len(held.unknown))
-    names = names_of(labels, len(positions))
-    entered = history.measured & np.pad(~np.isnan(table.values[-1]), (0, len(held.unknown)))
-    figures = PortfolioRisk(history, positions, _benchmark(benchmark, names, entered, labels is not None))
+    names, n_known = names_of(labels, len(held.positions)), len(table.names)
+    members = (
+        None
+        if benchmark is None or isinstance(benchmark, str)
+        else _members(benchmark, names, n_known, labels)
+    )
+    n_assets = len(names if members is None else members)
+    positions, history = (
+        np.pad(held.positions, (0, n_assets - len(names))),
+        _history(table, daily, n_assets - n_known),
+    )
+    if isinstance(benchmark, str):
+        members = _equal(
+            benchmark, history.measured & np.pad(~np.isnan(table.values[-1]), (0, n_assets - n_known))
+        )
+    figures = PortfolioRisk(history, positions, members)
     if lacking := [names[asset] for asset in np.flatnonzero((positions != 0) & ~history.measured).tolist()]:
         warn(f"These have too little history, and count as typical assets: {first_few(lacking)}.")
     return Risk(figures, labels, table.dates)
@@ -115,28 +129,23 @@ def _history(returns: Returns, daily: object, n_unknown: int) -> History:
     """With empty columns for the assets that the returns lack."""
     recent = returns.last(LOOKBACK + SCALE_MONTHS)
     spells = None if daily is None else spells_of(recent, daily)
-    spells = _widened(spells, n_unknown) if spells is not None and len(spells) == len(recent.values) else None
-    history = History(_widened(returns.as_held(), n_unknown), spells)
+    spells = widened(spells, n_unknown) if spells is not None and len(spells) == len(recent.values) else None
+    history = History(widened(returns.as_held(), n_unknown), spells)
     if daily is not None and not history.has_days:
         warn(f"The daily returns do not cover the last {FEWEST_MONTHS} months, so only the months are used.")
     return history
 
 
-def _widened(values: Matrix, n_assets: int) -> Matrix:
-    if not n_assets:
-        return values
-    return np.concatenate([values, np.full((*values.shape[:-1], n_assets), np.nan)], axis=-1)
+def _equal(benchmark: str, entered: NDArray[np.bool_]) -> Vector:
+    if benchmark != EQUAL:
+        raise SettingsError(f'The benchmark is "equal" or weights, not {benchmark!r}.')
+    shares: Vector = entered / max(entered.sum(), 1)
+    return shares
 
 
-def _benchmark(benchmark: Any, names: list[str], entered: NDArray[np.bool_], labelled: bool) -> Vector | None:
-    if benchmark is None:
-        return None
-    if isinstance(benchmark, str):
-        if benchmark != EQUAL:
-            raise SettingsError(f'The benchmark is "equal" or weights, not {benchmark!r}.')
-        shares: Vector = entered / max(entered.sum(), 1)
-        return shares
-    weights = weights_of(benchmark, names, labelled=labelled, what="benchmark's weights")
+def _members(benchmark: Any, names: list[str], n_known: int, labels: pd.Index | None) -> Vector:
+    """Its weights of the `names`, and then of any other assets. The returns have the first `n_known`."""
+    weights = weights_of(benchmark, names, labelled=labels is not None, what="benchmark's weights")
     if not weights.positions.any() and weights.cash is None:
         warn("The benchmark's weights are all 0, so it counts as cash. To say so, give it as {'cash': 1}.")
     elif abs(weights.total - 1) > ROUNDING:
@@ -144,4 +153,10 @@ def _benchmark(benchmark: Any, names: list[str], entered: NDArray[np.bool_], lab
             f"The benchmark's weights sum to {weights.total:g}, not to 1. Rescale them or, if the rest is cash, "
             "give it as 'cash'."
         )
-    return weights.of_known_assets()
+    all_names = [*names, *map(str, weights.unknown)]
+    lacking = {asset: weight for asset, weight in enumerate(weights.positions) if weight and asset >= n_known}
+    if fault := too_much_lacking(lacking, all_names):
+        raise DataError(f"{fault}.")
+    if warning := lacking_members(lacking, all_names):
+        warn(warning)
+    return weights.positions

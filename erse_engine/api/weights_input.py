@@ -52,10 +52,10 @@ class Weights:
 
     def of_known_assets(self) -> Vector:
         if unknown := [str(label) for label in self.unknown]:
-            hint = did_you_mean("asset", unknown[0], self.names)
+            hint = did_you_mean("asset", unknown[0], (name for name in self.names if name not in unknown))
             raise DataError(
                 f"The {self.what} have assets that the data lacks: {first_few(unknown)}.{hint} Correct the names, "
-                "name any cash 'cash', or add these to the returns."
+                "name any cash 'cash', or add these to the returns. To keep such a position, name it in no_trade."
             )
         return self.known
 

@@ -12,6 +12,7 @@ from erse_engine.book.mandate_update import MandateSolver
 from erse_engine.book.order_decision import Decision, Occasion, Verdict
 from erse_engine.book.order_identity import Issued
 from erse_engine.book.ordering import CheckedHoldings, Outcome
+from erse_engine.book.outside_assets import with_outside_assets
 from erse_engine.config.home import Home
 from erse_engine.config.settings import MandateSettings, Settings, Thresholds
 from erse_engine.errors import ErseError, SettingsError
@@ -67,7 +68,7 @@ def _order(session: Session, settings: Settings, options: RebalanceOptions, run_
     path = options.path or mandate.holdings
     if path is None:
         raise SettingsError(f"Mandate {name} names no holdings file. Give one with --holdings.")
-    timeline = load_timeline(session, mandate.universe)
+    timeline = with_outside_assets(session, load_timeline(session, mandate.universe), [mandate], run_id)
     solver = MandateSolver(
         session, timeline, _plan(session, timeline, name, mandate, run_id), mandate, run_id
     )

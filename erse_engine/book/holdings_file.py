@@ -110,14 +110,18 @@ def read(
     )
 
 
-def read_for_orders(source: HoldingsSource, rosters: Sequence[Roster]) -> HoldingsFile:
-    """As `read`, for a file that must have no asset that the universe lacks. Any `quotes` come with it."""
-    file = read(source, rosters)
-    if unknown := list(file.unknown):
-        hint = did_you_mean("asset", unknown[0], rosters[-1].names)
+def read_for_orders(
+    source: HoldingsSource, rosters: Sequence[Roster], no_trade: Container[str]
+) -> HoldingsFile:
+    """As `read`, with any `quotes`. Only the assets of `no_trade` may be ones that the universe lacks."""
+    file, today = read(source, rosters), rosters[-1]
+    outside = [today.names[asset] for asset in sorted(today.outside) if file.weights[asset]]
+    if unknown := [*file.unknown, *(name for name in outside if name not in no_trade)]:
+        hint = did_you_mean("asset", unknown[0], [today.names[asset] for asset in today.columns])
         raise DataError(
             f"{file.path}: it has assets that the universe lacks: {first_few(unknown)}.{hint} "
-            "Correct the names, name any cash 'cash', or add these to the universe's returns."
+            "Correct the names, name any cash 'cash', add these to the universe's returns, or keep them as they are "
+            "with the mandate's no_trade."
         )
     if source.quotes is None or file.quotes:
         return file

@@ -1,14 +1,16 @@
 """Which of a mandate's months are to be solved, under which terms, and in which edition."""
 
+import logging
 from dataclasses import dataclass
 from datetime import date
 from functools import partial
 
+from erse_engine.book import terms_schedule
 from erse_engine.book.named_assets import assets_meant
 from erse_engine.config.settings import MandateSettings
 from erse_engine.errors import SettingsError
 from erse_engine.months import add_months
-from erse_engine.optimizer.terms import Terms
+from erse_engine.optimizer.terms import WrittenTerms
 from erse_engine.roster import asset_named
 from erse_engine.sources.limit_files import read_terms
 from erse_engine.store.session import Session
@@ -17,6 +19,8 @@ from erse_engine.store.tables.editions import Edition
 from erse_engine.store.tables.mandate_terms import DatedTerms
 from erse_engine.store.tables.mandates import MandateEdition
 from erse_engine.store.tables.vintages import Timeline
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -32,11 +36,11 @@ class _Plan:
 class Continuation(_Plan):
     """The stored edition goes on.
 
-    It has `changed_terms` if the files of its groups or its benchmark have changed. Those terms join the schedule
-    with the next month that is solved.
+    It has `changed_terms` if its groups, its benchmark or `no_trade` are no longer the stored ones. Those terms join
+    the schedule with the next month that is solved.
     """
 
-    changed_terms: DatedTerms | None
+    changed_terms: list[DatedTerms]
 
 
 @dataclass(frozen=True)
@@ -67,11 +71,13 @@ def plan_run(
         return _on_restated_universe(session, timeline, last, settings, run_id)
     schedule = mandate_terms.schedule(session, last)
     stored = mandates.months(session, last)
-    changed = _changed_terms(timeline, settings, last.assets, schedule[-1], run_id)
+    first = add_months(timeline.edition.oldest, len(stored))
+    written = present_terms(timeline, settings, last.assets)
+    changed = terms_schedule.changes(written, schedule[-1], first, timeline.latest.through, run_id)
     # A corrected file of groups or of the benchmark gives a month without targets another chance.
     if changed and (stored[-1].as_of, stored[-1].status) == (timeline.latest.through, "infeasible"):
         return plan_restatement(session, timeline, name, settings, timeline.latest.through, run_id)
-    return Continuation(last, add_months(timeline.edition.oldest, len(stored)), schedule, changed)
+    return Continuation(last, first, schedule, changed)
 
 
 def plan_restatement(
@@ -86,7 +92,10 @@ def plan_restatement(
     mandate = _next_edition(timeline, name, settings, mandates.newest_edition(session, name), run_id)
     source = require_months_before(session, timeline.edition, name, since) if since else None
     first = since or timeline.edition.oldest
-    schedule = [DatedTerms(first, present_terms(timeline, settings, mandate.assets), run_id)]
+    written = present_terms(timeline, settings, mandate.assets)
+    schedule = terms_schedule.from_month(written, first, timeline.latest.through, run_id)
+    if written.hindsight and first < timeline.latest.through:
+        log.warning("Mandate %s: %s", name, written.hindsight)
     if source:
         kept = [dated for dated in mandate_terms.schedule(session, source) if dated.since < first]
         schedule = [*kept, *schedule]
@@ -96,7 +105,7 @@ def plan_restatement(
     )
 
 
-def present_terms(timeline: Timeline, settings: MandateSettings, assets: dict[str, int]) -> Terms:
+def present_terms(timeline: Timeline, settings: MandateSettings, assets: dict[str, int]) -> WrittenTerms:
     """Names in the settings keep their `assets`. Names in files are today's, like the files themselves."""
     return read_terms(settings, assets.__getitem__, partial(asset_named, rosters=timeline.rosters))
 
@@ -129,14 +138,16 @@ def _on_restated_universe(
 ) -> NewHistory:
     """Each month keeps the terms that it had. Changed files apply only if the newest month is a new one."""
     mandate = _next_edition(timeline, last.mandate, settings, last, run_id)
+    oldest, newest = timeline.edition.oldest, timeline.latest.through
     schedule = mandate_terms.schedule(session, last)
-    has_newest_month = mandates.months(session, last, timeline.latest.through)
-    if not has_newest_month and (
-        changed := _changed_terms(timeline, settings, mandate.assets, schedule[-1], run_id)
-    ):
-        schedule.append(changed)
+    following = add_months(mandates.months(session, last)[-1].as_of, 1)
+    if oldest < schedule[0].since or following <= newest:
+        written = present_terms(timeline, settings, mandate.assets)
+        schedule = terms_schedule.reaching_back(written, schedule, oldest, run_id)
+        if following <= newest:
+            schedule += terms_schedule.changes(written, schedule[-1], following, newest, run_id)
     _require_estimators(timeline.edition, schedule)
-    return NewHistory(mandate, timeline.edition.oldest, schedule)
+    return NewHistory(mandate, oldest, schedule)
 
 
 def _next_edition(
@@ -145,16 +156,6 @@ def _next_edition(
     number = last.number + 1 if last else 1
     assets = assets_meant(settings, last, timeline.rosters)
     return MandateEdition(name, number, settings, assets, timeline.edition.number, run_id)
-
-
-def _changed_terms(
-    timeline: Timeline, settings: MandateSettings, assets: dict[str, int], stored: DatedTerms, run_id: int
-) -> DatedTerms | None:
-    """What the files hold now was not known in months that a run has missed, so it applies from the newest month."""
-    now = present_terms(timeline, settings, assets)
-    if (now.groups, now.benchmark) == (stored.terms.groups, stored.terms.benchmark):
-        return None
-    return DatedTerms(max(timeline.latest.through, stored.since), now, run_id)
 
 
 def _refuse_change(session: Session, last: MandateEdition, settings: MandateSettings) -> None:

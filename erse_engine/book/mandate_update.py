@@ -18,10 +18,12 @@ from erse_engine.evaluation.track import Track
 from erse_engine.months import add_months, months_between
 from erse_engine.optimizer.constraints import Constraints
 from erse_engine.rebalancing.mandate_policy import estimator_for
+from erse_engine.roster import asset_named
 from erse_engine.store import tracks
 from erse_engine.store.session import Session
 from erse_engine.store.tables import daily_returns, live_record, mandate_terms, mandates, rebalances
 from erse_engine.store.tables.live_record import LiveMonths
+from erse_engine.store.tables.mandate_terms import DatedTerms, in_force
 from erse_engine.store.tables.vintages import Timeline
 from erse_engine.universes.stored_markets import StoredMarkets
 
@@ -42,8 +44,18 @@ class SolvedPlan:
 
     @property
     def changed_terms_wait(self) -> bool:
-        """Whether the files of the groups or the benchmark have changed, and no new month has taken that up yet."""
-        return isinstance(self.plan, Continuation) and self.plan.changed_terms is not None and not self.months
+        """Whether the groups or the benchmark have changed, and no new month has taken that up yet."""
+        return self._waits("groups") or self._waits("benchmark")
+
+    @property
+    def no_trade_waits(self) -> bool:
+        return self._waits("no_trade")
+
+    def _waits(self, part: str) -> bool:
+        plan = self.plan
+        if self.months or not (isinstance(plan, Continuation) and plan.changed_terms):
+            return False
+        return bool(getattr(plan.changed_terms[-1].terms, part) != getattr(plan.schedule[-1].terms, part))
 
 
 class MandateSolver:
@@ -61,7 +73,7 @@ class MandateSolver:
         run_id: int,
         progress: Callable[[int, int], None] = lambda _done, _total: None,
     ) -> None:
-        self.session, self.timeline, self.plan = session, timeline, plan
+        self.session, self.timeline, self.plan, self.settings = session, timeline, plan, settings
         self._has_holdings, self._run_id, self._progress = settings.holdings is not None, run_id, progress
         self._last_ready = _last_ready(session, timeline, settings)
         self.live = live_record.load(session, timeline, plan.mandate.mandate)
@@ -90,9 +102,9 @@ class MandateSolver:
         if not (has_new_months or newest):
             return self.nothing()
         first = min(plan.first, last)
-        schedule = plan.schedule
-        if has_new_months and isinstance(plan, Continuation) and plan.changed_terms:
-            schedule = [*schedule, plan.changed_terms]
+        schedule = self._schedule(has_new_months=has_new_months)
+        if newest:
+            schedule = self._with_todays_no_trade(schedule, last)
         added: dict[date, LiveMonth | None] = dict.fromkeys(self._missed(last))
         if newest:
             added[last] = newest
@@ -110,6 +122,20 @@ class MandateSolver:
         is_recorded = has_new_months or (self._has_holdings and last not in self.live)
         solved = SolvedPlan(plan, months if has_new_months else [], added if is_recorded else {})
         return replace(solved, newest=months[-1], constraints=walk.constraints(last)) if newest else solved
+
+    def _schedule(self, *, has_new_months: bool) -> list[DatedTerms]:
+        plan = self.plan
+        return plan.schedule + (
+            plan.changed_terms if has_new_months and isinstance(plan, Continuation) else []
+        )
+
+    def _with_todays_no_trade(self, schedule: list[DatedTerms], as_of: date) -> list[DatedTerms]:
+        """What cannot be traded now is in no new order, even if the month was stored before that was so."""
+        no_trade = tuple(asset_named(name, self.timeline.rosters) for name in self.settings.no_trade)
+        return [
+            *schedule,
+            DatedTerms(as_of, in_force(schedule, as_of).with_parts(no_trade=no_trade), self._run_id),
+        ]
 
     def _missed(self, last: date) -> list[date]:
         """Once a mandate has real holdings, a month that passes without any is missed, and is never simulated."""
@@ -143,7 +169,7 @@ def store(session: Session, timeline: Timeline, solved: SolvedPlan, run_id: int)
         mandates.begin(session, mandate)
         mandate_terms.add(session, mandate, plan.schedule)
     elif plan.changed_terms and months:
-        mandate_terms.add(session, mandate, [plan.changed_terms])
+        mandate_terms.add(session, mandate, plan.changed_terms)
     if isinstance(plan, RestatementFrom):
         mandates.copy_months(session, plan.source, mandate, plan.first)
     if months:

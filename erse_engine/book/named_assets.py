@@ -77,7 +77,11 @@ def _ambiguities(mandate: MandateEdition, rosters: Sequence[Roster], heirs: Mapp
                 f"The entry for {name} is for an asset whose returns have ended. {today.names[heirs[asset]]} has "
                 "the same past returns and goes on, but the entry does not hold for it."
             )
-        elif asset not in today.in_files and (newer := _listed_since(asset, rosters)):
+        elif (
+            asset not in today.in_files
+            and asset not in today.outside
+            and (newer := _listed_since(asset, rosters))
+        ):
             found.append(
                 f"The entry for {name} is for an asset that the files no longer have. If it is one of the newer "
                 f"columns ({first_few(newer)}), it is not bound."

@@ -12,6 +12,7 @@ from erse_engine.book.mandate_update import MandateSolver, SolvedPlan
 from erse_engine.book.order_decision import Decision, Occasion, Situation, Verdict, decide
 from erse_engine.book.order_identity import have_same_trades
 from erse_engine.book.orders import Proposal, Receipt
+from erse_engine.book.share_orders import to_be_rounded
 from erse_engine.config.settings import Settings
 from erse_engine.errors import DataError
 from erse_engine.evaluation.live_months import LiveMonth, RealHoldings
@@ -52,7 +53,7 @@ def check_holdings(
     session: Session, timeline: Timeline, settings: Settings, name: str, source: HoldingsSource
 ) -> CheckedHoldings:
     try:
-        file = holdings_file.read_for_orders(source, timeline.rosters)
+        file = holdings_file.read_for_orders(source, timeline.rosters, settings.mandates[name].no_trade)
     except DataError as error:
         return CheckedHoldings(
             None, fund_record.load(session, timeline, name, None, settings.mandates), str(error)
@@ -92,9 +93,8 @@ def work_out(
     proposal = orders.propose(receipt, solver.plan.mandate, solved.newest, solved.constraints)
     if file.quotes and not proposal.rebalance.reason:
         try:
-            file.quotes.require_fresh(
-                [o.asset for o in proposal.orders if o.trade_weight or o.shares], holdings.quotes_days
-            )
+            tradable = to_be_rounded(proposal.orders, solved.constraints)
+            file.quotes.require_fresh([order.asset for order in tradable], holdings.quotes_days)
             proposal = orders.rounded(proposal, file, solved.constraints)
         except DataError as error:
             situation = replace(situation, fault=str(error))

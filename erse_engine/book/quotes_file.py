@@ -31,8 +31,8 @@ class QuotesFile:
     def require(self, names: Sequence[str]) -> None:
         if missing := [name for name in names if name not in self.by_name]:
             raise DataError(
-                f"{self.path} has no price for {first_few(missing)}. If an asset can no longer be traded, take it out "
-                "of the holdings, and keep the mandate from buying it with bounds of [0, 0]."
+                f"{self.path} has no price for {first_few(missing)}. If an asset cannot be traded, name it in the "
+                "mandate's no_trade. If it is held in shares, it still needs a price to be valued at, however old."
             )
 
     def require_fresh(self, names: Sequence[str], most_days: float) -> None:

@@ -15,6 +15,12 @@ from erse_engine.wording import first_few
 A_CENT = 0.01
 
 
+def to_be_rounded(orders: Sequence[Order], constraints: Constraints) -> list[Order]:
+    """Rounding may also sell a position in shares that has no trade of its own, but never one of `no_trade`."""
+    kept = constraints.terms.no_trade
+    return [order for order in orders if order.asset_id not in kept and (order.trade_weight or order.shares)]
+
+
 def in_shares(
     orders: Sequence[Order], file: HoldingsFile, constraints: Constraints
 ) -> tuple[list[Order], list[str]]:
@@ -22,7 +28,7 @@ def in_shares(
     assert file.quotes
     assert file.value
     quotes, value, limits = file.quotes.by_name, file.value, constraints.limits
-    quoted = [order for order in orders if order.trade_weight or order.shares]
+    quoted = to_be_rounded(orders, constraints)
     assets = [order.asset_id for order in quoted]
     prices, lots = np.array([quotes[order.asset][:2] for order in quoted]).reshape(-1, 2).T
     targets = np.array([order.target_weight for order in quoted])

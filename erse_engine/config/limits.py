@@ -62,6 +62,7 @@ class Limits(Section):
     objective: Literal["variance", "tracking_error"] = "variance"
     max_tracking_error: float | None = Field(default=None, gt=0)
     max_active: float | None = Field(default=None, ge=0)
+    no_trade: tuple[str, ...] = ()
     max_turnover: float | None = Field(default=None, ge=0)
     min_trade: float = Field(default=0, ge=0)
     cost_bps: float = Field(default=0, ge=0)
@@ -104,6 +105,10 @@ class Limits(Section):
     @property
     def tracks_benchmark(self) -> bool:
         return self.objective == "tracking_error" or self.max_tracking_error is not None
+
+    @property
+    def needs_benchmark(self) -> bool:
+        return self.tracks_benchmark or self.max_active is not None
 
     def entries_by_asset(self) -> dict[str, object]:
         """For each asset that is named here, and not in a file: its bounds, its benchmark weight and its groups."""

@@ -54,6 +54,7 @@ class UniverseSettings(Parameters, ReadOptions):
     database: SecretStr | None = None
     query: str | None = None
     query_timeout: float = Field(default=300, gt=0, le=10**6)
+    mute: tuple[str, ...] = ()
 
     @property
     def has_own_returns(self) -> bool:
@@ -97,12 +98,14 @@ class MandateSettings(MandateRules):
         return self
 
     def changed_from(self, stored: "MandateSettings") -> list[str]:
-        """The keys that make it another mandate. Where its files lie, whether it is live, and its alerts do not."""
+        """The keys that make it another mandate. Its files' places, its holdings, `no_trade` and alerts do not."""
         ours, theirs = (_without_paths(settings.model_dump()) for settings in (self, stored))
         return [
             key
             for key in ours
-            if ours[key] != theirs[key] and key in (*MandateRules.model_fields, "universe")
+            if ours[key] != theirs[key]
+            and key in (*MandateRules.model_fields, "universe")
+            and key != "no_trade"
         ]
 
 

@@ -159,7 +159,7 @@ class Ledger:
             held, assumed = weights, False
             traded_from = None if previous is None else drifted(previous, self._returns[row - 1])
         benchmark = self.benchmarks.pop(as_of_row, None)
-        benchmark_return = None if benchmark is None else portfolio_return(benchmark, returns)
+        benchmark_return = None if benchmark is None else self._benchmark_return(row, benchmark, weights)
         realized_return, target_return = portfolio_return(held, returns), portfolio_return(weights, returns)
         standardized = self.record(as_of_row, realized_return, target_return, benchmark_return)
         unpriced = np.flatnonzero(np.isnan(returns) & (held != 0))
@@ -178,6 +178,17 @@ class Ledger:
             benchmark_return,
             held,
         )
+
+    def _benchmark_return(self, row: int, benchmark: Vector, weights: Vector) -> float:
+        """A member that had no return when the weights were set, and has none now, earns the mean of all assets.
+
+        Any other missing return counts as 0, as it does for a holding. So does that of a member that is held.
+        """
+        returns = self._returns[row]
+        is_typical = np.isnan(returns) & np.isnan(self._returns[row - 1 - self._lag]) & (weights == 0)
+        if benchmark[is_typical].any() and not np.isnan(returns).all():
+            returns = np.where(is_typical, np.nanmean(returns), returns)
+        return portfolio_return(benchmark, returns)
 
     def _decide(self, row: int, choice: Choice, holdings: Vector | None) -> Decision:
         weights, predicted = choice.weights, choice.predicted_variance

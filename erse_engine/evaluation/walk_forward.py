@@ -43,6 +43,10 @@ class Recipe:
     delta: float = DEFAULTS.delta
     min_history: int | None = None
 
+    @property
+    def reads_days(self) -> bool:
+        return self.min_history is not None or any(s.estimator == DAILY for s in self.strategies.values())
+
     def first_row_needed(self, row: int) -> int:
         """The earliest row that the estimates as of `row` read."""
         lookback = max(ESTIMATORS[strategy.estimator].lookback for strategy in self.strategies.values())

@@ -1,7 +1,7 @@
 """Alerts as episodes: one opens when a rule first finds something, and resolves when that is gone."""
 
 import json
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Container, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime
@@ -26,7 +26,7 @@ class Episode:
     """`severity` is the worst so far, and `announced` the worst since people were first told, or acknowledged it.
 
     Only a rise in the latter is news, so that a value near a threshold does not alert again and again. The sizes
-    are those of the finding, as JSON.
+    are those of the finding, as JSON. Nobody is told of an episode while its rule is `muted`.
     """
 
     rule: str
@@ -40,6 +40,7 @@ class Episode:
     sizes: str | None = None
     acknowledged_at: datetime | None = None
     acknowledged_sizes: str | None = None
+    muted: bool = False
 
 
 class Episodes:
@@ -107,6 +108,12 @@ class Episodes:
     def observe_failure(self, subject: str, as_of: date, message: str | None) -> None:
         """For the rule `failed_run`. Without a `message`, that part of the run has worked."""
         self.observe("failed_run", as_of, Finding("critical", message) if message else None, subject)
+
+    def mute(self, rules: Container[str]) -> None:
+        """These rules, and no others."""
+        self._open = {key: replace(e, muted=e.rule in rules) for key, e in self._open.items()}
+        for ended in (self._resolved, self._bygone):
+            ended[:] = [replace(e, muted=e.rule in rules) for e in ended]
 
     def forget_unannounced(self, announced: Iterable[Episode]) -> None:
         """After working through history: people hear of the present, and know only what was `announced`."""

@@ -22,7 +22,8 @@ class Facts:
     `statuses` and `previous_statuses` are those of all estimators in that month and the one before.
     `departures` are that month's exclusions of assets that had entered the month before. `realized`
     has every estimator's returns up to that month, with NaN where it had none. `in_use` are the ones that people hold.
-    `volatilities` are those of the assets that entered the month, over its window.
+    `volatilities` are those of the assets that entered the month, over its window. `many_gaps` counts the
+    window's months that were taken as 0, for each asset with unusually many.
     """
 
     lead: str
@@ -35,6 +36,7 @@ class Facts:
     realized: Mapping[str, Vector]
     in_use: Collection[str]
     volatilities: Volatilities[str]
+    many_gaps: Mapping[str, int]
 
 
 def facts_by_month(
@@ -45,6 +47,7 @@ def facts_by_month(
     lead: str,
     in_use: Collection[str],
     volatilities: Callable[[date], Volatilities[str]],
+    many_gaps: Mapping[date, Mapping[str, int]],
 ) -> Iterator[Facts]:
     """For each month of `diagnostics`. The other months are by estimator, oldest first.
 
@@ -76,4 +79,5 @@ def facts_by_month(
             {name: series[:n_held] for name, series in returns.items()},
             in_use or [lead],
             volatilities(month.as_of),
+            many_gaps.get(month.as_of, {}),
         )

@@ -4,9 +4,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from math import sqrt
 
+from erse_engine.arrays import Vector
 from erse_engine.config.settings import MandateSettings, Thresholds
 from erse_engine.monitoring.episodes import Finding
+from erse_engine.optimizer.absences import on_lacking_assets, on_young_holdings
 from erse_engine.optimizer.breaches import listed
+from erse_engine.optimizer.constraints import Constraints
 from erse_engine.records import Breach, MandateMonth, MandateRisk, Performance, Rebalance
 
 # Prices alone take real holdings a little beyond their limits, so these alert only this share of a limit beyond it.
@@ -61,9 +64,17 @@ def targets_break_limits(month: MandateMonth, latest: Rebalance | None) -> Findi
 
 
 def loss(
-    held: Performance, forecast: MandateRisk, value: float | None, thresholds: Thresholds
+    held: Performance,
+    forecast: MandateRisk,
+    value: float | None,
+    thresholds: Thresholds,
+    *,
+    has_holdings: bool,
 ) -> Finding | None:
-    """`value` is the portfolio's value when the month began, if that is known."""
+    """`value` is the portfolio's value when the month began, if that is known.
+
+    A mandate that `has_holdings` lost no money in a month that was simulated, so that is never critical.
+    """
     lost = -held.realized_return
     at_risk = forecast.value_at_risk_99
     volatility = forecast.volatility / sqrt(12)
@@ -79,7 +90,20 @@ def loss(
         sentence += f", which is {lost / volatility:.1f} times the forecast volatility"
     if at_risk is not None:
         sentence += f", and {'beyond' if beyond else 'within'} the 99% value at risk of {at_risk:.1%}"
-    return Finding("critical" if beyond else "warning", f"{sentence}.")
+    is_critical = beyond and (held.live or not has_holdings)
+    return Finding("critical" if is_critical else "warning", f"{sentence}.")
+
+
+def unknown_assets(month: Constraints, holdings: Vector | None) -> Finding | None:
+    """Its sizes make an acknowledged episode news again when another name is unknown."""
+    sentences, names = on_lacking_assets(month.terms, month.market, holdings), month.market.names
+    named = [a for a in month.market.lacking if a in month.terms.no_trade or month.benchmark_outside[a]]
+    return Finding("warning", " ".join(sentences), {names[a]: 1.0 for a in named}) if sentences else None
+
+
+def young_assets_sold(month: Constraints, holdings: Vector | None) -> Finding | None:
+    sentence = on_young_holdings(month.terms, month.market, holdings)
+    return Finding("warning", sentence) if sentence else None
 
 
 def risk_jump(now: Risks, before: Risks, thresholds: Thresholds) -> Finding | None:

@@ -2,7 +2,16 @@
 
 # The rules on what a mandate holds. Their subject is the mandate's name, or "NAME holdings".
 MANDATE_RULES = frozenset(
-    {"mandate_fallback", "limits_broken", "mandate_loss", "risk_jump", "risk_above_limit", "nav_in_doubt"}
+    {
+        "mandate_fallback",
+        "limits_broken",
+        "mandate_loss",
+        "risk_jump",
+        "risk_above_limit",
+        "nav_in_doubt",
+        "unknown_assets",
+        "young_assets_sold",
+    }
 )
 # The rules on running the engine or a mandate. Their episodes outlast a restatement of the universe.
 OPERATIONAL_RULES = MANDATE_RULES | {"failed_run", "stale_data", "bound_in_doubt", "stale_holdings"}
@@ -13,6 +22,7 @@ VINTAGE_RULES = ("material_revision", "columns_changed", "unlike_days")
 FOREMOST = ("stale_holdings", "failed_run", "mandate_loss")
 # Among other alerts of one severity these lead.
 GRAVEST = (
+    "young_assets_sold",
     "limits_broken",
     "risk_above_limit",
     "risk_jump",
@@ -20,6 +30,7 @@ GRAVEST = (
     "material_revision",
     "stale_data",
     "nearly_constant",
+    "gaps_as_zero",
     "weak_shrinkage",
     "positive_correlation",
 )

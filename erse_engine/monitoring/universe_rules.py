@@ -4,7 +4,9 @@ from collections.abc import Callable, Mapping
 from math import sqrt
 from statistics import fmean, median
 
-from erse_engine.config.settings import Thresholds
+from erse_engine.config.settings import Settings, Thresholds
+from erse_engine.errors import SettingsError, unknown_name
+from erse_engine.evaluation.asset_selection import too_safe_in_words
 from erse_engine.monitoring.episodes import Finding
 from erse_engine.monitoring.facts import Facts
 from erse_engine.monitoring.floor_messages import harm_in_words, weak_shrinkage_in_words
@@ -66,6 +68,23 @@ def nearly_constant(facts: Facts, thresholds: Thresholds, is_open: frozenset[str
         asset: Finding("warning", f"In the window to {month}, {nearly_constant_in_words({asset: share})}")
         for asset, share in facts.volatilities.nearly_constant(2 * threshold).items()
         if share < threshold or asset in is_open
+    }
+
+
+def gaps_as_zero(facts: Facts, _thresholds: Thresholds, _open: frozenset[str]) -> dict[str, Finding]:
+    month = facts.diagnostics
+    worst_first = sorted(facts.many_gaps.items(), key=lambda entry: (-entry[1], entry[0]))
+    assets = [
+        f"{asset} ({count})" for asset, count in worst_first if too_safe_in_words(count, month.n_months)
+    ]
+    if not assets:
+        return {}
+    advice = too_safe_in_words(worst_first[0][1], month.n_months)
+    return {
+        "": Finding(
+            "warning",
+            f"Assets with many gaps in the window to {month.as_of:%Y-%m}: {first_few(assets)}. {advice}",
+        )
     }
 
 
@@ -160,6 +179,7 @@ RULES: dict[str, Rule] = {
     "positive_correlation": positive_correlation,
     "weak_shrinkage": weak_shrinkage,
     "nearly_constant": nearly_constant,
+    "gaps_as_zero": gaps_as_zero,
     "estimator_outperformed": estimator_outperformed,
     "low_correlation": low_correlation,
     "condition_jump": condition_jump,
@@ -171,6 +191,17 @@ RULES: dict[str, Rule] = {
 }
 # Every rule that users can name. The others judge a vintage, a mandate or a run.
 RULE_NAMES = (*RULES, *VINTAGE_RULES, *sorted(OPERATIONAL_RULES))
+
+
+def check_muted(settings: Settings) -> None:
+    for universe, table in settings.universes.items():
+        for name in table.mute:
+            if name == "failed_run":
+                raise SettingsError(
+                    f"[universes.{universe}] mute: a failure cannot be muted. Take failed_run out."
+                )
+            if name not in RULE_NAMES:
+                raise SettingsError(f"[universes.{universe}] mute: {unknown_name('rule', name, RULE_NAMES)}")
 
 
 def _jump(facts: Facts, column: str, factor: float, style: str) -> dict[str, Finding]:

@@ -2,8 +2,9 @@
 
 from collections.abc import Callable
 
-from erse_engine.config.limits import Limits
-from erse_engine.optimizer.constraints import SLACK, Constraints, Market, NoSolution
+from erse_engine.config.limits import EQUAL, Limits
+from erse_engine.optimizer.constraints import SLACK, Constraints, NoSolution
+from erse_engine.optimizer.market import Market
 from erse_engine.optimizer.objective import Objective
 from erse_engine.optimizer.terms import Terms
 from erse_engine.wording import first_few
@@ -27,6 +28,15 @@ def rounding_allowance(month: Constraints, objective: Objective) -> float:
     if suffices(0.0) or not suffices(ALLOWANCES[-1]):
         return 0.0
     return next(filter(suffices, ALLOWANCES))
+
+
+def if_all_could_be_traded(month: Constraints) -> Terms:
+    """The terms without `no_trade`, and with a benchmark of only those members that have an estimate."""
+    terms = month.terms.with_parts(no_trade=())
+    if month.benchmark is None or not month.benchmark_outside.any():
+        return terms
+    inside = month.benchmark - month.benchmark_outside
+    return terms.with_parts(benchmark=dict(enumerate(inside / inside.sum())) if inside.sum() > 0 else EQUAL)
 
 
 def can_be_met(terms: Terms, market: Market) -> bool:
@@ -63,10 +73,8 @@ def _lifts(terms: Terms) -> list[Callable[[Terms], Terms]]:
         return lambda terms: terms.with_limits(**{name: Limits.model_fields[name].default})
 
     def entries(field: str, names: list[object]) -> Callable[[Terms], Terms]:
-        return lambda terms: terms.model_copy(
-            update={
-                field: {name: entry for name, entry in getattr(terms, field).items() if name not in names}
-            }
+        return lambda terms: terms.with_parts(
+            **{field: {name: entry for name, entry in getattr(terms, field).items() if name not in names}}
         )
 
     single = terms.bounds if len(terms.bounds) <= MOST_BOUNDS_TRIED else ()

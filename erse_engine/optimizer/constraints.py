@@ -7,14 +7,14 @@ from math import sqrt
 
 import numpy as np
 
-from erse_engine.arrays import Indices, Vector, as_vector
+from erse_engine.arrays import Vector, as_vector
 from erse_engine.config.limits import ROUNDING
 from erse_engine.errors import SettingsError
 from erse_engine.estimators.low_rank import LowRank
+from erse_engine.optimizer.market import Market
 from erse_engine.optimizer.region import Distance, Region
 from erse_engine.optimizer.terms import Terms
 from erse_engine.records import Breach
-from erse_engine.wording import first_few
 
 # Less than this is no breach, and no room left.
 SLACK = 1e-7
@@ -22,21 +22,6 @@ SLACK = 1e-7
 
 class NoSolution(SettingsError):
     """The limits contradict each other. The message names them."""
-
-
-@dataclass(frozen=True, eq=False)
-class Market:
-    """What is known in a month. `names` are those of all assets, and the `covariance` covers the `included` ones.
-
-    Without a `covariance`, the targets are the nearest to 1/n. `forecast` gives the matrix of all assets that
-    measures tracking error, whose variances are multiplied by `calibration`.
-    """
-
-    names: Sequence[str]
-    included: Indices
-    covariance: LowRank | None
-    forecast: Callable[[], LowRank]
-    calibration: float = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,46 +36,33 @@ class _Range:
 
 
 class Constraints:
-    """Weights are over all assets, except in the `region`, which is over the included ones."""
+    """Weights are over all assets, except in the `region`, which is over the included ones.
 
-    def __init__(self, terms: Terms, market: Market) -> None:
+    The assets of `no_trade` keep their weights in the `holdings`, which without any are 0.
+    """
+
+    def __init__(self, terms: Terms, market: Market, holdings: Vector | None = None) -> None:
         self.terms, self.limits, self.market = terms, terms.limits, market
         self._entered = np.zeros(len(market.names), dtype=bool)
         self._entered[market.included] = True
+        self._is_kept = np.zeros(len(market.names), dtype=bool)
+        self._is_kept[list(terms.no_trade)] = True
+        self._kept = np.where(self._is_kept, 0.0 if holdings is None else holdings, 0.0)
+        # Positions that stay although their assets have no estimate. The region leaves room for them.
+        self.kept_outside = np.where(self._entered, 0.0, self._kept)
 
     @cached_property
     def benchmark(self) -> Vector | None:
-        """Over the assets that entered the month."""
-        if self.terms.benchmark is None:
-            return None
-        weights = self._entered * (1.0 if self.terms.benchmark == "equal" else self._written_benchmark)
-        if not weights.sum() > 0:
-            raise NoSolution("none of the benchmark's assets is in this month")
-        shares: Vector = weights / weights.sum()
-        return shares
+        """Written weights count whole. "equal" is over the assets that entered the month."""
+        written = self.terms.benchmark
+        if isinstance(written, dict):
+            return as_vector(written, len(self._entered))
+        return self._entered / self._entered.sum() if written and self._entered.any() else None
 
     @cached_property
-    def _written_benchmark(self) -> Vector:
-        written = self.terms.benchmark
-        return as_vector(written if isinstance(written, dict) else {}, len(self._entered))
-
-    def notes(self) -> list[str]:
-        """On assets that the terms name and the month lacks."""
-        names = self.market.names
-        found = [
-            f"{names[asset]} is left out of this month, so its bounds cannot be met."
-            for asset, (lower, upper) in self.terms.bounds.items()
-            if not self._entered[asset] and not lower <= 0 <= upper
-        ]
-        if len(absent := np.flatnonzero(self._written_benchmark * ~self._entered)):
-            shown, share = (
-                first_few([names[asset] for asset in absent.tolist()]),
-                self._written_benchmark[absent].sum(),
-            )
-            found.append(
-                f"{share:.2%} of the benchmark is left out of this month ({shown}); the rest stands for it."
-            )
-        return found
+    def benchmark_outside(self) -> Vector:
+        """The weights of the benchmark's members that have no estimate."""
+        return np.where(self._entered, 0.0, 0.0 if self.benchmark is None else self.benchmark)
 
     @cached_property
     def forecast(self) -> LowRank:
@@ -107,8 +79,8 @@ class Constraints:
         return None if variance is None else sqrt(12 * variance * self.market.calibration)
 
     def spread(self, weights: Vector) -> Vector:
-        """From the included assets to all."""
-        everywhere = np.zeros(len(self._entered))
+        """The whole portfolio in which the included assets have these weights."""
+        everywhere = self.kept_outside.copy()
         everywhere[self.market.included] = weights
         return everywhere
 
@@ -125,20 +97,26 @@ class Constraints:
         included, limits = self.market.included, self.limits
         lower, upper = (side[included] for side in self.bounds)
         lower, upper = lower - allowance * (lower != 0), upper + allowance * (upper != 0)
-        sums, least, most = [np.ones(len(included))], [1 - limits.cash], [1 - limits.cash]
+        is_kept, kept = self._is_kept[included], self._kept[included]
+        lower, upper = np.where(is_kept, kept, lower), np.where(is_kept, kept, upper)
+        budget = 1 - limits.cash - self.kept_outside.sum()
+        sums, least, most = [np.ones(len(included))], [budget], [budget]
         for group in self.terms.groups.values():
             members = np.isin(included, group.assets)
             low, high = _or(group.min, -np.inf), _or(group.max, np.inf)
             low, high = low - allowance * (low != 0), high + allowance * (high != 0)
-            # What only the absence of a member puts out of reach is a breach, and no contradiction.
-            if members.sum() < len(group.assets):
+            outside = self.kept_outside[list(group.assets)].sum()
+            low, high = low - outside, high - outside
+            # What only an absent or untradable member puts out of reach is a breach, and no contradiction.
+            if (members & ~is_kept).sum() < len(group.assets):
                 low, high = min(low, upper[members].sum()), max(high, lower[members].sum())
             sums.append(members.astype(float))
             least.append(low)
             most.append(high)
         distances = [turnover] if turnover else []
         if limits.max_gross is not None:
-            distances.append(Distance(np.zeros(len(included)), limits.max_gross + allowance))
+            gross = limits.max_gross + allowance - np.abs(self.kept_outside).sum()
+            distances.append(Distance(np.zeros(len(included)), gross))
         return Region(lower, upper, np.array(sums), np.array(least), np.array(most), tuple(distances))
 
     def breaches(self, weights: Vector) -> list[Breach]:

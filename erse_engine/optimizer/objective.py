@@ -1,6 +1,7 @@
 """A mandate's objective in a region, under its limit on tracking error."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from erse_engine.optimizer.constraints import Constraints
 from erse_engine.optimizer.linear_program import point_in
 from erse_engine.optimizer.quadratic_program import Minimizer
 from erse_engine.optimizer.region import Region
+from erse_engine.optimizer.stand_in import stand_in
 
 # As a share of each variance. The forecast has low rank, and this gives it one minimum.
 RIDGE = 1e-5
@@ -23,14 +25,38 @@ class Objective:
     """
 
     def __init__(self, month: Constraints) -> None:
-        self._month, included = month, month.market.included
+        self._month = month
         self._minimizer = Minimizer(month.market.covariance or _alike(month))
-        self._benchmark = np.zeros(len(included)) if month.benchmark is None else month.benchmark[included]
-        self._own_pull = float(month.limits.objective == "tracking_error")
+
+    @cached_property
+    def _benchmark(self) -> Vector:
+        """The weights that track it best: its own, and a stand-in for the active positions that have no estimate."""
+        month = self._month
+        if month.benchmark is None:
+            return np.zeros(len(month.market.included))
+        return month.benchmark[month.market.included] + self._stand_in(
+            month.benchmark_outside - month.kept_outside
+        )
+
+    @cached_property
+    def _centre(self) -> Vector:
+        """Where the objective is least, without any limit."""
+        if self._month.limits.objective == "tracking_error":
+            return self._benchmark
+        return self._stand_in(-self._month.kept_outside)
+
+    def _stand_in(self, positions: Vector) -> Vector:
+        month, included = self._month, self._month.market.included
+        if not positions.any():
+            return np.zeros(len(included))
+        usual = np.ones(len(included))
+        if month.benchmark is not None and month.benchmark[included].any():
+            usual = np.abs(month.benchmark[included])
+        return stand_in(positions, included, month.forecast, usual / usual.sum())
 
     def start(self, region: Region, near: Vector | None) -> Vector | None:
         if near is None:
-            near = self._benchmark * self._own_pull
+            near = self._centre
         return point_in(region, near, self._minimizer.volatilities + 1e-300)
 
     def minimum(self, region: Region, start: Vector) -> Vector:
@@ -40,7 +66,7 @@ class Objective:
         def pulled(pull: float) -> Vector:
             nonlocal from_last
             distances = tuple(replace(d, price=d.price * (1 - pull)) for d in region.distances)
-            centre = self._benchmark * max(pull, self._own_pull)
+            centre = self._centre + pull * (self._benchmark - self._centre) if pull else self._centre
             from_last = self._minimizer.minimum(replace(region, distances=distances), centre, from_last)
             return from_last
 
@@ -71,12 +97,14 @@ class Objective:
         """
         from scipy.optimize import brentq
 
-        forecast, included = self._month.forecast, self._month.market.included
-        if forecast is self._month.market.covariance:
+        month, forecast, included = self._month, self._month.forecast, self._month.market.included
+        assert month.benchmark is not None
+        if forecast is month.market.covariance:
             return closest
         own = forecast.diagonal[included] + RIDGE * forecast.variances()[included]
-        minimizer = Minimizer(LowRank(forecast.loadings[included], forecast.factors, own))
-        step = minimizer.minimum(_unpriced(region), self._benchmark, closest) - closest
+        with_outside = forecast.times(month.kept_outside - month.benchmark_outside)[included]
+        minimizer = Minimizer(LowRank(forecast.loadings[included], forecast.factors, own), with_outside)
+        step = minimizer.minimum(_unpriced(region), month.benchmark[included], closest) - closest
         if self._excess(closest + step) >= 0:
             return closest + step
         share: float = brentq(lambda part: self._excess(closest + part * step), 0, 1, xtol=1e-14)

@@ -43,16 +43,19 @@ class _Prices:
 
 
 class Minimizer:
-    """Minimizes (w − centre)ᵀΣ(w − centre), plus what the region's distances cost."""
+    """Minimizes (w − centre)ᵀΣ(w − centre), plus what the region's distances cost.
 
-    def __init__(self, covariance: LowRank) -> None:
-        self._covariance = covariance
+    Each asset's covariance `with_fixed` positions, which are not among the weights, adds the term 2 wᵀ`with_fixed`.
+    """
+
+    def __init__(self, covariance: LowRank, with_fixed: Vector | float = 0.0) -> None:
+        self._covariance, self._with_fixed = covariance, with_fixed
         self.volatilities = np.sqrt(np.maximum(covariance.variances(), 0))
 
     def minimum(self, region: Region, centre: Vector, start: Vector) -> Vector:
         """`start` lies in the `region`."""
         corners, weights = region.corners(), start
-        gradient = 2 * self._covariance.times(weights - centre)
+        gradient = self._gradient(weights - centre)
         level = -(gradient @ np.abs(weights)) / (np.abs(weights).sum() or 1)
         prices = _Prices(level * np.eye(1, len(region.sums))[0], np.zeros(len(region.distances)))
         sides, admitted, stalls = np.zeros(len(weights)), FIRST_ADMITTED, 0
@@ -73,17 +76,20 @@ class Minimizer:
             moved, prices = self._step(region, corners, weights, gradient, sides)
             stalls = stalls + 1 if np.abs(moved - weights).max() < 1e-12 else 0
             weights, admitted = moved, admitted + admitted // 3
-            gradient = 2 * self._covariance.times(weights - centre)
+            gradient = self._gradient(weights - centre)
             if stalls > 4:
                 break
         if downhill(region, weights, gradient)[1] > FLAT_ENOUGH * size.max():
             raise ErseError("The solver found no accurate optimum, although the limits can be met.")
         return weights
 
+    def _gradient(self, deviations: Vector) -> Vector:
+        return 2 * (self._covariance.times(deviations) + self._with_fixed)
+
     def _size_of_gradient(self, weights: Vector, centre: Vector, prices: _Prices) -> Vector:
         """For each asset, of the terms that cancel in its optimality condition."""
         exposure = (np.abs(weights) + np.abs(centre)) @ self.volatilities
-        size: Vector = self.volatilities * exposure + np.abs(prices.sums).max()
+        size: Vector = self.volatilities * exposure + np.abs(self._with_fixed) + np.abs(prices.sums).max()
         return size
 
     def _step(

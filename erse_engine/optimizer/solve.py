@@ -6,8 +6,9 @@ import numpy as np
 
 from erse_engine.arrays import Vector
 from erse_engine.estimators.low_rank import LowRank
-from erse_engine.optimizer.conflicts import can_be_met, conflict, rounding_allowance
-from erse_engine.optimizer.constraints import SLACK, Constraints
+from erse_engine.optimizer import absences
+from erse_engine.optimizer.conflicts import can_be_met, conflict, if_all_could_be_traded, rounding_allowance
+from erse_engine.optimizer.constraints import SLACK, Constraints, NoSolution
 from erse_engine.optimizer.linear_program import nearest_within_reach
 from erse_engine.optimizer.objective import Objective
 from erse_engine.optimizer.quadratic_program import MOST_MOVING, TooLarge
@@ -31,8 +32,13 @@ class Targets:
 def solve_month(month: Constraints, holdings: Vector | None) -> Targets:
     """Raises `NoSolution` if the limits contradict each other, whatever is held."""
     _refuse_too_large(month)
-    limits, included, notes = month.limits, month.market.included, month.notes()
-    holdings = None if holdings is None else _without_dust(month, holdings)
+    if obstacle := absences.obstacle(month.terms, month.market):
+        raise NoSolution(obstacle)
+    if holdings is not None:
+        holdings = _without_dust(month, holdings)
+        month = Constraints(month.terms, month.market, holdings) if month.terms.no_trade else month
+    limits, included = month.limits, month.market.included
+    notes = absences.notes(month.terms, month.market, holdings)
     kept = None if holdings is None else holdings[included]
     turnover = None if holdings is None else _turnover(month, holdings, notes)
     objective = Objective(month)
@@ -71,13 +77,11 @@ def _turnover(month: Constraints, holdings: Vector, notes: list[str]) -> Distanc
     price = limits.cost_bps / 10_000 / limits.risk_aversion if limits.risk_aversion else 0.0
     if limits.max_turnover is None:
         return Distance(holdings[included], np.inf, price) if price or limits.min_trade else None
-    departed = np.delete(holdings, included)
+    departed = holdings - month.spread(holdings[included])
     closed, reinvested = float(np.abs(departed).sum()), abs(float(departed.sum()))
     if closed + reinvested <= limits.max_turnover:
         return Distance(holdings[included], limits.max_turnover - closed, price)
-    names = first_few(
-        [month.market.names[asset] for asset in np.setdiff1d(np.flatnonzero(holdings), included).tolist()]
-    )
+    names = first_few([month.market.names[asset] for asset in np.flatnonzero(departed).tolist()])
     notes.append(
         f"Closing {closed:.2%} in assets that are left out of this month ({names}), and reinvesting it, comes on top "
         "of max_turnover."
@@ -88,7 +92,7 @@ def _turnover(month: Constraints, holdings: Vector, notes: list[str]) -> Distanc
 def _optimum(
     month: Constraints, objective: Objective, turnover: Distance | None, kept: Vector | None
 ) -> tuple[Region, Vector]:
-    """The region is widened if rounding, or the cap on turnover, puts it out of reach."""
+    """The region is widened if only rounding, the cap on turnover or untradable assets put it out of reach."""
     region = month.region(turnover)
     start = objective.start(region, kept)
     if start is None and (allowance := rounding_allowance(month, objective)):
@@ -96,11 +100,14 @@ def _optimum(
         start = objective.start(region, kept)
     if start is not None and objective.tracks(weights := objective.minimum(region, start)):
         return region, weights
-    if kept is None or month.limits.max_turnover is None or not can_be_met(month.terms, month.market):
-        raise conflict(month.terms, month.market)
+    is_capped = kept is not None and month.limits.max_turnover is not None
+    is_hindered = is_capped or month.terms.no_trade or month.benchmark_outside.any()
+    unhindered = if_all_could_be_traded(month)
+    if not (is_hindered and can_be_met(unhindered, month.market)):
+        raise conflict(unhindered, month.market)
     if start is not None:
         return region, weights
-    region, start = nearest_within_reach(region, kept)
+    region, start = nearest_within_reach(region, np.zeros(len(region.lower)) if kept is None else kept)
     return region, objective.minimum(region, start)
 
 

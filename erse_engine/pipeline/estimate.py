@@ -12,10 +12,12 @@ from erse_engine.months import months_between
 from erse_engine.pipeline.ingest import Intake
 from erse_engine.pipeline.run import Update
 from erse_engine.store.tables import covariances, daily_returns, history
+from erse_engine.store.tables.editions import Edition
 from erse_engine.store.tables.vintages import Timeline
 from erse_engine.universes import batches, point_in_time
 from erse_engine.universes.batches import Batch
 from erse_engine.universes.estimator_walk import EstimatorWalk
+from erse_engine.wording import first_few
 
 log = logging.getLogger(__name__)
 
@@ -66,10 +68,27 @@ def _add_months(update: Update, timeline: Timeline) -> int:
     first, last = edition.next_month, timeline.latest.through
     n_months = 0
     for batch in _store_estimates(update, timeline, edition.definition.estimators, first, last):
-        history.add_windows(update.session, edition, batch.diagnostics, batch.exclusions)
+        history.add_windows(update.session, edition, batch.diagnostics, batch.exclusions, batch.young)
         history.add_fills(update.session, edition, batch.fills)
         n_months += len(batch.diagnostics)
+        if batch.diagnostics[-1].as_of == last and batch.too_young:
+            _tell_of_too_young(edition, last, batch.too_young)
     return n_months
+
+
+def _tell_of_too_young(edition: Edition, as_of: date, assets: Sequence[str]) -> None:
+    """Whoever has set `min_history` has chosen which assets wait, so then this is no warning."""
+    definition = edition.definition
+    count = "1 asset is" if len(assets) == 1 else f"{len(assets):,} assets are"
+    facts = f"{edition.universe}: {count} left out of {as_of:%Y-%m} as too young ({first_few(assets)})"
+    if definition.min_history:
+        log.info("%s, with fewer months than min_history = %d.", facts, definition.min_history)
+    else:
+        log.warning(
+            "%s. To hold young assets, set min_history, such as 12, and use `erse restate --universe %s`.",
+            facts,
+            edition.universe,
+        )
 
 
 def _store_estimates(
@@ -84,7 +103,7 @@ def _store_estimates(
     known_fills = set(history.fills(session, edition, date.min, last, "held"))
     done, total = 0, months_between(first, last) + 1
     run.progress(edition.universe, done, total)
-    stretches = point_in_time.stretches(session, timeline, first, last, with_days=DAILY in estimators)
+    stretches = point_in_time.stretches(session, timeline, first, last, with_days=recipe.reads_days)
     for vintage, panel, start, end in stretches:
         jobs = batches.split(panel, recipe, panel.rows(start, end), tag)
         for batch in run.parallel_map(batches.compute, jobs):

@@ -6,7 +6,8 @@ from datetime import date
 
 from erse_engine.book import order_states
 from erse_engine.book.target_messages import about_new_targets
-from erse_engine.evaluation.asset_selection import select
+from erse_engine.config.settings import UniverseSettings
+from erse_engine.evaluation.asset_selection import MANY_GAPS, select
 from erse_engine.evaluation.walk_forward import recipe_for
 from erse_engine.monitoring.episodes import Episodes, Finding
 from erse_engine.monitoring.facts import facts_by_month
@@ -105,9 +106,13 @@ class _Alerting:
         update, episodes = self._update, self.episodes
         if self._backfill:
             episodes.forget_unannounced(self._announced)
+        muted = update.run.settings.universes.get(update.universe, UniverseSettings()).mute
+        episodes.mute(muted)
         if episodes.all() != self._carried:
             alerts.replace_open(update.session, update.universe, self._number, episodes.all())
-        news = notices(update.universe, self._announced, episodes.worth_telling(), backfill=self._backfill)
+        heard = [episode for episode in self._announced if not episode.muted and episode.rule not in muted]
+        to_tell = [episode for episode in episodes.worth_telling() if not episode.muted]
+        news = notices(update.universe, heard, to_tell, backfill=self._backfill)
         if news:
             message = compose(news, has_mandates=bool(update.mandates))
             outbox.enqueue(update.session, update.run.run_id, update.universe, message)
@@ -146,6 +151,7 @@ def _judge_months(update: Update, episodes: Episodes, timeline: Timeline, n_mont
         edition.definition.lead,
         {mandate.estimator for mandate in update.mandates.values()},
         window_volatilities(session, timeline),
+        history.many_gaps(session, edition, first, date.max, MANY_GAPS),
     ):
         for name, rule in RULES.items():
             findings = rule(facts, update.run.settings.alerts, episodes.open_subjects(name))
@@ -184,7 +190,7 @@ def _vintage_findings(intake: Intake, threshold: float) -> dict[str, Finding | N
         revised = material_revision(revision, first_read, threshold)
     so_far = panel.between(None, intake.through).returns
     n_months = len(so_far) if definition.window == "expanding" else definition.n_months
-    selection, _ = select(so_far, n_months, definition.max_gaps)
+    selection, _ = select(so_far, n_months, definition.max_gaps, min_history=definition.min_history)
     left_out = [panel.assets[column] for column in selection.excluded]
     return {"material_revision": revised, "columns_changed": columns_changed(revision, left_out)}
 

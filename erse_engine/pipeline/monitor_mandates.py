@@ -5,13 +5,16 @@ from contextlib import nullcontext
 from datetime import date
 from itertools import takewhile
 
+from erse_engine.arrays import as_vector
 from erse_engine.book import risk_figures
+from erse_engine.book.mandate_walk import stored_constraints
 from erse_engine.book.named_assets import ambiguous_names
 from erse_engine.monitoring import mandate_rules
 from erse_engine.monitoring.episodes import Episodes, Finding
 from erse_engine.monitoring.mandate_rules import HeldNow
 from erse_engine.monitoring.rule_kinds import MANDATE_RULES
 from erse_engine.months import add_months
+from erse_engine.optimizer.constraints import Constraints
 from erse_engine.pipeline.rebalance import MandateResult
 from erse_engine.pipeline.run import Update
 from erse_engine.pipeline.universe_result import DAYS, REPORT, UPDATE, mandate_subject
@@ -89,6 +92,28 @@ def _judge_mandate(
             result.from_books.replaced if result.from_books else (),
         )
         _judge_risk(update, episodes, mandate, judged, result.held_now)
+    _judge_absent_assets(update, episodes, timeline, mandate, stored[-1])
+
+
+def _judge_absent_assets(
+    update: Update, episodes: Episodes, timeline: Timeline, mandate: MandateEdition, month: MandateMonth
+) -> None:
+    """By the month's last orders, if it has any. A month without targets has an alert of its own."""
+    if month.reason:
+        return
+    session, name = update.session, mandate.mandate
+    constraints, holdings = stored_constraints(session, timeline, mandate, month), None
+    latest = rebalances.latest(session, mandate, month.as_of)
+    if latest and latest.as_of == month.as_of:
+        orders = rebalances.orders(session, latest)
+        holdings = as_vector({order.asset_id: order.current_weight for order in orders}, timeline.n_assets)
+        # Orders on request may follow a later no_trade than the month was stored with.
+        kept = [order.asset_id for order in orders if not order.trade_weight]
+        terms = constraints.terms.with_parts(no_trade=(*constraints.terms.no_trade, *kept))
+        constraints = Constraints(terms, constraints.market)
+    episodes.observe("unknown_assets", month.as_of, mandate_rules.unknown_assets(constraints, holdings), name)
+    sold = mandate_rules.young_assets_sold(constraints, holdings)
+    episodes.observe_event("young_assets_sold", month.as_of, sold, name)
 
 
 def _judge_targets(
@@ -123,6 +148,7 @@ def _judge_losses(
 ) -> None:
     """A return from the books that has `replaced` an earlier month's alerts if it shows a loss that that one hid."""
     session, thresholds = update.session, update.run.settings.alerts
+    has_holdings = update.mandates[mandate.mandate].holdings is not None
     forecasts = {risk.as_of: risk for risk in mandate_risk.stored(session, mandate)}
     outcomes = {held.held_month: held for held in mandates.performance(session, mandate)}
     made = rebalances.of_mandate(session, mandate.mandate, update.universe)
@@ -137,7 +163,9 @@ def _judge_losses(
         forecast = forecasts[held.as_of]
         if held.live and not held.assumed:
             forecast = risk_figures.of_what_was_held(session, timeline, mandate, held)
-        return mandate_rules.loss(held, forecast, opening_values[held.as_of], thresholds)
+        return mandate_rules.loss(
+            held, forecast, opening_values[held.as_of], thresholds, has_holdings=has_holdings
+        )
 
     earlier = [] if _is_restated(update, mandate) else [row for row in replaced if row.held_month < judged[0]]
     late = [row.held_month for row in earlier if loss(outcomes[row.held_month]) and not loss(row)]

@@ -9,6 +9,7 @@ from erse_engine.config.home import Home
 from erse_engine.config.parameters import Definition
 from erse_engine.config.settings import Settings
 from erse_engine.errors import StoreError
+from erse_engine.monitoring.universe_rules import check_muted
 from erse_engine.store.files import database
 from erse_engine.store.tables import editions, retirements
 from erse_engine.store.tables.editions import Edition
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 
 def check_run(settings: Settings, names: Sequence[str], *, typed: bool) -> None:
     """Only `typed` flags are held against the stored universes. A conflict in erse.toml is for the run to alert."""
+    check_muted(settings)
     found = _stored(Home(settings.home))
     if found is None:
         return

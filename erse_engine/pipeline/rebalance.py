@@ -182,3 +182,9 @@ def _log_outcome(
         )
     if solved.changed_terms_wait:
         tell("its groups or benchmark have changed in their files, and apply from the next month.")
+    if solved.no_trade_waits and not new:
+        tell(
+            "no_trade has changed. The targets and any orders that it has already stay as they are. For new orders "
+            "now, use `erse rebalance`.",
+            logging.WARNING,
+        )

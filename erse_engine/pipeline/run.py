@@ -10,6 +10,7 @@ from erse_engine.config import catalogue
 from erse_engine.config.home import Home
 from erse_engine.config.settings import Settings
 from erse_engine.errors import ErseError, SettingsError, describe, unknown_name, without_secrets
+from erse_engine.monitoring.universe_rules import check_muted
 from erse_engine.parallel import ParallelMap, Progress, no_progress, on_threads
 from erse_engine.pipeline.universe_result import UniverseResult
 from erse_engine.reports import issuing
@@ -51,6 +52,7 @@ class Request:
         """The universes that the run works on."""
         stored, retired = editions.current(session), retirements.retired(session)
         names = [*self.universes, *self._universes_of_mandates(settings, retired)]
+        check_muted(settings)
         chosen = catalogue.choose_universes(names, settings, stored, retired)
         if self.restatement and "all" in names:
             return [name for name in stored if name in names or name not in retired]

@@ -24,10 +24,13 @@ class KnownReturns:
     assets: Indices
     names: Sequence[str]
     spells: Spells | None = None
+    days_are_late: bool = False
 
     @classmethod
     def of(cls, panel: Panel, assets: Sequence[int], names: Sequence[str]) -> "KnownReturns":
-        return cls(panel.returns, panel.as_held().returns, np.array(assets), names, panel.spells)
+        return cls(
+            panel.returns, panel.as_held().returns, np.array(assets), names, panel.spells, panel.days_are_late
+        )
 
     def history(self, row: int, n_assets: int) -> History:
         """By asset number: all months up to `row`, with their days if that month's have come."""

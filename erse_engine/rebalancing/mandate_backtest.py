@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from math import nan
 
 import numpy as np
@@ -26,7 +27,8 @@ from erse_engine.rebalancing.markets import Markets
 class EstimatorBacktest:
     """One estimator's held months, which are the `rows` of the returns. NaN where there is no figure.
 
-    `reasons` has why each month had no targets, or None. `binding` counts the months in which each limit was.
+    `reasons` has why each month had no targets, or None. `caveats` are those of the last month whose terms named assets
+    that the universe lacks. `binding` counts the months in which each limit was.
     """
 
     rows: range
@@ -39,6 +41,7 @@ class EstimatorBacktest:
     binding: Counter[str]
     months_in_breach: int
     months_on_fallback: int
+    caveats: Sequence[str]
 
     @property
     def net_returns(self) -> Vector:
@@ -79,12 +82,13 @@ def backtest_estimators(
     held: Matrix,
     known: Callable[[int], KnownReturns],
     parameters: Parameters,
-    terms: Terms,
+    terms_at: Callable[[int], Terms],
     estimators: Sequence[str],
     progress: Progress = no_progress,
 ) -> dict[str, EstimatorBacktest]:
     """`held` has the returns that holdings earn, by asset number. Each estimator takes the place of the mandate's."""
-    lag, fallback = parameters.lag, terms.limits.fallback
+    limits = terms_at(0).limits
+    lag, fallback = parameters.lag, limits.fallback
     rows = range(parameters.n_months - 1, len(held) - 1 - lag)
     if not rows:
         needed = parameters.n_months + 1 + lag
@@ -92,7 +96,7 @@ def backtest_estimators(
     recipe = recipe_for(parameters, [*estimators, *([fallback] if fallback else [])])
     markets = Markets(known, replace(recipe, condition_numbers=False))
     ledgers = {name: Ledger(held, lag, current_holdings=True) for name in estimators}
-    walks = [ledger.carry(rows, _policy(markets, terms, name, ledger)) for name, ledger in ledgers.items()]
+    walks = [ledger.carry(rows, _policy(markets, terms_at, name, ledger)) for name, ledger in ledgers.items()]
     steps = []
     for together in zip(*walks, strict=True):
         steps.append(together)
@@ -101,18 +105,23 @@ def backtest_estimators(
     for (name, ledger), own in zip(ledgers.items(), zip(*steps, strict=True), strict=True):
         realized = [step.realization for step in own] + list(map(ledger.realize, range(rows.stop, len(held))))
         chosen = [step.choice for step in own]
-        trials[name] = _trial(held_rows, held.shape[1], chosen, realized[-len(rows) :], terms.limits.cost_bps)
+        trials[name] = _trial(held_rows, held.shape[1], chosen, realized[-len(rows) :], limits.cost_bps)
     return trials
 
 
-def _policy(markets: Markets, terms: Terms, estimator: str, ledger: Ledger) -> MandatePolicy:
-    fallback = terms.limits.fallback
-    own = terms.with_limits(
-        estimator=estimator,
-        fallback=None if fallback == estimator else fallback,
-        fallback_on_weak_shrinkage=terms.limits.fallback_on_weak_shrinkage and estimator == "erse",
-    )
-    return MandatePolicy(markets, lambda _: own, ledger)
+def _policy(
+    markets: Markets, terms_at: Callable[[int], Terms], estimator: str, ledger: Ledger
+) -> MandatePolicy:
+    @lru_cache(1)
+    def own_terms(row: int) -> Terms:
+        terms = terms_at(row)
+        return terms.with_limits(
+            estimator=estimator,
+            fallback=None if terms.limits.fallback == estimator else terms.limits.fallback,
+            fallback_on_weak_shrinkage=terms.limits.fallback_on_weak_shrinkage and estimator == "erse",
+        )
+
+    return MandatePolicy(markets, own_terms, ledger)
 
 
 def _trial(
@@ -134,6 +143,7 @@ def _trial(
         Counter(limit for month in chosen for limit in month.binding),
         sum(bool(month.breaches) for month in chosen),
         sum(bool(month.fallback_reason) and not month.reason for month in chosen),
+        next((month.caveats for month in reversed(chosen) if month.caveats), ()),
     )
 
 

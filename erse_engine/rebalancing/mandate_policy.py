@@ -1,12 +1,14 @@
 """A mandate's choice in each month of a walk: its estimator or the fallback, and the targets or why it has none."""
 
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
+
+import numpy as np
 
 from erse_engine.arrays import Indices, Vector
 from erse_engine.config.limits import MandateRules
 from erse_engine.evaluation.ledger import Choice, Ledger
+from erse_engine.optimizer.absences import obstacle, on_lacking_assets
 from erse_engine.optimizer.constraints import Constraints, NoSolution
 from erse_engine.optimizer.solve import risk_contributions, solve_month
 from erse_engine.optimizer.terms import Terms
@@ -31,6 +33,7 @@ class Solution(Choice):
     tracking_error: float | None = None
     binding: Sequence[str] = ()
     breaches: Sequence[Breach] = ()
+    caveats: Sequence[str] = ()
 
 
 def estimator_for(markets: Markets, rules: MandateRules, row: int) -> tuple[str, str | None]:
@@ -72,9 +75,8 @@ class MandatePolicy:
 
     def _untraded(self, row: int, holdings: Vector | None) -> Solution:
         estimator, fallback_reason = self._estimator(row)
-        benchmark = None
-        with suppress(NoSolution):
-            benchmark = self.month(row).benchmark
+        month = self.month(row)
+        benchmark = None if obstacle(month.terms, month.market) else month.benchmark
         factor = self._ledger.active_factor
         return Solution(
             holdings,
@@ -102,6 +104,7 @@ class MandatePolicy:
             tracking_error=month.tracking_error(targets.weights),
             binding=targets.binding,
             breaches=targets.breaches,
+            caveats=on_lacking_assets(month.terms, month.market, holdings),
         )
 
     def _plain_risk(
@@ -113,4 +116,6 @@ class MandatePolicy:
         if covariance is None:
             return None, None
         own = weights[month.market.included]
-        return covariance.variance_of(own), month.spread(risk_contributions(covariance, own))
+        shares = np.zeros(len(weights))
+        shares[month.market.included] = risk_contributions(covariance, own)
+        return covariance.variance_of(own), shares

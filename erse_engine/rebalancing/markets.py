@@ -4,12 +4,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 
+import numpy as np
+
 from erse_engine.arrays import Indices
 from erse_engine.estimators.erse import WEAK_FLOOR, floor_of
 from erse_engine.estimators.low_rank import LowRank
 from erse_engine.evaluation.walk_forward import Month, Recipe, walk_forward
 from erse_engine.monitoring.correlations import diagnose
-from erse_engine.optimizer.constraints import Market
+from erse_engine.optimizer.market import Market
 from erse_engine.rebalancing.known_returns import KnownReturns
 
 
@@ -56,9 +58,14 @@ class Markets:
             estimated.covariance,
             lambda: known.monthly_forecast(row),
             calibration,
+            lacking=np.delete(np.arange(len(known.names)), known.assets).tolist(),
+            too_young=known.assets[self._month(row).selection.too_young].tolist(),
         )
 
     def _compute(self, row: int) -> Month:
         known = self._known(row)
-        (month,) = walk_forward(known.returns, self._recipe, range(row, row + 1), known.spells)
+        rows = range(row, row + 1)
+        (month,) = walk_forward(
+            known.returns, self._recipe, rows, known.spells, days_are_late=known.days_are_late
+        )
         return month

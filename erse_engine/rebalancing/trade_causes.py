@@ -6,7 +6,8 @@ import numpy as np
 
 from erse_engine.arrays import Indices, Vector
 from erse_engine.estimators.low_rank import LowRank
-from erse_engine.optimizer.constraints import Constraints, Market, NoSolution
+from erse_engine.optimizer.constraints import Constraints, NoSolution
+from erse_engine.optimizer.market import Market
 from erse_engine.optimizer.solve import solve_month
 
 DRIFT, ESTIMATE, LIMITS, ASSETS = "drift", "estimate", "limits", "assets"

@@ -1,7 +1,7 @@
 """A backtest's results: tables for the terminal, a page with charts, and CSV files."""
 
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
@@ -44,6 +44,7 @@ class Comparison:
     definition: Definition
     panel: Panel
     trials: Mapping[str, EstimatorBacktest]
+    warnings: Sequence[str]
 
     @cached_property
     def held(self) -> dict[str, EstimatorBacktest]:
@@ -104,7 +105,7 @@ class Comparison:
         ]
 
     def remarks(self) -> list[str]:
-        found = []
+        found = list(self.warnings)
         for name, trial in self.trials.items():
             if reasons := list(filter(None, trial.reasons)):
                 count = f"{len(reasons)} of {len(trial.reasons)} months, and did not trade in them"

@@ -175,8 +175,9 @@ def _sheet(
 ) -> RiskSheet:
     names, as_of = timeline.of(portfolio.as_of).roster.names_beside(timeline.latest.roster), portfolio.as_of
     past = scenarios(risk.history, risk.weights, timeline.edition.first_month)
+    outside = timeline.latest.roster.outside
     return RiskSheet(
-        portfolio.universe, None, as_of, add_months(as_of, 1), names, len(names), None, risk, groups, past
+        portfolio.universe, None, as_of, add_months(as_of, 1), names, outside, None, risk, groups, past
     )
 
 

@@ -1,6 +1,6 @@
 """A portfolio's risk as a document: what `erse risk` shows."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from datetime import date
 
@@ -26,14 +26,14 @@ class Part:
 
 @dataclass(frozen=True)
 class RiskSheet:
-    """For the `month` after `as_of`. The first `n_known` of the `names` are the universe's."""
+    """For the `month` after `as_of`. Of the assets with these `names`, the universe lacks those `outside`."""
 
     universe: str
     mandate: str | None
     as_of: date
     month: date
     names: Sequence[str]
-    n_known: int
+    outside: Collection[int]
     value: float | None
     risk: PortfolioRisk
     groups: Mapping[str, Sequence[int]]
@@ -68,7 +68,8 @@ class RiskSheet:
     def warnings(self) -> list[str]:
         risk, found = self.risk, []
         stand_in = "moves with the universe, and has a typical asset's own risk"
-        if unknown := self.names[self.n_known :]:
+        counted = np.abs(risk.weights) + (0 if risk.benchmark is None else np.abs(risk.benchmark))
+        if unknown := [self.names[asset] for asset in sorted(self.outside) if counted[asset]]:
             found.append(f"{self.universe} lacks these assets: {first_few(unknown)}. Check their names.")
         if lacking := [
             self.names[i] for i in np.flatnonzero((risk.weights != 0) & ~risk.history.measured).tolist()

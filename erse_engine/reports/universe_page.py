@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import date
 
 from erse_engine.config.settings import Thresholds
+from erse_engine.evaluation.asset_selection import MANY_GAPS
 from erse_engine.evaluation.walk_forward import recipe_for, walk_forward
 from erse_engine.monitoring.facts import Facts, facts_by_month
 from erse_engine.monitoring.notices import urgency
@@ -30,7 +31,11 @@ class OpenAlert:
     current_severity: str
     opened_as_of: date
     message: str
-    acknowledged_at: None = None
+    muted: bool
+
+    @property
+    def is_quiet(self) -> bool:
+        return self.muted
 
 
 def gather(
@@ -54,12 +59,13 @@ def gather(
         lead,
         {m.settings.estimator for m in mandates},
         window_volatilities(session, timeline),
+        history.many_gaps(session, edition, as_of, as_of, MANY_GAPS),
     )
     used, all_days = timeline.of(as_of), daily_returns.vintages(session, edition)
     daily = daily_returns.serving(all_days, as_of) or next(reversed(all_days), None)
     panel = returns.of_vintage(session, edition.universe, used.name)
     (month,) = walk_forward(panel.returns, recipe_for(definition, ["ew"]), panel.rows(as_of, as_of))
-    window, assets = month.window, [panel.assets[column] for column in month.selection.included]
+    window, assets = month.window, [panel.assets[column] for column in month.selection.seasoned]
 
     held = {m.mandate: positions.of_mandate(session, timeline, m, as_of) for m in mandates}
     portfolios = [found for found in held.values() if found]
@@ -120,6 +126,7 @@ def gather(
         "daily_files": daily.files if daily and definition.files else [],
         "revisions": [a for a in reversed(known) if a.revised_returns is not None][:VINTAGES_SHOWN],
         "excluded": {row.asset: row.reason for row in history.exclusions(session, edition, as_of, as_of)},
+        "young": history.young_assets(session, edition, as_of, as_of),
         "n_fills": len(history.fills(session, edition, as_of, as_of, "window")),
         "thresholds": thresholds,
     }
@@ -138,7 +145,8 @@ def _open_then(episodes: Sequence[Alert], facts: Facts, thresholds: Thresholds) 
                 if finding
                 else ("warning", "Raised under other thresholds.")
             )
-            found.append(OpenAlert(episode.rule, episode.subject, severity, episode.opened_as_of, message))
+            opened, muted = episode.opened_as_of, episode.muted
+            found.append(OpenAlert(episode.rule, episode.subject, severity, opened, message, muted))
     return sorted(found, key=lambda alert: alert.current_severity)
 
 

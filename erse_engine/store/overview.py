@@ -23,8 +23,8 @@ class UniverseStatus:
 
     @property
     def severity(self) -> str | None:
-        """The worst that has not been acknowledged."""
-        return next((alert.current_severity for alert in self.open_alerts if not alert.acknowledged_at), None)
+        """The worst that is neither acknowledged nor muted."""
+        return next((alert.current_severity for alert in self.open_alerts if not alert.is_quiet), None)
 
 
 def statuses(session: Session) -> list[UniverseStatus]:

@@ -24,12 +24,16 @@ class Packed:
 
 @dataclass(frozen=True, eq=False)
 class _Rows:
-    """One month of one estimator or basis: a row of `values` for each of the panel's `columns`."""
+    """One month of one estimator or basis: a row of `values` for each of the panel's `columns`.
+
+    An estimator's rows also have their `attached` loadings, in a month with young assets.
+    """
 
     as_of: date
     name: str
     columns: Indices
     values: Matrix
+    attached: Matrix | None = None
 
 
 class Packer:
@@ -45,13 +49,23 @@ class Packer:
         bases = {}
         for name, outcome in outcomes.items():
             estimate = outcome.estimate
+            attached = estimate.attached if estimate else None
             self._forms[name, as_of] = {
                 "basis": estimate and estimate.basis.name + self._tag,
                 "factors": estimate and estimate.factors,
                 "spike_weight": estimate and (estimate.spike.weight if estimate.spike else 0.0),
+                "attached_factors": attached and attached.factors,
             }
             if outcome.weights is not None:
-                self._weights.append(_Rows(as_of, name, included, _weight_columns(outcome)))
+                self._weights.append(
+                    _Rows(
+                        as_of,
+                        name,
+                        included,
+                        _weight_columns(outcome),
+                        attached.loadings if attached else None,
+                    )
+                )
             if estimate:
                 bases[estimate.basis.name + self._tag] = estimate.basis.loadings
         self._loadings += [_Rows(as_of, name, included, matrix) for name, matrix in bases.items()]
@@ -92,7 +106,17 @@ def _weights_table(parts: Sequence[_Rows], assets: Sequence[str]) -> pa.Table:
     values = dict(
         zip(("weight", "diagonal", "spike"), np.vstack([part.values for part in parts]).T, strict=True)
     )
-    return pa.table(labels | values | {"position": labels["asset"].indices})
+    table = pa.table(labels | values | {"position": labels["asset"].indices})
+    if all(part.attached is None for part in parts):
+        return table
+    return table.append_column("attached", pa.chunked_array(map(_attached_lists, parts)))
+
+
+def _attached_lists(part: _Rows) -> pa.Array:
+    if part.attached is None:
+        return pa.nulls(len(part.columns), pa.large_list(pa.float64()))
+    n_assets, width = part.attached.shape
+    return pa.LargeListArray.from_arrays(np.arange(n_assets + 1) * width, part.attached.ravel())
 
 
 def _loadings_table(parts: Sequence[_Rows], assets: Sequence[str]) -> pa.Table:

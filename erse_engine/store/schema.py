@@ -150,6 +150,7 @@ estimates = _table(
     spike_weight=REAL_OR_NULL,
     vintage=TEXT,
     run_id=WHOLE,
+    attached_factors=_Optional(ARRAY(REAL)),
 )
 loadings = _table("loadings", **_OF_UNIVERSE, as_of=MONTH, basis=TEXT, asset=TEXT, loadings=ARRAY(REAL))
 weights = _table(
@@ -162,6 +163,7 @@ weights = _table(
     weight=REAL,
     diagonal=REAL,
     spike=REAL,
+    attached=_Optional(ARRAY(REAL)),
 )
 performance = _table("performance", **_OF_UNIVERSE, estimator=TEXT, **_PERFORMANCE)
 diagnostics = _table(
@@ -181,8 +183,12 @@ diagnostics = _table(
     lowest_pairs=_Structs("asset_i VARCHAR, asset_j VARCHAR, correlation DOUBLE"),
     most_involved=_Structs("asset VARCHAR, pairs INTEGER"),
     floor=REAL_OR_NULL,
+    n_young=WHOLE_OR_NULL,
 )
 exclusions = _table("exclusions", **_OF_UNIVERSE, as_of=MONTH, asset=TEXT, reason=TEXT)
+young_assets = _table(
+    "young_assets", **_OF_UNIVERSE, as_of=MONTH, asset=TEXT, months=WHOLE, months_with_days=WHOLE
+)
 fills = _table("fills", **_OF_UNIVERSE, as_of=MONTH, asset=TEXT, month=MONTH, stage=TEXT)
 
 alerts = _table(
@@ -200,6 +206,7 @@ alerts = _table(
     sizes=TEXT_OR_NULL,
     acknowledged_at=_Optional(TIME),
     acknowledged_sizes=TEXT_OR_NULL,
+    muted=_Optional(FLAG),
 )
 outbox = _table(
     "outbox",

@@ -64,6 +64,7 @@ class Lab:
     estimators: list[str]
     delta: float
     max_gaps: int
+    min_history: int | None
     lag: int
     seed: int
     draws: int
@@ -87,6 +88,7 @@ class Lab:
             self.max_gaps,
             condition_numbers=False,
             lag=self.lag,
+            min_history=self.min_history,
         )
 
     def walk(self, universe: str, window: WindowRule) -> Walk:

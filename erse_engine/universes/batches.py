@@ -9,7 +9,7 @@ from erse_engine.estimators.erse import floor_of
 from erse_engine.evaluation.walk_forward import Month, Outcome, Recipe, walk_forward
 from erse_engine.monitoring.correlations import confidence_interval, diagnose
 from erse_engine.panel import Panel
-from erse_engine.records import Diagnostics, Exclusion, Fill
+from erse_engine.records import Diagnostics, Exclusion, Fill, YoungAsset
 from erse_engine.store.packing import Packed, Packer
 
 BATCH_BYTES = 32 * 2**20
@@ -40,13 +40,18 @@ class Minimum:
 
 @dataclass(frozen=True, eq=False)
 class Batch:
-    """All that needs nothing from earlier months. `minima` are by estimator and month."""
+    """All that needs nothing from earlier months. `minima` are by estimator and month.
+
+    `too_young` names the assets that its last month left out for lack of history alone.
+    """
 
     minima: dict[str, dict[date, Minimum]]
     packed: Packed
     diagnostics: list[Diagnostics]
     exclusions: list[Exclusion]
     fills: list[Fill]
+    young: list[YoungAsset]
+    too_young: list[str]
 
 
 def split(panel: Panel, recipe: Recipe, rows: range, tag: str) -> Iterator[BatchJob]:
@@ -60,25 +65,32 @@ def split(panel: Panel, recipe: Recipe, rows: range, tag: str) -> Iterator[Batch
 
 
 def compute(job: BatchJob) -> Batch:
-    return gather(job, walk_forward(job.panel.returns, job.recipe, job.rows, job.panel.spells))
+    return gather(job, months_of(job))
+
+
+def months_of(job: BatchJob) -> Iterator[Month]:
+    panel = job.panel
+    return walk_forward(panel.returns, job.recipe, job.rows, panel.spells, days_are_late=panel.days_are_late)
 
 
 def gather(job: BatchJob, months: Iterable[Month]) -> Batch:
     panel, recipe, packer = job.panel, job.recipe, Packer(job.panel.assets, job.tag)
     minima: dict[str, dict[date, Minimum]] = {name: {} for name in recipe.strategies}
-    diagnostics, exclusions, fills = [], [], []
+    diagnostics, exclusions, fills, young = [], [], [], []
     for month in months:
         as_of, selection = panel.month(month.row), month.selection
         packer.add(as_of, selection.included, month.outcomes)
         for name, outcome in month.outcomes.items():
             minima[name][as_of] = _minimum(selection.included, outcome)
-        diagnostics.append(_diagnostics(panel, month, recipe))
+        diagnostics.append(_diagnostics(panel, month, recipe)._replace(n_young=len(selection.young)))
         exclusions += [Exclusion(as_of, panel.assets[c], reason) for c, reason in selection.excluded.items()]
         fills += [
             Fill(as_of, panel.assets[column], panel.month(month.first_row + row), "window")
             for row, column in selection.filled
         ]
-    return Batch(minima, packer.packed(), diagnostics, exclusions, fills)
+        young += [YoungAsset(as_of, panel.assets[column], *own) for column, own in selection.young.items()]
+    too_young = [panel.assets[column] for column in selection.too_young]
+    return Batch(minima, packer.packed(), diagnostics, exclusions, fills, young, too_young)
 
 
 def _minimum(included: Indices, outcome: Outcome) -> Minimum:
@@ -89,7 +101,7 @@ def _minimum(included: Indices, outcome: Outcome) -> Minimum:
 
 def _diagnostics(panel: Panel, month: Month, recipe: Recipe) -> Diagnostics:
     n_months = month.row + 1 if recipe.expanding else recipe.n_months
-    as_of, names = panel.month(month.row), [panel.assets[c] for c in month.selection.included.tolist()]
+    as_of, names = panel.month(month.row), [panel.assets[c] for c in month.selection.seasoned.tolist()]
     found = diagnose(month.window) if month.window else None
     if found is None:
         return Diagnostics(as_of, len(names), n_months, None, None, 0, 0, False, None, None, None, [], [])

@@ -77,7 +77,8 @@ def _with_spells(
     days = daily_returns.load(
         session, universe, vintage.roster.columns, first, covered.last_month, daily.run_id
     )
-    return replace(panel, spells=days.spells(covered.first_month, covered.returns))
+    spells = days.spells(covered.first_month, covered.returns)
+    return replace(panel, spells=spells, days_are_late=daily.run_id > vintage.run_id)
 
 
 def growth_since(session: Session, timeline: Timeline, first: date) -> Vector:

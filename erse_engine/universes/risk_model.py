@@ -13,7 +13,7 @@ from erse_engine.forecasting.variance import MONTHS, History
 from erse_engine.months import add_months
 from erse_engine.records import MandateMonth
 from erse_engine.store.session import Session
-from erse_engine.store.tables import history, mandate_risk, mandates
+from erse_engine.store.tables import history, mandate_risk, mandate_terms, mandates
 from erse_engine.store.tables.mandates import MandateEdition
 from erse_engine.store.tables.vintages import Timeline
 from erse_engine.universes.point_in_time import known_then
@@ -27,14 +27,14 @@ WeightsByRow = dict[int, Vector]
 
 
 class RiskModel:
-    """The forecast as of one month. Weights are by asset number, followed by `n_unknown` that the universe lacks."""
+    """The forecast as of one month. Weights are by asset number."""
 
-    def __init__(self, session: Session, timeline: Timeline, as_of: date, n_unknown: int = 0) -> None:
+    def __init__(self, session: Session, timeline: Timeline, as_of: date) -> None:
         self._session = session
         self._timeline = timeline
         self._as_of = as_of
         self._row = timeline.edition.row(as_of)
-        self._n_assets = timeline.n_assets + n_unknown
+        self._n_assets = timeline.n_assets
         self._earliest = _earliest_needed(timeline, as_of)
 
     def for_mandate(self, mandate: MandateEdition) -> RiskOf:
@@ -50,6 +50,10 @@ class RiskModel:
         targets = self._load(_targets(self._session, mandate), self._earliest)
         benchmarks = self._load(_benchmarks(self._session, mandate), newest.as_of)
         newest_row = self._timeline.edition.row(newest.as_of)
+        # Release 0.2.0 stored a benchmark without the members that had no estimate. The terms have all of it.
+        whole = mandate_terms.in_force(mandate_terms.schedule(self._session, mandate), newest.as_of).benchmark
+        if newest_row in benchmarks and isinstance(whole, dict):
+            benchmarks[newest_row] = as_vector(whole, self._n_assets)
         for by_row in (targets, benchmarks):
             if newest_row in by_row:
                 by_row[self._row] = by_row[newest_row]

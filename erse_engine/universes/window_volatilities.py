@@ -20,7 +20,7 @@ def window_volatilities(session: Session, timeline: Timeline) -> Callable[[date]
         panel = panel_of(timeline.of(as_of).name)
         so_far = panel.returns[: panel.row(as_of) + 1]
         window = so_far if definition.window == "expanding" else so_far[-definition.n_months :]
-        selection, _ = select(window, len(window), definition.max_gaps)
+        selection, _ = select(window, len(window), definition.max_gaps, min_history=definition.min_history)
         return volatilities_in(window, panel.assets, selection.included)
 
     return of_month

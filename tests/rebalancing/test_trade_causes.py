@@ -1,5 +1,7 @@
 """Why targets move: a month in which one thing changed must be put down to that."""
 
+from datetime import date
+
 import numpy as np
 import pytest
 
@@ -18,7 +20,8 @@ RETURNS = market(40, 6)
 def month(rows=slice(0, 30), assets=range(6), **keys):
     whole = estimate(RETURNS[rows])._market()[0]
     return Constraints(
-        read_terms(MandateRules(long_only=True, **keys), int, int), _among(whole, np.array(assets))
+        read_terms(MandateRules(long_only=True, **keys), int, int).at(date.min),
+        _among(whole, np.array(assets)),
     )
 
 

@@ -26,6 +26,11 @@ class Alert(NamedTuple):
     resolved_as_of: date | None
     message: str
     acknowledged_at: datetime | None
+    muted: bool
+
+    @property
+    def is_quiet(self) -> bool:
+        return self.muted or self.acknowledged_at is not None
 
 
 def open_episodes(session: Session, universe: str, edition: int) -> list[Episode]:

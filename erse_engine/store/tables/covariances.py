@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
-from sqlalchemy import Subquery, Table, select
+from sqlalchemy import Subquery, Table, func, select
 
 from erse_engine.estimators.low_rank import LowRank
 from erse_engine.records import EstimatorMonth
@@ -44,12 +44,18 @@ def load(
     )
     loadings = part(schema.loadings)
     month, weight, loading = estimates.c, weights.c, loadings.c
-    months = select(month.as_of, month.reason, month.n_assets, month.basis, month.factors, month.spike_weight)
+    all_factors = func.list_concat(month.factors, month.attached_factors)
+    months = select(month.as_of, month.reason, month.n_assets, month.basis, all_factors, month.spike_weight)
     same_row = (
         (loading.as_of == weight.as_of) & (loading.basis == month.basis) & (loading.asset == weight.asset)
     )
     rows = session.arrow(
-        select(weight.asset, weight.diagonal, weight.spike, loading.loadings)
+        select(
+            weight.asset,
+            weight.diagonal,
+            weight.spike,
+            func.list_concat(loading.loadings, weight.attached).label("loadings"),
+        )
         .select_from(weights.join(estimates, month.as_of == weight.as_of).outerjoin(loadings, same_row))
         .order_by(weight.as_of, weight.position)
     )

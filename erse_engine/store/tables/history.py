@@ -5,7 +5,7 @@ from datetime import date
 
 from sqlalchemy import func, select
 
-from erse_engine.records import Diagnostics, EstimatorMonth, Exclusion, Fill, Performance
+from erse_engine.records import Diagnostics, EstimatorMonth, Exclusion, Fill, Performance, YoungAsset
 from erse_engine.store import schema
 from erse_engine.store.session import Session, columns_of, in_months, matching, nonzero_by_month, values_of
 from erse_engine.store.tables.editions import Edition
@@ -85,15 +85,42 @@ def exclusions(session: Session, edition: Edition, first: date, last: date) -> l
     return session.records(Exclusion, query.order_by(schema.exclusions.c.asset))
 
 
+def young_assets(session: Session, edition: Edition, first: date, last: date) -> list[YoungAsset]:
+    query = in_months(YoungAsset, schema.young_assets, edition.key, first, last)
+    return session.records(
+        YoungAsset, query.order_by(schema.young_assets.c.months, schema.young_assets.c.asset)
+    )
+
+
+def many_gaps(
+    session: Session, edition: Edition, first: date, last: date, more_than: int
+) -> dict[date, dict[str, int]]:
+    """By month, each asset with `more_than` so many gaps that count as 0 in the window, and their number."""
+    row, found = schema.fills.c, dict[date, dict[str, int]]()
+    query = select(row.as_of, row.asset, func.count()).where(
+        matching(schema.fills, edition.key | {"stage": "window"}), row.as_of.between(first, last)
+    )
+    for as_of, asset, count in session.rows(
+        query.group_by(row.as_of, row.asset).having(func.count() > more_than)
+    ):
+        found.setdefault(as_of, {})[asset] = count
+    return found
+
+
 def fills(session: Session, edition: Edition, first: date, last: date, stage: str) -> list[Fill]:
     return session.records(Fill, in_months(Fill, schema.fills, edition.key | {"stage": stage}, first, last))
 
 
 def add_windows(
-    session: Session, edition: Edition, found: Sequence[Diagnostics], excluded: Sequence[Exclusion]
+    session: Session,
+    edition: Edition,
+    found: Sequence[Diagnostics],
+    excluded: Sequence[Exclusion],
+    young: Sequence[YoungAsset],
 ) -> None:
     session.insert(schema.diagnostics, found, **edition.key)
     session.insert(schema.exclusions, excluded, **edition.key)
+    session.insert(schema.young_assets, young, **edition.key)
 
 
 def add_fills(session: Session, edition: Edition, filled: Sequence[Fill]) -> None:

@@ -61,7 +61,7 @@ def as_published(session: Session, timeline: Timeline, first: date, last: date) 
     """
     edition = timeline.edition
     published = _empty(edition.first_month, last, timeline.latest.roster.names)
-    for vintage, start, end in timeline.stretches(add_months(first, -1), last):
+    for vintage, start, end in timeline.stretches(add_months(first, -1 - edition.definition.lag), last):
         then = of_vintage(session, edition.universe, vintage.name).between(start, end)
         _fill(published, then, dict(enumerate(vintage.roster.columns)))
     return published.as_held()

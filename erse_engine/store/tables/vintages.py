@@ -2,7 +2,8 @@
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 from datetime import date, datetime
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -66,6 +67,19 @@ class Timeline:
             Vintage(*values, self.rosters[bisect_right(runs, values[0]) - 1])  # type: ignore[call-arg]
             for values in session.rows(query)
         ]
+        # Assets outside the universe may have got their numbers since the last vintage.
+        if self.vintages:
+            n_rosters = (
+                bisect_left(runs, edition.superseded_run_id) if edition.superseded_run_id else len(runs)
+            )
+            self.vintages[-1] = replace(self.latest, roster=self.rosters[n_rosters - 1])
+
+    def with_outside(self, names: Sequence[str]) -> "Timeline":
+        """A copy whose latest roster has numbers for these new `names`. Nothing is stored."""
+        roster, extended = self.latest.roster.with_outside(names), copy(self)
+        extended.rosters = [*self.rosters, roster]
+        extended.vintages = [*self.vintages[:-1], replace(self.latest, roster=roster)]
+        return extended
 
     @property
     def latest(self) -> Vintage:
@@ -106,10 +120,12 @@ def _rosters(session: Session, universe: str) -> dict[int, Roster]:
     """Each roster of all editions, by the run from which it held, oldest first."""
     row = schema.rosters.c
     query = select(row.run_id, row.names, row.asset_ids, row.n_in_files).where(row.universe == universe)
-    return {
-        run_id: Roster(tuple(names), tuple(columns), n_in_files)
-        for run_id, names, columns, n_in_files in session.rows(query.order_by(row.run_id))
-    }
+    rosters, had_a_column = {}, set[int]()
+    for run_id, names, columns, n_in_files in session.rows(query.order_by(row.run_id)):
+        had_a_column.update(columns)
+        outside = frozenset(range(len(names))) - had_a_column
+        rosters[run_id] = Roster(tuple(names), tuple(columns), n_in_files, outside)
+    return rosters
 
 
 def first_read(session: Session, universe: str, sha256: str) -> date | None:
@@ -156,5 +172,9 @@ def add(
 
 
 def add_roster(session: Session, universe: str, run_id: int, roster: Roster) -> None:
+    """A run has one roster at most, so this replaces any that it has stored."""
+    session.execute(
+        schema.rosters.delete().where(matching(schema.rosters, {"universe": universe, "run_id": run_id}))
+    )
     row = {"names": roster.names, "asset_ids": roster.columns, "n_in_files": roster.n_in_files}
     session.insert(schema.rosters, [row], universe=universe, run_id=run_id, reconstructed=False)

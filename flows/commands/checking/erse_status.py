@@ -102,12 +102,12 @@ def _row(
 ) -> tuple[Any, ...]:
     from erse_engine.monitoring.staleness import age_in_months
 
-    as_of, n_assets = (status.newest.as_of, status.newest.n_assets) if status.newest else (None, None)
+    as_of, n_assets = (status.newest.as_of, status.newest.n_entered) if status.newest else (None, None)
     last_run, run_status = status.last_run or (None, None)
     run_status = next((problem.run_status for problem in problems if problem.run_status), run_status)
     age = age_in_months(as_of) if as_of else None
     states = [status.severity or "ok", *(problem.severity for problem in problems)]
-    known_stale = any(alert.rule == "stale_data" and alert.acknowledged_at for alert in status.open_alerts)
+    known_stale = any(alert.rule == "stale_data" and alert.is_quiet for alert in status.open_alerts)
     if age is None or (age > settings.alerts.stale_months and not known_stale) or run_status == "interrupted":
         states.append("warning")
     if run_status == "failed":
@@ -151,11 +151,11 @@ def _show_open_orders(sets: Sequence["OrderSet"]) -> None:
 
 
 def show_open_alerts(episodes: Sequence["Alert"], settings: "Settings") -> None:
-    """The most urgent first, and the acknowledged ones last, without their message."""
+    """The most urgent first, and the acknowledged and muted ones last, without their message."""
     from erse_engine.monitoring.notices import urgency
 
     with_mandates = {mandate.universe for mandate in settings.mandates.values()}
-    heard = [episode for episode in episodes if not episode.acknowledged_at]
+    heard = [episode for episode in episodes if not episode.is_quiet]
     heard.sort(
         key=lambda e: urgency(e.rule, str(e.current_severity), has_mandates=e.universe in with_mandates)
     )
@@ -168,10 +168,9 @@ def show_open_alerts(episodes: Sequence["Alert"], settings: "Settings") -> None:
         severity = str(episode.current_severity).upper()
         terminal.say(f"  {severity} {name}, since {terminal.month(episode.opened_as_of)}")
         terminal.say(wrapper.fill(episode.message))
-    for episode in episodes:
-        if time := episode.acknowledged_at:
-            name = alert_name(episode.universe, episode.rule, episode.subject)
-            terminal.say(f"  Acknowledged on {time:%Y-%m-%d}: {name}")
+    for episode in (episode for episode in episodes if episode.is_quiet):
+        why = "Muted" if episode.muted else f"Acknowledged on {episode.acknowledged_at:%Y-%m-%d}"
+        terminal.say(f"  {why}: {alert_name(episode.universe, episode.rule, episode.subject)}")
 
 
 def statuses_of(session: "Session", universes: Sequence[str]) -> list["UniverseStatus"]:

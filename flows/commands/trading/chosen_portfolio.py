@@ -64,7 +64,7 @@ def warn_of_alerts(session: "Session", universe: str) -> None:
     from erse_engine.store.tables import alerts
 
     for episode in alerts.current(session, [universe], only_open=True):
-        if episode.current_severity == "critical" and not episode.acknowledged_at:
+        if episode.current_severity == "critical" and not episode.is_quiet:
             log.warning("%s has a critical alert, %s. See `erse status`.", universe, episode.rule)
 
 

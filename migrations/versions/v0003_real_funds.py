@@ -1,4 +1,4 @@
-"""The book gets tables of its own: sets of orders with their states, live months, and the fund's values and flows."""
+"""Tables for the book (sets of orders, live months, the fund's values and flows), young assets, and muted alerts."""
 
 import tomllib
 from pathlib import Path
@@ -14,6 +14,7 @@ def upgrade() -> None:
     connection = op.get_bind()
     released = _comments(connection)
     connection.exec_driver_sql(_read("book.sql"))
+    connection.exec_driver_sql(_read("young_assets.sql"))
     _comment(connection, released)
 
 

@@ -1,0 +1,108 @@
+"""What a month says of the assets that its terms name, or that are held, but that have no estimate."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from erse_engine.arrays import Vector
+from erse_engine.errors import did_you_mean
+from erse_engine.optimizer.market import Market
+from erse_engine.optimizer.terms import Terms
+from erse_engine.wording import first_few
+
+# With more of the benchmark than this in assets that the universe lacks, tracking error is mostly a guess.
+MOST_LACKING = 0.1
+
+_HOW_TO_HOLD = (
+    "To hold young assets, set min_history on the universe to the months that they have, such as 12."
+)
+
+
+def obstacle(terms: Terms, market: Market) -> str | None:
+    """Why the month cannot be solved, whatever its limits allow."""
+    return terms.too_early or too_much_lacking(_members(terms, market.lacking), market.names)
+
+
+def too_much_lacking(members: dict[int, float], names: Sequence[str]) -> str | None:
+    """`members` are the benchmark's weights in assets that the universe lacks."""
+    if _share(members) <= MOST_LACKING + 1e-9:
+        return None
+    return (
+        f"{_share(members):.2%} of the benchmark is in assets that the universe lacks ({_named(members, names)}), and "
+        f"the limit is {MOST_LACKING:.0%}.{_hint(members, names)} Correct their names, or add them to the returns"
+    )
+
+
+def lacking_members(members: dict[int, float], names: Sequence[str]) -> str | None:
+    """The warning for a share that is within the limit."""
+    if not members:
+        return None
+    return (
+        f"{_share(members):.2%} of the benchmark is in assets that the universe lacks ({_named(members, names)}). "
+        f"Each counts as a typical asset.{_hint(members, names)}"
+    )
+
+
+def on_lacking_assets(terms: Terms, market: Market, holdings: Vector | None) -> list[str]:
+    """On names that may be misspelt."""
+    idle = {a: 0.0 for a in terms.no_trade if a in market.lacking and (holdings is None or not holdings[a])}
+    found = [lacking_members(_members(terms, market.lacking), market.names)]
+    if idle:
+        found.append(
+            f"no_trade names assets that are neither in the universe nor held: {_named(idle, market.names)}."
+            f"{_hint(idle, market.names)}"
+        )
+    return [sentence for sentence in found if sentence]
+
+
+def on_young_holdings(terms: Terms, market: Market, holdings: Vector | None) -> str | None:
+    if holdings is None:
+        return None
+    sold = {a: float(holdings[a]) for a in market.too_young if holdings[a] and a not in terms.no_trade}
+    if not sold:
+        return None
+    return (
+        f"Positions of {_share(sold):.2%} are closed only because their assets are too young to be estimated "
+        f"({_named(sold, market.names)}). {_HOW_TO_HOLD} To keep a position as it is, name it in no_trade."
+    )
+
+
+def notes(terms: Terms, market: Market, holdings: Vector | None) -> list[str]:
+    left_out = np.delete(np.arange(len(market.names)), market.included).tolist()
+    found = [
+        f"{market.names[asset]} is left out of this month, so its bounds cannot be met."
+        for asset, (lower, upper) in terms.bounds.items()
+        if asset in left_out and asset not in terms.no_trade and not lower <= 0 <= upper
+    ]
+    sold = on_young_holdings(terms, market, holdings)
+    if members := _members(terms, sorted(set(left_out) - set(market.lacking))):
+        found.append(
+            f"{_share(members):.2%} of the benchmark has no estimate this month ({_named(members, market.names)}). "
+            "Those members cannot be bought, and count as active positions."
+        )
+        if not sold and not members.keys().isdisjoint(market.too_young):
+            found.append(_HOW_TO_HOLD)
+    return [*found, *on_lacking_assets(terms, market, holdings), *([sold] if sold else [])]
+
+
+def _members(terms: Terms, assets: Sequence[int]) -> dict[int, float]:
+    """The benchmark's weights in these assets."""
+    weights = terms.benchmark if isinstance(terms.benchmark, dict) else {}
+    return {asset: weights[asset] for asset in assets if weights.get(asset)}
+
+
+def _share(weights: dict[int, float]) -> float:
+    return sum(map(abs, weights.values()))
+
+
+def _largest_first(weights: dict[int, float]) -> list[int]:
+    return sorted(weights, key=lambda asset: -abs(weights[asset]))
+
+
+def _named(weights: dict[int, float], names: Sequence[str]) -> str:
+    return first_few([names[asset] for asset in _largest_first(weights)])
+
+
+def _hint(weights: dict[int, float], names: Sequence[str]) -> str:
+    others = [name for asset, name in enumerate(names) if asset not in weights]
+    return did_you_mean("asset", names[_largest_first(weights)[0]], others)

@@ -91,6 +91,8 @@ def _long_columns(table: Table, one_date: Indices, notes: list[str]) -> tuple[in
         for column in {*must_agree, *currency_columns(table.header)} - _dated_columns(table)
     ]
     sample = _without_dates(table, np.unique(np.concatenate([one_date, *first_of_each])))
+    if len(filled(sample.rows[0])) > 2 and find_column(table.header, ASSET) is None:
+        raise DataError(f"no column is headed 'asset', and not all columns hold numbers. {LAYOUT}")
     found = find_table([sample], None, notes, priced=False)
     is_reversed = heading_words(table.header[found.value_column]) in ASSET
     if not found.header or is_reversed or (is_price(found.heading) and not found.headed_as):
@@ -105,7 +107,7 @@ def _dated_columns(table: Table) -> set[int]:
 def _without_dates(table: Table, positions: Indices) -> Sheet:
     """The header and these rows as a sheet of holdings, in which the dates and pandas' row numbers are blank."""
     sheet, indices = table.block.sheet, [table.block.head[0], *table.rows[positions].tolist()]
-    blank = _dated_columns(table) | (set() if table.header[0] else {0})
+    blank = _dated_columns(table) | ({0} if _is_filler(table, 0) else set())
     rows = [["" if c in blank else cell for c, cell in enumerate(sheet.rows[index])] for index in indices]
     if not any(map(headed_as, rows[0])):
         rows[0] = [
@@ -149,7 +151,7 @@ def wide_entries(table: Table, dated: int, notes: list[str]) -> Entries:
 def _asset_columns(table: Table, dated: int) -> list[int]:
     columns: dict[str, int] = {}
     for column, name in enumerate(table.header):
-        if column == dated or (not name and _is_empty_or_row_numbers(table, column)):
+        if column == dated or _is_filler(table, column):
             continue
         if not name:
             raise DataError(f"column {column + 1} has no heading. Name its asset, or remove the column.")
@@ -162,6 +164,9 @@ def _asset_columns(table: Table, dated: int) -> list[int]:
     return list(columns.values())
 
 
-def _is_empty_or_row_numbers(table: Table, column: int) -> bool:
+def _is_filler(table: Table, column: int) -> bool:
+    """Whether the column has no heading, and is empty or numbers the rows."""
+    if table.header[column]:
+        return False
     cells = filled(list(table.column(column)))
     return not cells or (column == 0 and are_row_numbers(cells))

@@ -52,27 +52,34 @@ def _row_of(place: str) -> str:
 
 
 def _without_totals(entries: Entries, notes: list[str]) -> dict[date, Indices]:
-    """A total is as large as the other entries together, which tells it from a company called Total."""
-    values, by_date = entries.numbers.values, entries.by_date
+    by_date = entries.by_date
     for name in filter(is_called_total, dict.fromkeys(entries.assets)):
         is_named = np.array([asset == name for asset in entries.assets])
-        sums = {
-            int(index): float(values[own].sum() - values[index])
-            for own in by_date.values()
-            for index in own[is_named[own] & (values[own] != 0)]
-        }
-        is_total = any(values[index] >= (1 - ROUNDING) * others > 0 for index, others in sums.items())
-        if not is_total and not heading_words(name).startswith("sub"):
-            continue
-        for index, others in sums.items():
-            if abs(values[index] - others) > ROUNDING * abs(others):
-                raise DataError(
-                    f"{entries.place(index)}: the total is {values[index]:.10g}, but the date's members add up to "
-                    f"{others:.10g}. Correct or remove it or, if it is an asset, give it another name."
-                )
-        notes.append(f"Passed over the totals, the first at {entries.place(int(is_named.argmax()))}.")
-        by_date = {day: own[~is_named[own]] for day, own in by_date.items()}
+        given = is_named & (entries.numbers.values != 0)
+        found = [(index, own) for own in by_date.values() for index in own[given[own]].tolist()]
+        is_subtotal = heading_words(name).startswith("sub")
+        if is_subtotal or any(_is_total(entries.numbers.values, index, own) for index, own in found):
+            for index, own in found:
+                _check_total(entries, index, own)
+            notes.append(f"Passed over the totals, the first at {entries.place(int(is_named.argmax()))}.")
+            by_date = {day: own[~is_named[own]] for day, own in by_date.items()}
     return by_date
+
+
+def _is_total(values: Floats, index: int, own: Indices) -> bool:
+    """Unlike a company called Total, it is the sum of the date's entries above it, or as large as all the others."""
+    above, others = own[own < index], values[own[own != index]].sum()
+    sums_those_above = len(above) > 1 and np.isclose(values[index], values[above].sum(), rtol=1e-6)
+    return bool(sums_those_above or values[index] >= (1 - ROUNDING) * others > 0)
+
+
+def _check_total(entries: Entries, index: int, own: Indices) -> None:
+    total, others = entries.numbers.values[index], entries.numbers.values[own[own != index]].sum()
+    if abs(total - others) > ROUNDING * abs(others):
+        raise DataError(
+            f"{entries.place(index)}: the total is {total:.10g}, but the date's members add up to {others:.10g}. "
+            "Correct or remove it or, if it is an asset, give it another name."
+        )
 
 
 def _whole(entries: Entries, by_date: dict[date, Indices], notes: list[str]) -> float | None:

@@ -1,5 +1,6 @@
 """The rows of a file of groups, and the members and limits that some of those rows give."""
 
+import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -78,6 +79,19 @@ class GroupRows:
         for position in (position for position, asset in enumerate(self.assets) if not asset):
             if all(is_missing(cells[position]) for cells in self._limit_cells.values()):
                 raise DataError(f"{self._place(position)} names no asset. Name it, or remove the row.")
+
+    def check_spelled_alike(self) -> None:
+        """Limits carry forward by the group's name, so 'ENERGY' would lose those of 'Energy'."""
+        spellings: dict[str, str] = {}
+        for group in dict.fromkeys(self._groups):
+            first = spellings.setdefault(
+                unicodedata.normalize("NFKC", group).casefold().removesuffix("."), group
+            )
+            if first != group:
+                raise DataError(
+                    f"{self._place(self._groups.index(group))}: group {quoted(group)} is also written "
+                    f"{quoted(first)}. Write them alike or, if they are two groups, rename one."
+                )
 
     def _place(self, position: int) -> str:
         return self._sheet.place(int(self._rows[position]))

@@ -83,9 +83,16 @@ def _dated(sheet: Sheet, header: int, columns: list[int], *, is_list: bool) -> d
     check_no_row_lost(table, rows.asset_column, rows.assets)
     positions = rows_by_date(table, dated, [])
     rows.check_whole()
+    rows.check_spelled_alike()
     by_date = {day: rows.groups(own.tolist(), f" on {day}") for day, own in positions.items()}
+
+    def place(day: date) -> str:
+        return table.place(int(positions[day][0]))
+
+    if bare := [day for day, groups in by_date.items() if not groups]:
+        raise DataError(f"{place(bare[0])}: no asset has a group on {bare[0]}. Name the groups on each date.")
     listed = {day: rows.listed(own.tolist()) for day, own in positions.items()}
-    check_complete(listed, table.header[dated], lambda day: table.place(int(positions[day][0])))
+    check_complete(listed, table.header[dated], place)
     return undated_if_single(_with_limits_carried_forward(by_date))
 
 

@@ -80,6 +80,11 @@ def test_dates_of_a_sparse_wide_table_are_not_taken_for_assets(tmp_path: Path) -
     assert any("not prices" in note for note in found.notes)
 
 
+def test_a_company_may_be_called_total(tmp_path: Path) -> None:
+    found = read(tmp_path, "date,A,Total|2015-01,0.6,0.4|2015-02,0.75,0.25")
+    assert found.by_date[FEB] == {"A": 0.75, "Total": 0.25}
+
+
 def test_many_rounded_weights_are_rescaled(tmp_path: Path) -> None:
     found = read(tmp_path, "date,asset,weight" + rows("2015-01", 300, 0.0033) + rows("2015-02", 250, 0.004))
     assert found.by_date[JAN]["S0"] == pytest.approx(1 / 300)
@@ -111,6 +116,11 @@ def test_many_rounded_weights_are_rescaled(tmp_path: Path) -> None:
         ("date,asset,mv|2015-01,A,5|2015-02,B,6", "few or none"),
         ("date,A,B|2015-01,0.6,0.4|2015-02,0.5,", "line 3: .* sum to 0.5"),
         ("date,A,B|2015-01,0.6,0.4|2015-01,0.5,0.5", "line 3: 2015-01-31 is repeated"),
+        ("date,A,B,note|2015-01,0.6,0.4,x|2015-02,0.5,0.5,y", "not all columns hold numbers"),
+        (
+            "date,asset,mv|2015-01,A,4|2015-01,B,6|2015-01,Total,10|2015-01,C,15|2015-02,A,5",
+            "the total is 10",
+        ),
         ("date,A,A|2015-01,0.6,0.4|2015-02,0.5,0.5", "heads columns 2 and 3"),
         ("date,A,B|2015-01,0.01,-0.02|2015-02,0.03,0.01", "unclear what they are"),
     ],

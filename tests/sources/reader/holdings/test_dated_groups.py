@@ -80,6 +80,8 @@ def test_dates_that_make_no_snapshots_are_ignored(tmp_path: Path, lines: str) ->
         (DATED + "|2015-03,,X,5%", "2015-03-31 lists no asset"),
         (DATED + "|2015-01,C,X,20%", "group 'X' on 2015-01-31 needs one number as its max"),
         (DATED + "|2015-02,C,Y,|2015-03,A,Y,", "line 7: 2015-03-31 lists 1 asset.s. after 3"),
+        (DATED + "|2015-02,C,x,", "line 6: group 'x' is also written 'X'"),
+        (DATED + "|2015-03,A,,|2015-03,B,,", "line 6: no asset has a group on 2015-03-31"),
         (DATED.replace("-0", "Q"), "'2015Q1' is not a date"),
         ("asset,date|A,2015-01|A,2015-02|B", "line 4: the date is missing"),
         ("date,asset,action|2015-01,A,add|2015-02,A,remove", "column 'action' is unclear"),

@@ -17,6 +17,7 @@ from erse_engine.evaluation.live_months import LiveMonth
 from erse_engine.evaluation.track import Track
 from erse_engine.months import add_months, months_between
 from erse_engine.optimizer.constraints import Constraints
+from erse_engine.optimizer.terms import Terms
 from erse_engine.rebalancing.mandate_policy import estimator_for
 from erse_engine.roster import asset_named
 from erse_engine.store import tracks
@@ -43,19 +44,15 @@ class SolvedPlan:
     constraints: Constraints | None = None
 
     @property
-    def changed_terms_wait(self) -> bool:
-        """Whether the groups or the benchmark have changed, and no new month has taken that up yet."""
-        return self._waits("groups") or self._waits("benchmark")
+    def waiting_terms(self) -> Terms | None:
+        """Terms that have changed, if no new month has taken them up yet."""
+        changed = self.plan.changed_terms if isinstance(self.plan, Continuation) and not self.months else []
+        return changed[-1].terms if changed else None
 
-    @property
-    def no_trade_waits(self) -> bool:
-        return self._waits("no_trade")
-
-    def _waits(self, part: str) -> bool:
-        plan = self.plan
-        if self.months or not (isinstance(plan, Continuation) and plan.changed_terms):
-            return False
-        return bool(getattr(plan.changed_terms[-1].terms, part) != getattr(plan.schedule[-1].terms, part))
+    def waits_with(self, *parts: str) -> bool:
+        """Whether any of these fields of the terms has such a change."""
+        waiting, stored = self.waiting_terms, self.plan.schedule[-1].terms
+        return waiting is not None and any(getattr(waiting, part) != getattr(stored, part) for part in parts)
 
 
 class MandateSolver:

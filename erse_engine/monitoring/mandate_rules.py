@@ -7,9 +7,10 @@ from math import sqrt
 from erse_engine.arrays import Vector
 from erse_engine.config.settings import MandateSettings, Thresholds
 from erse_engine.monitoring.episodes import Finding
-from erse_engine.optimizer.absences import on_lacking_assets, on_young_holdings
+from erse_engine.optimizer.absences import obstacle, on_lacking_assets, on_young_assets_sold
 from erse_engine.optimizer.breaches import listed
-from erse_engine.optimizer.constraints import Constraints
+from erse_engine.optimizer.market import Market
+from erse_engine.optimizer.terms import Terms
 from erse_engine.records import Breach, MandateMonth, MandateRisk, Performance, Rebalance
 
 # Prices alone take real holdings a little beyond their limits, so these alert only this share of a limit beyond it.
@@ -94,15 +95,20 @@ def loss(
     return Finding("critical" if is_critical else "warning", f"{sentence}.")
 
 
-def unknown_assets(month: Constraints, holdings: Vector | None) -> Finding | None:
+def unknown_assets(terms: Terms, market: Market, holdings: Vector) -> Finding | None:
     """Its sizes make an acknowledged episode news again when another name is unknown."""
-    sentences, names = on_lacking_assets(month.terms, month.market, holdings), month.market.names
-    named = [a for a in month.market.lacking if a in month.terms.no_trade or month.benchmark_outside[a]]
-    return Finding("warning", " ".join(sentences), {names[a]: 1.0 for a in named}) if sentences else None
+    members = terms.benchmark if isinstance(terms.benchmark, dict) else {}
+    sizes = {
+        market.names[asset]: 1.0 for asset in market.lacking if asset in members or asset in terms.no_trade
+    }
+    if fault := obstacle(terms, market):
+        return Finding("critical", f"The next month will have no targets: {fault}.", sizes)
+    sentences = on_lacking_assets(terms, market, holdings)
+    return Finding("warning", " ".join(sentences), sizes) if sentences else None
 
 
-def young_assets_sold(month: Constraints, holdings: Vector | None) -> Finding | None:
-    sentence = on_young_holdings(month.terms, month.market, holdings)
+def young_assets_sold(market: Market, traded_holdings: Vector) -> Finding | None:
+    sentence = on_young_assets_sold(market, traded_holdings)
     return Finding("warning", sentence) if sentence else None
 
 

@@ -55,10 +55,8 @@ def on_lacking_assets(terms: Terms, market: Market, holdings: Vector | None) -> 
     return [sentence for sentence in found if sentence]
 
 
-def on_young_holdings(terms: Terms, market: Market, holdings: Vector | None) -> str | None:
-    if holdings is None:
-        return None
-    sold = {a: float(holdings[a]) for a in market.too_young if holdings[a] and a not in terms.no_trade}
+def on_young_assets_sold(market: Market, traded_holdings: Vector) -> str | None:
+    sold = {asset: float(traded_holdings[asset]) for asset in market.too_young if traded_holdings[asset]}
     if not sold:
         return None
     return (
@@ -74,7 +72,8 @@ def notes(terms: Terms, market: Market, holdings: Vector | None) -> list[str]:
         for asset, (lower, upper) in terms.bounds.items()
         if asset in left_out and asset not in terms.no_trade and not lower <= 0 <= upper
     ]
-    sold = on_young_holdings(terms, market, holdings)
+    is_kept = np.isin(np.arange(len(market.names)), terms.no_trade)
+    sold = None if holdings is None else on_young_assets_sold(market, np.where(is_kept, 0.0, holdings))
     if members := _members(terms, sorted(set(left_out) - set(market.lacking))):
         found.append(
             f"{_share(members):.2%} of the benchmark has no estimate this month ({_named(members, market.names)}). "

@@ -14,7 +14,7 @@ from erse_engine.monitoring.episodes import Episodes, Finding
 from erse_engine.monitoring.mandate_rules import HeldNow
 from erse_engine.monitoring.rule_kinds import MANDATE_RULES
 from erse_engine.months import add_months
-from erse_engine.optimizer.constraints import Constraints
+from erse_engine.optimizer.terms import Terms
 from erse_engine.pipeline.rebalance import MandateResult
 from erse_engine.pipeline.run import Update
 from erse_engine.pipeline.universe_result import DAYS, REPORT, UPDATE, mandate_subject
@@ -92,28 +92,31 @@ def _judge_mandate(
             result.from_books.replaced if result.from_books else (),
         )
         _judge_risk(update, episodes, mandate, judged, result.held_now)
-    _judge_absent_assets(update, episodes, timeline, mandate, stored[-1])
+    _judge_absent_assets(update, episodes, timeline, mandate, stored[-1], result.waiting_terms)
 
 
 def _judge_absent_assets(
-    update: Update, episodes: Episodes, timeline: Timeline, mandate: MandateEdition, month: MandateMonth
+    update: Update,
+    episodes: Episodes,
+    timeline: Timeline,
+    mandate: MandateEdition,
+    month: MandateMonth,
+    waiting_terms: Terms | None,
 ) -> None:
-    """By the month's last orders, if it has any. A month without targets has an alert of its own."""
+    """Terms that wait for the next month are judged now, while there is time to correct them."""
     if month.reason:
         return
     session, name = update.session, mandate.mandate
-    constraints, holdings = stored_constraints(session, timeline, mandate, month), None
+    stored = stored_constraints(session, timeline, mandate, month)
     latest = rebalances.latest(session, mandate, month.as_of)
-    if latest and latest.as_of == month.as_of:
-        orders = rebalances.orders(session, latest)
-        holdings = as_vector({order.asset_id: order.current_weight for order in orders}, timeline.n_assets)
-        # Orders on request may follow a later no_trade than the month was stored with.
-        kept = [order.asset_id for order in orders if not order.trade_weight]
-        terms = constraints.terms.with_parts(no_trade=(*constraints.terms.no_trade, *kept))
-        constraints = Constraints(terms, constraints.market)
-    episodes.observe("unknown_assets", month.as_of, mandate_rules.unknown_assets(constraints, holdings), name)
-    sold = mandate_rules.young_assets_sold(constraints, holdings)
-    episodes.observe_event("young_assets_sold", month.as_of, sold, name)
+    orders = rebalances.orders(session, latest) if latest and latest.as_of == month.as_of else []
+    held = as_vector({order.asset_id: order.current_weight for order in orders}, timeline.n_assets)
+    unknown = mandate_rules.unknown_assets(waiting_terms or stored.terms, stored.market, held)
+    episodes.observe("unknown_assets", month.as_of, unknown, name)
+    sold = as_vector({o.asset_id: o.current_weight for o in orders if o.trade_weight}, timeline.n_assets)
+    episodes.observe_event(
+        "young_assets_sold", month.as_of, mandate_rules.young_assets_sold(stored.market, sold), name
+    )
 
 
 def _judge_targets(

@@ -16,6 +16,7 @@ from erse_engine.monitoring.episodes import Finding
 from erse_engine.monitoring.mandate_rules import HeldNow, no_targets
 from erse_engine.months import annualized
 from erse_engine.optimizer.breaches import listed
+from erse_engine.optimizer.terms import Terms
 from erse_engine.pipeline.run import Restatement, Update
 from erse_engine.pipeline.universe_result import mandate_subject
 from erse_engine.records import MandateMonth, OrderSet
@@ -32,6 +33,7 @@ class MandateResult:
     """What `rebalance` found. The `new_orders` are not issued until the step `publish`.
 
     `held_now` is the risk of the real holdings, and `from_books` is what the nav file changed.
+    `waiting_terms` have changed since the newest month was solved.
     """
 
     stale_holdings: Finding | None = None
@@ -39,6 +41,7 @@ class MandateResult:
     failure: str | None = None
     new_orders: OrderSet | None = None
     from_books: FromBooks | None = None
+    waiting_terms: Terms | None = None
 
 
 class MandateFailed(ErseError):
@@ -71,8 +74,9 @@ def rebalance(update: Update, timeline: Timeline, name: str) -> MandateResult:
     if decision is None or decision.verdict is not Verdict.KEEP:
         order_states.withdraw_if_restated(session, name, run.run_id)
     newest = next(iter(mandates.months(session, mandate, timeline.latest.through)), None)
+    from_books = nav_returns.update(session, mandate, settings.nav, run.run_id)
     result = MandateResult(
-        _alert(holdings, decision), from_books=nav_returns.update(session, mandate, settings.nav, run.run_id)
+        _alert(holdings, decision), from_books=from_books, waiting_terms=solved.waiting_terms
     )
     if outcome and holdings and newest:
         result = _with_orders_and_risk(update, timeline, result, outcome, holdings, newest)
@@ -180,9 +184,9 @@ def _log_outcome(
             f"targets for {newest.held_month:%Y-%m}."
             + (f" No new orders. {decision.reason}" if decision else "")
         )
-    if solved.changed_terms_wait:
+    if solved.waits_with("groups", "benchmark"):
         tell("its groups or benchmark have changed in their files, and apply from the next month.")
-    if solved.no_trade_waits and not new:
+    if solved.waits_with("no_trade") and not new:
         tell(
             "no_trade has changed. The targets and any orders that it has already stay as they are. For new orders "
             "now, use `erse rebalance`.",

@@ -15,7 +15,8 @@ from erse_engine.months import add_months
 from erse_engine.optimizer.terms import GroupTerms, Terms, WrittenTerms, newest_by
 from erse_engine.sources.reader.advice import is_warning, log_notes
 from erse_engine.sources.reader.holdings.benchmark_reader import read_benchmark
-from erse_engine.sources.reader.holdings.groups_reader import Members, read_dated_groups
+from erse_engine.sources.reader.holdings.group_rows import Members
+from erse_engine.sources.reader.holdings.groups_reader import read_dated_groups
 from erse_engine.sources.reader.holdings.holdings_reader import is_called_cash
 
 T = TypeVar("T")

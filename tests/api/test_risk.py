@@ -90,7 +90,7 @@ def test_gaps_do_not_lower_an_assets_risk():
         (lambda: risk(RETURNS[::3], WEIGHTS), DataError, "each month"),
         (lambda: risk(RETURNS[:10], WEIGHTS).value_at_risk(), DataError, "needs 18"),
         (lambda: risk(RETURNS, WEIGHTS).value_at_risk(0.01), SettingsError, "like 0.99"),
-        (lambda: risk(RETURNS, WEIGHTS, {"Gold": 1}), DataError, "lacks: Gold"),
+        (lambda: risk(RETURNS, WEIGHTS, {"Gold": 1}), DataError, r"lacks \(Gold\), and the limit is 10%"),
     ],
 )
 def test_slips_are_named(call, error, words):

@@ -106,7 +106,8 @@ def test_groups_and_a_benchmark_come_from_files_that_may_change(project, erse):
     assert erse("verify", "--month", "2002-04").out.count("same") == 2
 
     index.write_text("asset,weight\nA0,0.5\nGold,0.5\n")
-    assert "index.csv: Unknown asset 'Gold'" in project.run(fails=True).failures[0]
+    project.run()
+    assert ("unknown_assets", "critical") in project.open_alerts()
 
 
 @pytest.mark.parametrize(

@@ -18,7 +18,7 @@ from erse_engine.config.read_options import ReadOptions
 from erse_engine.errors import DataError
 from erse_engine.sources import size_limits
 from erse_engine.sources.reader.advice import IN_A_MANDATE, NO_OPTIONS
-from erse_engine.sources.reader.holdings.groups_reader import read_groups
+from erse_engine.sources.reader.holdings.groups_reader import read_dated_groups
 from erse_engine.sources.reader.holdings.holdings_reader import read_holdings
 from erse_engine.sources.reader.returns_reader import read_file
 from erse_flows.cli import app
@@ -301,7 +301,7 @@ def test_advice_on_holdings_works_and_names_no_flag_where_there_is_none(tmp_path
 @pytest.mark.parametrize("cell", ["#DIV/0!", "inf", "$5"])
 def test_options_for_returns_are_not_advised_for_holdings_or_groups(tmp_path, cell):
     path = written(tmp_path, f"asset,weight,group,max\nAB,{cell},Oil,{cell}\nCD,0.5,Gas,0.5\n")
-    for read in (read_holdings, read_groups):
+    for read in (read_holdings, read_dated_groups):
         assert cell in (message := refusal_of(read, path))
         assert not flags_in(message)
 

@@ -11,7 +11,7 @@ from erse_engine import optimize, read_returns
 from erse_engine.errors import DataError, SettingsError
 from erse_engine.sources import size_limits
 from erse_engine.sources.reader.formats import opening
-from erse_engine.sources.reader.holdings.groups_reader import read_groups
+from erse_engine.sources.reader.holdings.groups_reader import read_dated_groups
 from support.synthetic import days_frame, frame
 
 
@@ -70,7 +70,7 @@ def test_too_many_groups_are_refused(tmp_path):
         "asset,group,max\n" + "".join(f"A,G{n},0.5\n" for n in range(25_001))
     )
     with pytest.raises(DataError, match="it has 25,001 groups, and the limit is 25,000"):
-        read_groups(tmp_path / "groups.csv")
+        read_dated_groups(tmp_path / "groups.csv")
     with pytest.raises(SettingsError, match="there are 25,001 groups"):
         optimize(np.eye(2), groups={f"G{n}": {"assets": ["0"], "max": 0.5} for n in range(25_001)})
 

@@ -23,13 +23,6 @@ from erse_engine.sources.reader.holdings.snapshot_dates import (
 from erse_engine.sources.reader.holdings.snapshot_members import check_complete
 from erse_engine.sources.reader.tables.table import Table
 
-__all__ = ["Members", "read_dated_groups", "read_groups"]
-
-
-def read_groups(path: Path) -> dict[str, Members]:
-    """The groups of the newest date."""
-    return list(read_dated_groups(path).values())[-1]
-
 
 def read_dated_groups(path: Path) -> dict[date, dict[str, Members]]:
     """Each date's groups, oldest first. An undated file has the one key `date.min`.

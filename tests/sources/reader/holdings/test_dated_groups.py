@@ -4,7 +4,8 @@ from pathlib import Path
 import pytest
 
 from erse_engine.errors import DataError
-from erse_engine.sources.reader.holdings.groups_reader import Members, read_dated_groups
+from erse_engine.sources.reader.holdings.group_rows import Members
+from erse_engine.sources.reader.holdings.groups_reader import read_dated_groups
 
 JAN, FEB, MAR = date(2015, 1, 31), date(2015, 2, 28), date(2015, 3, 31)
 DATED = "date,asset,group,max|2015-01,A,X,10%|2015-01,B,Y,|2015-02,A,X,|2015-02,B,X,"

@@ -13,9 +13,7 @@ from erse_engine.wording import first_few
 # With more of the benchmark than this in assets that the universe lacks, tracking error is mostly a guess.
 MOST_LACKING = 0.1
 
-_HOW_TO_HOLD = (
-    "To hold young assets, set min_history on the universe to the months that they have, such as 12."
-)
+_HOW_TO_HOLD = "With the universe's setting min_history = 12, assets can be held once they have 12 months."
 
 
 def obstacle(terms: Terms, market: Market) -> str | None:
@@ -59,9 +57,14 @@ def on_young_assets_sold(market: Market, traded_holdings: Vector) -> str | None:
     sold = {asset: float(traded_holdings[asset]) for asset in market.too_young if traded_holdings[asset]}
     if not sold:
         return None
+    advice = (
+        f"They have fewer months than min_history = {market.min_history}."
+        if market.min_history
+        else _HOW_TO_HOLD
+    )
     return (
         f"Positions of {_share(sold):.2%} are closed only because their assets are too young to be estimated "
-        f"({_named(sold, market.names)}). {_HOW_TO_HOLD} To keep a position as it is, name it in no_trade."
+        f"({_named(sold, market.names)}). {advice} To keep a position as it is, name it in no_trade."
     )
 
 
@@ -79,7 +82,7 @@ def notes(terms: Terms, market: Market, holdings: Vector | None) -> list[str]:
             f"{_share(members):.2%} of the benchmark has no estimate this month ({_named(members, market.names)}). "
             "Those members cannot be bought, and count as active positions."
         )
-        if not sold and not members.keys().isdisjoint(market.too_young):
+        if not (sold or market.min_history) and not members.keys().isdisjoint(market.too_young):
             found.append(_HOW_TO_HOLD)
     return [*found, *on_lacking_assets(terms, market, holdings), *([sold] if sold else [])]
 

@@ -15,7 +15,7 @@ class Market:
     measures tracking error, whose variances are multiplied by `calibration`.
 
     Of the assets that are left out, the `lacking` ones have no column in the returns, and those that are `too_young`
-    need only more history.
+    need only more history, which is `min_history` months if the universe has that setting.
     """
 
     names: Sequence[str]
@@ -25,3 +25,4 @@ class Market:
     calibration: float = 1.0
     lacking: Sequence[int] = ()
     too_young: Sequence[int] = ()
+    min_history: int | None = None

@@ -60,6 +60,7 @@ class Markets:
             calibration,
             lacking=np.delete(np.arange(len(known.names)), known.assets).tolist(),
             too_young=known.assets[self._month(row).selection.too_young].tolist(),
+            min_history=self._recipe.min_history,
         )
 
     def _compute(self, row: int) -> Month:

@@ -2,6 +2,7 @@
 
 import json
 
+import duckdb
 import numpy as np
 import pandas as pd
 import pytest
@@ -127,3 +128,21 @@ def test_commands_and_python_take_such_a_member_as_a_run_does(tracker, erse):
         assert sheet["tracking_error"] == pytest.approx(
             12**0.5 * risk(tracker.returns, FAR, index).tracking_error
         )
+
+
+def test_a_month_that_release_0_2_solved_against_a_part_is_named_by_verify_and_restated(tracker, erse):
+    tracker.set_up(LIMITS, holdings="")
+    tracker.hold(INDEX[:5] / 0.9, "weight", "index.csv")
+    tracker.reach("2002-06")
+    whole = json.dumps({"bounds": {}, "groups": {}, "benchmark": dict(enumerate(INDEX))})
+    for database in (tracker.private, tracker.database):
+        with duckdb.connect(database) as client:
+            client.execute("UPDATE internal.runs SET engine_version = '0.2.0'")
+            client.execute("UPDATE internal.mandate_terms SET numbered = ?", [whole])
+    tracker.hold(INDEX, "weight", "index.csv")
+
+    assert risk_sheet(erse, "--mandate", "core", "--holdings", "index.csv")["tracking_error"] < 1e-12
+    assert "solved 2002-03 against only a part of the benchmark" in erse("verify", "--month", "2002-03").err
+    tracker.restate_universe()
+    assert "only a part" not in erse("verify", "--month", "2002-03").err
+    assert tracker.rows("SELECT DISTINCT benchmark_weight FROM targets WHERE asset = 'A5'") == [(0.1,)]

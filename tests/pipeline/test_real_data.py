@@ -6,6 +6,7 @@ import pytest
 
 from erse_engine import read_returns
 from erse_engine.pipeline.run import Restatement
+from support import index_members
 from support.project import Project, assert_same_results
 
 pytestmark = pytest.mark.long
@@ -78,3 +79,39 @@ def test_real_releases_are_kept_apart(shared, tmp_path):
     run(fresh, late)
     views = ["estimates", "weights", "performance"]
     assert_same_results(project.results(views), fresh.results(views))
+
+
+def test_a_fund_of_an_indexs_members_keeps_near_its_cap_against_the_whole_dated_index(shared, project):
+    index = index_members.equal_weights(shared / "data")
+    index.to_csv(project.folder / "index.csv")
+    (project.folder / "erse.toml").write_text(
+        f"""
+        [alerts]
+        stale_months = 1000
+        [universes.members]
+        returns = '{index_members.prices_file(shared / "data")}'
+        prices = true
+        daily = true
+        window = 36
+        min_history = 3
+        estimators = ["erse-adaptive"]
+        mute = ["positive_correlation"]
+        [mandates.core]
+        universe = "members"
+        estimator = "erse-adaptive"
+        long_only = true
+        benchmark = "index.csv"
+        max_tracking_error = 0.02
+        max_turnover = 0.2
+        """
+    )
+    project.run()
+    record = project.query("FROM mandate_performance ORDER BY as_of")
+    prices = pd.read_csv(index_members.prices_file(shared / "data"), index_col=0, parse_dates=True)
+    # A stock that leaves within a month earns what it made until then.
+    returns = prices.ffill().loc[index.index].pct_change()
+    expected = (index.shift() * returns).sum(axis=1)[-len(record) - 1 : -1].to_numpy()
+    np.testing.assert_allclose(record["benchmark_return"], expected, atol=2e-4)
+    assert 12**0.5 * np.std(record["realized_return"] - expected, ddof=1) <= 1.15 * 0.02
+    assert record["turnover"].max() <= 0.2 + 1e-7
+    assert project.rows("SELECT rule FROM alerts WHERE severity = 'critical' AND NOT muted") == []

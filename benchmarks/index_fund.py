@@ -27,7 +27,7 @@ def tracking(data: Path, _scratch: Path) -> Iterator[Finding]:
             ]
         ratios = [test.summary["tracking_error"] / cap for test in tests]
         yield Finding(
-            f"Realized tracking error over a cap of {cap:.0%}, window {window}, {tests[0].summary['months']:.0f} months",
+            f"Tracking error over a cap of {cap:.0%}, window {window}, {tests[0].summary['months']:.0f} months",
             ", ".join(f"{name} {ratio:.2f}" for name, ratio in zip(ESTIMATORS, ratios, strict=True)),
             "≤ 1.15",
             max(ratios) <= 1.15,

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from erse_engine.arrays import Matrix, widened
+from erse_engine.arrays import Mask, Matrix, widened
 from erse_engine.days import Spells
 from erse_engine.months import MonthRows
 
@@ -20,7 +20,8 @@ class Panel(MonthRows):
 
     Where a gap is a month of which some days are known, `parts` has their return, by month and column.
     `spells` are the days of the same months, as far as they have come. They are no part of the `vintage`.
-    The `days_are_late` if they came after their months had been estimated.
+    The `days_are_late` if they came after their months had been estimated. A panel that leaves early months empty
+    has `unlisted`, which tells for each month the assets that had never had a return.
     """
 
     first_month: date
@@ -29,6 +30,7 @@ class Panel(MonthRows):
     parts: dict[tuple[date, int], float] = field(default_factory=dict)
     spells: Spells | None = None
     days_are_late: bool = False
+    unlisted: Mask | None = None
 
     @property
     def last_month(self) -> date:

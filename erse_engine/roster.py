@@ -4,7 +4,7 @@ from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-from erse_engine.errors import unknown_name
+from erse_engine.errors import SettingsError, unknown_name
 
 
 @dataclass(frozen=True)
@@ -14,8 +14,8 @@ class Roster:
     `columns` has the number of each column of the returns. The first `n_in_files` are in the files, and
     the rest are kept from earlier ones.
 
-    The assets that are `outside` have never had a column. They have a number because a mandate's benchmark or
-    `no_trade` names them, and keep it if the files gain them.
+    The assets that are `outside` have never had a column. They have a number because a mandate names them, as
+    in its benchmark, and keep it if the files gain them.
     """
 
     names: tuple[str, ...] = ()
@@ -31,6 +31,11 @@ class Roster:
     def in_files(self) -> dict[int, int]:
         """The column of each asset that the files have."""
         return {asset: column for column, asset in enumerate(self.columns[: self.n_in_files])}
+
+    @cached_property
+    def departed(self) -> frozenset[int]:
+        """The assets that had a column once, and have none now."""
+        return frozenset(range(len(self.names))) - self.outside - set(self.columns)
 
     def followed_by(self, headings: Sequence[str], known: Mapping[int, int]) -> "Roster":
         """The roster of new files. `known` gives the asset of each column that is no newcomer."""
@@ -87,8 +92,14 @@ def asset_named(name: str, rosters: Sequence[Roster]) -> int:
     """As `find_asset`, with an error for a name that no asset has had."""
     asset = find_asset(name, rosters)
     if asset is None:
-        raise unknown_name("asset", name, rosters[-1].names)
+        raise unknown_asset(name, rosters[-1])
     return asset
+
+
+def unknown_asset(name: str, today: Roster) -> SettingsError:
+    return unknown_name(
+        "asset", name, [own for asset, own in enumerate(today.names) if asset not in today.outside]
+    )
 
 
 def _distinct(name: str, remark: str, taken: Container[str]) -> str:

@@ -22,7 +22,7 @@ from erse_engine.pipeline.fetch import fetch_patiently
 from erse_engine.rebalancing.known_returns import KnownReturns
 from erse_engine.rebalancing.mandate_backtest import backtest_estimators
 from erse_engine.reports.backtest_report import Comparison
-from erse_engine.roster import Roster, asset_named, unknown_names
+from erse_engine.roster import Roster, unknown_names
 from erse_engine.sources import universe_returns
 from erse_engine.sources.library import Source
 from erse_engine.sources.limit_files import may_be_outside, read_terms
@@ -95,7 +95,7 @@ def _stored(session: Session, settings: Settings, name: str, edition: Edition, *
     known = known_then(session, timeline, with_days=with_days or definition.min_history is not None)
     if with_days and not daily_returns.latest(session, edition):
         known = _with_fetched_days(session, settings, timeline)
-    return _Past(definition, held, known, present_terms(timeline, mandate, assets))
+    return _Past(definition, held, known, present_terms(timeline, mandate, assets, ()))
 
 
 def _with_fetched_days(
@@ -122,7 +122,8 @@ def _from_files(settings: Settings, name: str, *, with_days: bool) -> _Past:
     panel = universe_returns.afresh(
         mandate.universe, settings, partial(fetch_patiently, Source.of(settings)), with_days=with_days
     )
-    held = panel.as_held().with_empty_columns(unknown_names(may_be_outside(mandate), [Roster(panel.assets)]))
-    number = partial(asset_named, rosters=[Roster(held.assets)])
+    roster = Roster(panel.assets)
+    outside = unknown_names(may_be_outside(mandate), [roster])
+    held = panel.as_held().with_empty_columns(outside)
     known = KnownReturns.of(panel, range(len(panel.assets)), held.assets)
-    return _Past(definition, held, lambda _: known, read_terms(mandate, number, number))
+    return _Past(definition, held, lambda _: known, read_terms(mandate, [roster.with_outside(outside)]))

@@ -1,7 +1,6 @@
 """`erse risk`: the risk of a file of holdings, or of a mandate's targets, in a stored month."""
 
 from datetime import date
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +14,7 @@ from erse_engine.forecasting.stress import scenarios
 from erse_engine.months import add_months
 from erse_engine.optimizer.absences import too_much_lacking
 from erse_engine.reports.risk_sheet import RiskSheet
-from erse_engine.roster import asset_named, unknown_names
+from erse_engine.roster import unknown_names
 from erse_engine.sources.limit_files import may_be_outside, read_terms
 from erse_engine.store.session import Session
 from erse_engine.store.tables import history, mandate_terms, mandates
@@ -92,8 +91,7 @@ def _benchmark(session: Session, timeline: Timeline, as_of: date, text: str) -> 
         benchmark=Path(text) if Path(text).exists() else {text: 1.0}, objective="tracking_error"
     )
     timeline = timeline.with_outside(unknown_names(may_be_outside(rules), timeline.rosters))
-    number, today = partial(asset_named, rosters=timeline.rosters), timeline.latest.roster
-    terms = read_terms(rules, number, number).at(as_of)
+    today, terms = timeline.latest.roster, read_terms(rules, timeline.rosters).at(as_of)
     weights = terms.benchmark if isinstance(terms.benchmark, dict) else {}
     lacking = {asset: weight for asset, weight in weights.items() if asset in today.outside}
     if fault := terms.too_early or too_much_lacking(lacking, today.names):

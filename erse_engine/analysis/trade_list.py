@@ -17,10 +17,12 @@ from erse_engine.months import annualized
 from erse_engine.optimizer.breaches import listed
 from erse_engine.records import NO_TRADE
 from erse_engine.reports.targets import Portfolio
+from erse_engine.roster import todays_name
 from erse_engine.store.session import Session
 from erse_engine.store.tables import covariances, history, mandates
 from erse_engine.store.tables.vintages import Timeline
 from erse_engine.universes.risk_model import RiskModel
+from erse_engine.wording import first_few
 
 # Shares of the portfolio's value, by the assets' names of today.
 Weights = Mapping[str, float]
@@ -74,10 +76,14 @@ def list_trades(
     known = {*targets, *_excluded(session, timeline, portfolio.as_of)} - lacking
     holdings = _read_holdings(timeline, portfolio.as_of, known, source)
     current = holdings.by_name
+    kept = {todays_name(name, timeline.rosters) for name in source.no_trade} if portfolio.mandate else set()
+    withheld = [trade for trade in _trades(current, targets) if trade.asset in kept]
+    targets |= {trade.asset: trade.current for trade in withheld}
     trades = _trades(current, targets)
     turnover = sum(abs(trade.change) for trade in trades)
     warnings = [
-        _check_unknown(current, known, portfolio.universe, sell_unknown=sell_unknown),
+        _check_unknown(current, known | kept, portfolio.universe, sell_unknown=sell_unknown),
+        _no_trade_warning(withheld),
         _cash_warning(current, targets),
     ]
     rules = None
@@ -142,6 +148,16 @@ def _check_unknown(
     raise DataError(
         f"The holdings have assets that are {which}{did_you_mean('asset', unknown[0], known)} Correct "
         "the names, name any cash 'cash', or sell these with --sell-unknown."
+    )
+
+
+def _no_trade_warning(withheld: Sequence[Trade]) -> str | None:
+    if not withheld:
+        return None
+    return (
+        f"no_trade keeps {first_few([trade.asset for trade in withheld])} away from the stored targets, which changes "
+        f"the cash after these trades by {sum(trade.change for trade in withheld):+.2%} of the fund. `erse rebalance` "
+        "solves the other assets around them."
     )
 
 

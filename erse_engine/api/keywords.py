@@ -1,7 +1,6 @@
 """A mandate's keys as keywords, in which assets go by their labels or positions."""
 
 from collections.abc import Mapping, Sequence
-from functools import partial
 from os import PathLike
 from typing import Any
 
@@ -15,7 +14,7 @@ from erse_engine.config.limits import EQUAL, Group, Limits, MandateRules
 from erse_engine.config.validation import first_fault
 from erse_engine.errors import SettingsError, unknown_name
 from erse_engine.optimizer.terms import WrittenTerms
-from erse_engine.roster import Roster, asset_named, unknown_names
+from erse_engine.roster import Roster, unknown_names
 from erse_engine.sources.limit_files import may_be_outside, read_terms
 
 
@@ -42,8 +41,7 @@ def terms_from(
         raise _explained(error) from None
     roster = Roster(tuple(names))
     outside = unknown_names(may_be_outside(rules, benchmarks), [roster]) if labelled else []
-    number = partial(asset_named, rosters=[roster.with_outside(outside)])
-    return read_terms(rules, number, number, benchmarks), outside
+    return read_terms(rules, [roster.with_outside(outside)], benchmarks=benchmarks), outside
 
 
 def _assets(given: Any) -> object:

@@ -131,7 +131,7 @@ def _on_the_month(outcome: Outcome, record: OrderSet, thresholds: Thresholds) ->
         warnings.append(
             f"The estimate is stale: it is based on {as_of:%Y-%m}, {age} months ago. Try `erse run`."
         )
-    if outcome.solved.waits_with("groups", "benchmark"):
+    if outcome.solved.changed_terms_wait:
         warnings.append(
             "The groups or the benchmark have changed in their files, and apply from the next month. For orders under "
             f"them now, use `erse restate --mandate {name} --from {as_of:%Y-%m}`."

@@ -22,11 +22,15 @@ MOST_LEVERAGE = 100
 
 @dataclass(frozen=True)
 class HoldingsSource:
-    """A file of holdings, the `options` of `read_holdings` for it, and the `quotes` that price its shares."""
+    """A file of holdings, the `options` of `read_holdings` for it, and the `quotes` that price its shares.
+
+    A row that the mandate's `no_trade` names is a position, even if it looks like cash.
+    """
 
     path: Path
     options: Mapping[str, Any]
     quotes: Path | None = None
+    no_trade: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +70,8 @@ def source_of(
     ]
     given = {key: value for key, value in (flags or {}).items() if value is not None}
     options = {"kind": owners[0].holdings_as if owners else None} | given
-    return HoldingsSource(path, options, next((m.quotes for m in (*named, *owners)), None))
+    own = next(iter((*named, *owners)), None)
+    return HoldingsSource(path, options, own.quotes, own.no_trade) if own else HoldingsSource(path, options)
 
 
 def read(
@@ -81,7 +86,11 @@ def read(
     if not_cash is None:
         not_cash = {today.names[asset] for asset in today.columns}
     sizes = {str(name): float(size) for name, size in found.positions.items()}
-    cash = {name: size for name, size in sizes.items() if found.is_cash(name, not_cash)}
+    cash = {
+        name: size
+        for name, size in sizes.items()
+        if found.is_cash(name, not_cash) and name not in source.no_trade
+    }
     assets = {name: found.cash_quantities.get(name, size) for name, size in sizes.items() if name not in cash}
     held = _under_todays_names(path, {name: size for name, size in assets.items() if size}, rosters)
     shares = quotes = None
@@ -110,13 +119,11 @@ def read(
     )
 
 
-def read_for_orders(
-    source: HoldingsSource, rosters: Sequence[Roster], no_trade: Container[str]
-) -> HoldingsFile:
+def read_for_orders(source: HoldingsSource, rosters: Sequence[Roster]) -> HoldingsFile:
     """As `read`, with any `quotes`. Only the assets of `no_trade` may be ones that the universe lacks."""
     file, today = read(source, rosters), rosters[-1]
     outside = [today.names[asset] for asset in sorted(today.outside) if file.weights[asset]]
-    if unknown := [*file.unknown, *(name for name in outside if name not in no_trade)]:
+    if unknown := [*file.unknown, *(name for name in outside if name not in source.no_trade)]:
         hint = did_you_mean("asset", unknown[0], [today.names[asset] for asset in today.columns])
         raise DataError(
             f"{file.path}: it has assets that the universe lacks: {first_few(unknown)}.{hint} "

@@ -1,9 +1,9 @@
 """Which of a mandate's months are to be solved, under which terms, and in which edition."""
 
 import logging
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
-from functools import partial
 
 from erse_engine.book import terms_schedule
 from erse_engine.book.named_assets import assets_meant
@@ -11,12 +11,11 @@ from erse_engine.config.settings import MandateSettings
 from erse_engine.errors import SettingsError
 from erse_engine.months import add_months
 from erse_engine.optimizer.terms import WrittenTerms
-from erse_engine.roster import asset_named
 from erse_engine.sources.limit_files import read_terms
 from erse_engine.store.session import Session
 from erse_engine.store.tables import mandate_terms, mandates
 from erse_engine.store.tables.editions import Edition
-from erse_engine.store.tables.mandate_terms import DatedTerms
+from erse_engine.store.tables.mandate_terms import DatedTerms, in_force
 from erse_engine.store.tables.mandates import MandateEdition
 from erse_engine.store.tables.vintages import Timeline
 
@@ -25,11 +24,15 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class _Plan:
-    """The months of the `mandate` from `first` on are to be solved, under the terms of the `schedule`."""
+    """The months of the `mandate` from `first` on are to be solved, under the terms of the `schedule`.
+
+    `written` are the terms as the settings and files have them now. A restatement of the universe may not need them.
+    """
 
     mandate: MandateEdition
     first: date
     schedule: list[DatedTerms]
+    written: WrittenTerms | None
 
 
 @dataclass(frozen=True)
@@ -72,12 +75,12 @@ def plan_run(
     schedule = mandate_terms.schedule(session, last)
     stored = mandates.months(session, last)
     first = add_months(timeline.edition.oldest, len(stored))
-    written = present_terms(timeline, settings, last.assets)
+    written = present_terms(timeline, settings, last.assets, schedule)
     changed = terms_schedule.changes(written, schedule[-1], first, timeline.latest.through, run_id)
     # A corrected file of groups or of the benchmark gives a month without targets another chance.
     if changed and (stored[-1].as_of, stored[-1].status) == (timeline.latest.through, "infeasible"):
         return plan_restatement(session, timeline, name, settings, timeline.latest.through, run_id)
-    return Continuation(last, first, schedule, changed)
+    return Continuation(last, first, schedule, written, changed)
 
 
 def plan_restatement(
@@ -89,25 +92,36 @@ def plan_restatement(
     run_id: int,
 ) -> NewHistory | RestatementFrom:
     """A new edition under the present settings, from the month `since` or, without one, for all months."""
-    mandate = _next_edition(timeline, name, settings, mandates.newest_edition(session, name), run_id)
+    last = mandates.newest_edition(session, name)
+    mandate = _next_edition(timeline, name, settings, last, run_id)
     source = require_months_before(session, timeline.edition, name, since) if since else None
     first = since or timeline.edition.oldest
-    written = present_terms(timeline, settings, mandate.assets)
-    schedule = terms_schedule.from_month(written, first, timeline.latest.through, run_id)
+    before = (
+        mandate_terms.schedule(session, last) if last and last.settings.universe == settings.universe else []
+    )
+    live = [month.as_of for month in mandates.months(session, last) if month.live] if last and before else []
+    written = present_terms(timeline, settings, mandate.assets, before)
+    untradable = {
+        month: in_force(before, month).no_trade for month in live if month < timeline.latest.through
+    }
+    schedule = terms_schedule.from_month(written, untradable, first, timeline.latest.through, run_id)
     if written.hindsight and first < timeline.latest.through:
         log.warning("Mandate %s: %s", name, written.hindsight)
     if source:
-        kept = [dated for dated in mandate_terms.schedule(session, source) if dated.since < first]
-        schedule = [*kept, *schedule]
+        schedule = [*(dated for dated in before if dated.since < first), *schedule]
     _require_estimators(timeline.edition, schedule)
-    return (
-        RestatementFrom(mandate, first, schedule, source) if source else NewHistory(mandate, first, schedule)
+    if source:
+        return RestatementFrom(mandate, first, schedule, written, source)
+    return NewHistory(mandate, first, schedule, written)
+
+
+def present_terms(
+    timeline: Timeline, settings: MandateSettings, assets: dict[str, int], stored: Sequence[DatedTerms]
+) -> WrittenTerms:
+    """Names in the settings keep their `assets`, or those of the `stored` schedule. Names in files are today's."""
+    return read_terms(
+        settings, timeline.rosters, assets=assets, kept_before=stored[-1].terms.no_trade if stored else {}
     )
-
-
-def present_terms(timeline: Timeline, settings: MandateSettings, assets: dict[str, int]) -> WrittenTerms:
-    """Names in the settings keep their `assets`. Names in files are today's, like the files themselves."""
-    return read_terms(settings, assets.__getitem__, partial(asset_named, rosters=timeline.rosters))
 
 
 def require_months_before(session: Session, edition: Edition, name: str, since: date) -> MandateEdition:
@@ -141,13 +155,14 @@ def _on_restated_universe(
     oldest, newest = timeline.edition.oldest, timeline.latest.through
     schedule = mandate_terms.schedule(session, last)
     following = add_months(mandates.months(session, last)[-1].as_of, 1)
+    written = None
     if oldest < schedule[0].since or following <= newest:
-        written = present_terms(timeline, settings, mandate.assets)
+        written = present_terms(timeline, settings, mandate.assets, schedule)
         schedule = terms_schedule.reaching_back(written, schedule, oldest, run_id)
         if following <= newest:
             schedule += terms_schedule.changes(written, schedule[-1], following, newest, run_id)
     _require_estimators(timeline.edition, schedule)
-    return NewHistory(mandate, oldest, schedule)
+    return NewHistory(mandate, oldest, schedule, written)
 
 
 def _next_edition(

@@ -17,9 +17,8 @@ from erse_engine.evaluation.live_months import LiveMonth
 from erse_engine.evaluation.track import Track
 from erse_engine.months import add_months, months_between
 from erse_engine.optimizer.constraints import Constraints
-from erse_engine.optimizer.terms import Terms
 from erse_engine.rebalancing.mandate_policy import estimator_for
-from erse_engine.roster import asset_named
+from erse_engine.sources.limit_files import kept_assets
 from erse_engine.store import tracks
 from erse_engine.store.session import Session
 from erse_engine.store.tables import daily_returns, live_record, mandate_terms, mandates, rebalances
@@ -44,15 +43,12 @@ class SolvedPlan:
     constraints: Constraints | None = None
 
     @property
-    def waiting_terms(self) -> Terms | None:
-        """Terms that have changed, if no new month has taken them up yet."""
-        changed = self.plan.changed_terms if isinstance(self.plan, Continuation) and not self.months else []
-        return changed[-1].terms if changed else None
-
-    def waits_with(self, *parts: str) -> bool:
-        """Whether any of these fields of the terms has such a change."""
-        waiting, stored = self.waiting_terms, self.plan.schedule[-1].terms
-        return waiting is not None and any(getattr(waiting, part) != getattr(stored, part) for part in parts)
+    def changed_terms_wait(self) -> bool:
+        """Whether the groups or the benchmark have changed, and no new month has taken that up yet."""
+        if self.months or not (isinstance(self.plan, Continuation) and self.plan.changed_terms):
+            return False
+        changed, stored = self.plan.changed_terms[-1].terms, self.plan.schedule[-1].terms
+        return (changed.groups, changed.benchmark) != (stored.groups, stored.benchmark)
 
 
 class MandateSolver:
@@ -128,7 +124,7 @@ class MandateSolver:
 
     def _with_todays_no_trade(self, schedule: list[DatedTerms], as_of: date) -> list[DatedTerms]:
         """What cannot be traded now is in no new order, even if the month was stored before that was so."""
-        no_trade = tuple(asset_named(name, self.timeline.rosters) for name in self.settings.no_trade)
+        no_trade = kept_assets(self.settings.no_trade, self.timeline.rosters, schedule[-1].terms.no_trade)
         return [
             *schedule,
             DatedTerms(as_of, in_force(schedule, as_of).with_parts(no_trade=no_trade), self._run_id),

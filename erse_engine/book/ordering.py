@@ -53,7 +53,7 @@ def check_holdings(
     session: Session, timeline: Timeline, settings: Settings, name: str, source: HoldingsSource
 ) -> CheckedHoldings:
     try:
-        file = holdings_file.read_for_orders(source, timeline.rosters, settings.mandates[name].no_trade)
+        file = holdings_file.read_for_orders(source, timeline.rosters)
     except DataError as error:
         return CheckedHoldings(
             None, fund_record.load(session, timeline, name, None, settings.mandates), str(error)

@@ -1,6 +1,6 @@
 """From a mandate's terms as they are written now to the entries of its stored schedule."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
 
 from erse_engine.months import add_months, months_between
@@ -8,10 +8,20 @@ from erse_engine.optimizer.terms import Terms, WrittenTerms
 from erse_engine.store.tables.mandate_terms import DatedTerms
 
 
-def from_month(written: WrittenTerms, first: date, newest: date, run_id: int) -> list[DatedTerms]:
-    """For a history that is solved anew from `first`. Rows with later dates wait for their month."""
-    months = [first, *(month for month in written.by_month if first < month <= newest)]
-    return [DatedTerms(month, written.at(month), run_id) for month in months]
+def from_month(
+    written: WrittenTerms, untradable: Mapping[date, dict[int, str]], first: date, newest: date, run_id: int
+) -> list[DatedTerms]:
+    """For a history that is solved anew from `first`. Rows with later dates wait for their month.
+
+    What was `untradable` in a past live month is a fact, so that month keeps its own `no_trade`.
+    """
+    found: list[DatedTerms] = []
+    for month in (*_months_before(newest, first), max(first, newest)):
+        terms = written.at(month)
+        terms = terms.with_parts(no_trade=untradable.get(month, terms.no_trade))
+        if not found or _changeable(terms) != _changeable(found[-1].terms):
+            found.append(DatedTerms(month, terms, run_id))
+    return found
 
 
 def changes(

@@ -7,10 +7,10 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from erse_engine.arrays import Matrix, Vector
+from erse_engine.arrays import Mask, Matrix, Vector
 from erse_engine.drift import drifted, portfolio_return, turnover
 from erse_engine.evaluation.calibration import bias_statistic, calibration_factor
-from erse_engine.evaluation.live_months import LiveMonth, Opening, really_held
+from erse_engine.evaluation.live_months import LiveMonth, Opening, really_held, with_revaluations
 from erse_engine.forecasting.optimism import MOST_SPREADS
 
 TRAILING_MONTHS = 36
@@ -93,14 +93,18 @@ class Ledger:
     later than their row.
 
     To resume a stored history, fill `forecasts` and the latest `weights` and `benchmarks`, and `record` each return.
+    If its `returns` lack the early months, `unlisted` tells for each month which assets had never had a return.
     """
 
-    def __init__(self, returns: Matrix, lag: int, *, current_holdings: bool = False) -> None:
+    def __init__(
+        self, returns: Matrix, lag: int, *, current_holdings: bool = False, unlisted: Mask | None = None
+    ) -> None:
         self.weights: dict[int, Vector] = {}
         self.benchmarks: dict[int, Vector] = {}
         self.forecasts: dict[int, Forecast] = {}
         self.live: dict[int, LiveMonth | None] = {}
         self._returns, self._lag, self._knows_drift = returns, lag, current_holdings or not lag
+        self._unlisted = unlisted
         self._realized = np.full(len(returns), np.nan)
         self._squared_errors: list[float] = []
         self._active_errors: list[float] = []
@@ -153,13 +157,15 @@ class Ledger:
         if live:
             month, following = self.live[as_of_row], self.live.get(as_of_row + 1)
             opening = self._opening(as_of_row) or Opening(weights, weights)
-            held, assumed = really_held(opening, following.opening if following else None, returns)
+            closing = following.opening if following else None
+            returns = with_revaluations(opening, closing, returns)
+            held, assumed = really_held(opening, closing, returns)
             traded_from = month.opening.weights if month else None
         else:
             held, assumed = weights, False
             traded_from = None if previous is None else drifted(previous, self._returns[row - 1])
         benchmark = self.benchmarks.pop(as_of_row, None)
-        benchmark_return = None if benchmark is None else self._benchmark_return(row, benchmark, weights)
+        benchmark_return = None if benchmark is None else self._benchmark_return(row, benchmark)
         realized_return, target_return = portfolio_return(held, returns), portfolio_return(weights, returns)
         standardized = self.record(as_of_row, realized_return, target_return, benchmark_return)
         unpriced = np.flatnonzero(np.isnan(returns) & (held != 0))
@@ -179,15 +185,16 @@ class Ledger:
             held,
         )
 
-    def _benchmark_return(self, row: int, benchmark: Vector, weights: Vector) -> float:
-        """A member that had no return when the weights were set, and has none now, earns the mean of all assets.
-
-        Any other missing return counts as 0, as it does for a holding. So does that of a member that is held.
-        """
+    def _benchmark_return(self, row: int, benchmark: Vector) -> float:
+        """A member that has never had a return earns the mean of all assets. Any other missing return counts as 0."""
         returns = self._returns[row]
-        is_typical = np.isnan(returns) & np.isnan(self._returns[row - 1 - self._lag]) & (weights == 0)
-        if benchmark[is_typical].any() and not np.isnan(returns).all():
-            returns = np.where(is_typical, np.nanmean(returns), returns)
+        if benchmark[np.isnan(returns)].any() and not np.isnan(returns).all():
+            unlisted = (
+                np.isnan(self._returns[: row + 1]).all(axis=0)
+                if self._unlisted is None
+                else self._unlisted[row]
+            )
+            returns = np.where(unlisted, np.nanmean(returns), returns)
         return portfolio_return(benchmark, returns)
 
     def _decide(self, row: int, choice: Choice, holdings: Vector | None) -> Decision:

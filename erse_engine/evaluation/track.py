@@ -29,7 +29,7 @@ class Track:
 
 def resume(published: Panel, lag: int, track: Track, month: date) -> Ledger:
     """The ledger as it stood just before `month`. The columns of `published` are asset numbers."""
-    ledger = Ledger(published.returns, lag)
+    ledger = Ledger(published.returns, lag, unlisted=published.unlisted)
     for decided in track.decided:
         if decided.as_of < month:
             active = decided.active_variance if isinstance(decided, MandateMonth) else None

@@ -7,7 +7,12 @@ from math import sqrt
 from erse_engine.arrays import Vector
 from erse_engine.config.settings import MandateSettings, Thresholds
 from erse_engine.monitoring.episodes import Finding
-from erse_engine.optimizer.absences import obstacle, on_lacking_assets, on_young_assets_sold
+from erse_engine.optimizer.absences import (
+    obstacle,
+    on_doubtful_names,
+    on_members_without_returns,
+    on_young_assets_sold,
+)
 from erse_engine.optimizer.breaches import listed
 from erse_engine.optimizer.market import Market
 from erse_engine.optimizer.terms import Terms
@@ -95,21 +100,25 @@ def loss(
     return Finding("critical" if is_critical else "warning", f"{sentence}.")
 
 
-def unknown_assets(terms: Terms, market: Market, holdings: Vector) -> Finding | None:
-    """Its sizes make an acknowledged episode news again when another name is unknown."""
+def unknown_assets(terms: Terms, upcoming: Terms, market: Market, holdings: Vector) -> Finding | None:
+    """`upcoming` are next month's terms. The sizes make an acknowledged episode news again when it gains a name."""
     members = terms.benchmark if isinstance(terms.benchmark, dict) else {}
-    sizes = {
-        market.names[asset]: 1.0 for asset in market.lacking if asset in members or asset in terms.no_trade
-    }
-    if fault := obstacle(terms, market):
-        return Finding("critical", f"The next month will have no targets: {fault}.", sizes)
-    sentences = on_lacking_assets(terms, market, holdings)
-    return Finding("warning", " ".join(sentences), sizes) if sentences else None
+    named = {*members, *terms.no_trade, *terms.bounds}.union(
+        *(group.assets for group in terms.groups.values())
+    )
+    sizes = {market.names[asset]: 1.0 for asset in market.lacking if asset in named}
+    if fault := obstacle(upcoming, market):
+        return Finding(
+            "critical", f"As the files are now, the next month will have no targets: {fault}.", sizes
+        )
+    sentences = [*on_doubtful_names(terms, market, holdings), on_members_without_returns(terms, market)]
+    return Finding("warning", " ".join(filter(None, sentences)), sizes) if any(sentences) else None
 
 
 def young_assets_sold(market: Market, traded_holdings: Vector) -> Finding | None:
     sentence = on_young_assets_sold(market, traded_holdings)
-    return Finding("warning", sentence) if sentence else None
+    advice = "Then `erse rebalance` replaces the orders. A new min_history first needs `erse restate`."
+    return Finding("warning", f"{sentence} {advice}") if sentence else None
 
 
 def risk_jump(now: Risks, before: Risks, thresholds: Thresholds) -> Finding | None:

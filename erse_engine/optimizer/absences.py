@@ -41,16 +41,47 @@ def lacking_members(members: dict[int, float], names: Sequence[str]) -> str | No
     )
 
 
-def on_lacking_assets(terms: Terms, market: Market, holdings: Vector | None) -> list[str]:
-    """On names that may be misspelt."""
-    idle = {a: 0.0 for a in terms.no_trade if a in market.lacking and (holdings is None or not holdings[a])}
-    found = [lacking_members(_members(terms, market.lacking), market.names)]
+def on_doubtful_names(terms: Terms, market: Market, holdings: Vector | None) -> list[str]:
+    """On names that may be misspelt, or may not mean the asset that a reader expects."""
+    names, lacking = market.names, set(market.lacking)
+    found = [sentence] if (sentence := lacking_members(_members(terms, market.lacking), names)) else []
+    idle = {
+        asset: 0.0
+        for asset in terms.no_trade
+        if asset in lacking and (holdings is None or not holdings[asset])
+    }
     if idle:
         found.append(
-            f"no_trade names assets that are neither in the universe nor held: {_named(idle, market.names)}."
-            f"{_hint(idle, market.names)}"
+            f"no_trade names assets that are neither in the universe nor held: {_named(idle, names)}."
+            f"{_hint(idle, names)}"
         )
-    return [sentence for sentence in found if sentence]
+    found += [
+        f"The name {name} in no_trade was written for the asset that is now {names[asset]}, and today's {name} is "
+        "another one. Both are kept as they are. List the ones that you mean under today's names."
+        for asset, name in terms.no_trade.items()
+        if names[asset] != name and name in names and holdings is not None and holdings[asset]
+    ]
+    limited = set(terms.bounds).union(*(group.assets for group in terms.groups.values()))
+    if unbound := dict.fromkeys(sorted((limited & lacking) - market.departed - set(terms.no_trade)), 0.0):
+        found.append(
+            f"The bounds or groups name assets that the universe lacks: {_named(unbound, names)}. If the universe has "
+            f"them under other names, those limits do not hold for them.{_hint(unbound, names)}"
+        )
+    return found
+
+
+def on_members_without_returns(terms: Terms, market: Market) -> str | None:
+    """A column whose returns have ended tells as little as one that is lacking, if much of the benchmark is such."""
+    others = set(range(len(market.names))).difference(
+        market.included.tolist(), market.lacking, market.too_young
+    )
+    members = _members(terms, sorted(others))
+    if _share(members) <= MOST_LACKING:
+        return None
+    return (
+        f"{_share(members):.2%} of the benchmark is in assets without usable returns in the newest month "
+        f"({_named(members, market.names)}). Check the returns, and whether the benchmark is up to date."
+    )
 
 
 def on_young_assets_sold(market: Market, traded_holdings: Vector) -> str | None:
@@ -75,7 +106,7 @@ def notes(terms: Terms, market: Market, holdings: Vector | None) -> list[str]:
         for asset, (lower, upper) in terms.bounds.items()
         if asset in left_out and asset not in terms.no_trade and not lower <= 0 <= upper
     ]
-    is_kept = np.isin(np.arange(len(market.names)), terms.no_trade)
+    is_kept = np.isin(np.arange(len(market.names)), list(terms.no_trade))
     sold = None if holdings is None else on_young_assets_sold(market, np.where(is_kept, 0.0, holdings))
     if members := _members(terms, sorted(set(left_out) - set(market.lacking))):
         found.append(
@@ -84,7 +115,7 @@ def notes(terms: Terms, market: Market, holdings: Vector | None) -> list[str]:
         )
         if not (sold or market.min_history) and not members.keys().isdisjoint(market.too_young):
             found.append(_HOW_TO_HOLD)
-    return [*found, *on_lacking_assets(terms, market, holdings), *([sold] if sold else [])]
+    return [*found, *on_doubtful_names(terms, market, holdings), *([sold] if sold else [])]
 
 
 def _members(terms: Terms, assets: Sequence[int]) -> dict[int, float]:

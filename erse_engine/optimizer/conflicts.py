@@ -32,7 +32,7 @@ def rounding_allowance(month: Constraints, objective: Objective) -> float:
 
 def if_all_could_be_traded(month: Constraints) -> Terms:
     """The terms without `no_trade`, and with a benchmark of only those members that have an estimate."""
-    terms = month.terms.with_parts(no_trade=())
+    terms = month.terms.with_parts(no_trade={})
     if month.benchmark is None or not month.benchmark_outside.any():
         return terms
     inside = month.benchmark - month.benchmark_outside

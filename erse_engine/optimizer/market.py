@@ -14,8 +14,8 @@ class Market:
     Without a `covariance`, the targets are the nearest to 1/n. `forecast` gives the matrix of all assets that
     measures tracking error, whose variances are multiplied by `calibration`.
 
-    Of the assets that are left out, the `lacking` ones have no column in the returns, and those that are `too_young`
-    need only more history, which is `min_history` months if the universe has that setting.
+    Of the assets that are left out, the `lacking` ones have no column in the returns, though the `departed` among them
+    once had. Those that are `too_young` need only more history: `min_history` months, if that is set.
     """
 
     names: Sequence[str]
@@ -24,5 +24,6 @@ class Market:
     forecast: Callable[[], LowRank]
     calibration: float = 1.0
     lacking: Sequence[int] = ()
+    departed: frozenset[int] = frozenset()
     too_young: Sequence[int] = ()
     min_history: int | None = None

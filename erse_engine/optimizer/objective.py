@@ -43,6 +43,8 @@ class Objective:
         """Where the objective is least, without any limit."""
         if self._month.limits.objective == "tracking_error":
             return self._benchmark
+        if self._month.market.covariance is None:
+            return np.zeros(len(self._month.market.included))
         return self._stand_in(-self._month.kept_outside)
 
     def _stand_in(self, positions: Vector) -> Vector:

@@ -24,7 +24,8 @@ class GroupTerms(BaseModel):
 class Terms(BaseModel):
     """The `bounds`, `groups` and `benchmark` here replace those of the `limits`, which go by names and files.
 
-    So does `no_trade`. In a month before the first rows of a dated file that the limits need, `too_early` says so.
+    `no_trade` has each asset with the name that the limits call it by. In a month before the first rows of a dated
+    file that the limits need, `too_early` says so.
     """
 
     model_config = ConfigDict(frozen=True)
@@ -33,7 +34,7 @@ class Terms(BaseModel):
     bounds: dict[int, tuple[float, float]]
     groups: dict[str, GroupTerms]
     benchmark: Literal["equal"] | dict[int, float] | None
-    no_trade: tuple[int, ...] = ()
+    no_trade: dict[int, str] = {}
     too_early: str | None = None
 
     def with_parts(self, **parts: object) -> "Terms":

@@ -14,12 +14,12 @@ from erse_engine.monitoring.episodes import Episodes, Finding
 from erse_engine.monitoring.mandate_rules import HeldNow
 from erse_engine.monitoring.rule_kinds import MANDATE_RULES
 from erse_engine.months import add_months
-from erse_engine.optimizer.terms import Terms
+from erse_engine.optimizer.terms import WrittenTerms
 from erse_engine.pipeline.rebalance import MandateResult
 from erse_engine.pipeline.run import Update
 from erse_engine.pipeline.universe_result import DAYS, REPORT, UPDATE, mandate_subject
 from erse_engine.records import MandateMonth, Performance
-from erse_engine.store.tables import mandate_risk, mandates, rebalances, runs
+from erse_engine.store.tables import mandate_risk, mandates, order_sets, rebalances, runs
 from erse_engine.store.tables.mandates import MandateEdition
 from erse_engine.store.tables.vintages import Timeline
 
@@ -92,7 +92,7 @@ def _judge_mandate(
             result.from_books.replaced if result.from_books else (),
         )
         _judge_risk(update, episodes, mandate, judged, result.held_now)
-    _judge_absent_assets(update, episodes, timeline, mandate, stored[-1], result.waiting_terms)
+    _judge_absent_assets(update, episodes, timeline, mandate, stored[-1], result.written)
 
 
 def _judge_absent_assets(
@@ -101,21 +101,27 @@ def _judge_absent_assets(
     timeline: Timeline,
     mandate: MandateEdition,
     month: MandateMonth,
-    waiting_terms: Terms | None,
+    written: WrittenTerms | None,
 ) -> None:
-    """Terms that wait for the next month are judged now, while there is time to correct them."""
+    """The terms are judged as they are `written` now, while there is time to correct them."""
     if month.reason:
         return
-    session, name = update.session, mandate.mandate
+    session, name, as_of = update.session, mandate.mandate, month.as_of
     stored = stored_constraints(session, timeline, mandate, month)
-    latest = rebalances.latest(session, mandate, month.as_of)
-    orders = rebalances.orders(session, latest) if latest and latest.as_of == month.as_of else []
+    made = [past for past in rebalances.of_mandate(session, name, update.universe) if past.as_of == as_of]
+    orders = rebalances.orders(session, made[-1]) if made else []
     held = as_vector({order.asset_id: order.current_weight for order in orders}, timeline.n_assets)
-    unknown = mandate_rules.unknown_assets(waiting_terms or stored.terms, stored.market, held)
-    episodes.observe("unknown_assets", month.as_of, unknown, name)
+    terms, upcoming = (written.at(m) if written else stored.terms for m in (as_of, add_months(as_of, 1)))
+    episodes.observe(
+        "unknown_assets", as_of, mandate_rules.unknown_assets(terms, upcoming, stored.market, held), name
+    )
+
+    # Open orders from before a restatement still sell what they did, even if it could be held by now.
+    if made and not rebalances.latest(session, mandate, as_of) and name in order_sets.still_open(session):
+        return
     sold = as_vector({o.asset_id: o.current_weight for o in orders if o.trade_weight}, timeline.n_assets)
     episodes.observe_event(
-        "young_assets_sold", month.as_of, mandate_rules.young_assets_sold(stored.market, sold), name
+        "young_assets_sold", as_of, mandate_rules.young_assets_sold(stored.market, sold), name
     )
 
 

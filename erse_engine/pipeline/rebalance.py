@@ -10,20 +10,23 @@ from erse_engine.book.mandate_update import MandateSolver, SolvedPlan
 from erse_engine.book.mandate_walk import stored_constraints
 from erse_engine.book.nav_returns import FromBooks
 from erse_engine.book.order_decision import Decision, Occasion, Verdict
+from erse_engine.book.order_identity import Issued
 from erse_engine.book.ordering import CheckedHoldings, Outcome
 from erse_engine.errors import ErseError
 from erse_engine.monitoring.episodes import Finding
 from erse_engine.monitoring.mandate_rules import HeldNow, no_targets
 from erse_engine.months import annualized
 from erse_engine.optimizer.breaches import listed
-from erse_engine.optimizer.terms import Terms
+from erse_engine.optimizer.terms import WrittenTerms
 from erse_engine.pipeline.run import Restatement, Update
 from erse_engine.pipeline.universe_result import mandate_subject
 from erse_engine.records import MandateMonth, OrderSet
+from erse_engine.roster import find_asset
 from erse_engine.sources.reader.advice import IN_A_MANDATE
-from erse_engine.store.tables import mandates
+from erse_engine.store.tables import mandates, order_sets
 from erse_engine.store.tables.vintages import Timeline
 from erse_engine.universes.risk_model import RiskModel
+from erse_engine.wording import first_few
 
 log = logging.getLogger(__name__)
 
@@ -33,7 +36,7 @@ class MandateResult:
     """What `rebalance` found. The `new_orders` are not issued until the step `publish`.
 
     `held_now` is the risk of the real holdings, and `from_books` is what the nav file changed.
-    `waiting_terms` have changed since the newest month was solved.
+    `written` are the terms as the settings and files have them now, if they were read.
     """
 
     stale_holdings: Finding | None = None
@@ -41,7 +44,7 @@ class MandateResult:
     failure: str | None = None
     new_orders: OrderSet | None = None
     from_books: FromBooks | None = None
-    waiting_terms: Terms | None = None
+    written: WrittenTerms | None = None
 
 
 class MandateFailed(ErseError):
@@ -75,14 +78,13 @@ def rebalance(update: Update, timeline: Timeline, name: str) -> MandateResult:
         order_states.withdraw_if_restated(session, name, run.run_id)
     newest = next(iter(mandates.months(session, mandate, timeline.latest.through)), None)
     from_books = nav_returns.update(session, mandate, settings.nav, run.run_id)
-    result = MandateResult(
-        _alert(holdings, decision), from_books=from_books, waiting_terms=solved.waiting_terms
-    )
+    result = MandateResult(_alert(holdings, decision), from_books=from_books, written=solved.plan.written)
     if outcome and holdings and newest:
         result = _with_orders_and_risk(update, timeline, result, outcome, holdings, newest)
     if failure := _failure(solver, newest, decision):
         raise _failed(update, name, result, ErseError(failure))
     _log_outcome(solved, newest, decision, result.new_orders)
+    _warn_of_orders_in_kept_assets(update, timeline, name)
     return result
 
 
@@ -184,11 +186,21 @@ def _log_outcome(
             f"targets for {newest.held_month:%Y-%m}."
             + (f" No new orders. {decision.reason}" if decision else "")
         )
-    if solved.waits_with("groups", "benchmark"):
+    if solved.changed_terms_wait:
         tell("its groups or benchmark have changed in their files, and apply from the next month.")
-    if solved.waits_with("no_trade") and not new:
-        tell(
-            "no_trade has changed. The targets and any orders that it has already stay as they are. For new orders "
-            "now, use `erse rebalance`.",
-            logging.WARNING,
+
+
+def _warn_of_orders_in_kept_assets(update: Update, timeline: Timeline, name: str) -> None:
+    """`no_trade` may have gained an asset since the open orders were issued."""
+    kept = {find_asset(asset, timeline.rosters) for asset in update.mandates[name].no_trade}
+    still_open = order_sets.still_open(update.session).get(name) if kept else None
+    if still_open is None or still_open.rebalance.held_month < timeline.newest_held:
+        return
+    if assets := [
+        trade.asset for trade in Issued.load(update.session, still_open).trades if trade.asset_id in kept
+    ]:
+        log.warning(
+            "Mandate %s: the open orders trade %s, which no_trade now names. `erse rebalance` replaces them.",
+            name,
+            first_few(assets),
         )

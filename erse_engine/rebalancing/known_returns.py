@@ -16,7 +16,8 @@ from erse_engine.panel import Panel
 class KnownReturns:
     """A vintage's `returns`, and the number of the asset in each column. `names` are by number.
 
-    Risk is measured on the returns as `held`, with the part months that the estimates leave out.
+    Risk is measured on the returns as `held`, with the part months that the estimates leave out. The `departed`
+    assets had a column only in earlier vintages.
     """
 
     returns: Matrix
@@ -25,6 +26,7 @@ class KnownReturns:
     names: Sequence[str]
     spells: Spells | None = None
     days_are_late: bool = False
+    departed: frozenset[int] = frozenset()
 
     @classmethod
     def of(cls, panel: Panel, assets: Sequence[int], names: Sequence[str]) -> "KnownReturns":

@@ -8,7 +8,7 @@ import numpy as np
 from erse_engine.arrays import Indices, Vector
 from erse_engine.config.limits import MandateRules
 from erse_engine.evaluation.ledger import Choice, Ledger
-from erse_engine.optimizer.absences import obstacle, on_lacking_assets
+from erse_engine.optimizer.absences import obstacle, on_doubtful_names
 from erse_engine.optimizer.constraints import Constraints, NoSolution
 from erse_engine.optimizer.solve import risk_contributions, solve_month
 from erse_engine.optimizer.terms import Terms
@@ -104,7 +104,7 @@ class MandatePolicy:
             tracking_error=month.tracking_error(targets.weights),
             binding=targets.binding,
             breaches=targets.breaches,
-            caveats=on_lacking_assets(month.terms, month.market, holdings),
+            caveats=on_doubtful_names(month.terms, month.market, holdings),
         )
 
     def _plain_risk(

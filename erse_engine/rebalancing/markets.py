@@ -59,6 +59,7 @@ class Markets:
             lambda: known.monthly_forecast(row),
             calibration,
             lacking=np.delete(np.arange(len(known.names)), known.assets).tolist(),
+            departed=known.departed,
             too_young=known.assets[self._month(row).selection.too_young].tolist(),
             min_history=self._recipe.min_history,
         )

@@ -57,7 +57,9 @@ def known_then(
         panel = returns.of_vintage(session, edition.universe, vintage.name)
         panel = _with_spells(session, edition.universe, panel, vintage, serving)
         names = vintage.roster.names_beside(timeline.latest.roster)
-        return KnownReturns.of(panel, vintage.roster.columns, names)
+        return replace(
+            KnownReturns.of(panel, vintage.roster.columns, names), departed=vintage.roster.departed
+        )
 
     def of_row(row: int) -> KnownReturns:
         month = edition.month(row)

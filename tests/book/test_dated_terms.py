@@ -109,3 +109,23 @@ def test_an_undated_file_gets_a_warning_wherever_it_is_applied_to_the_past(dated
     assert words in erse("backtest", "-e", "erse").out
     with pytest.warns(UserWarning, match=words):
         backtest(RETURNS, window=24, benchmark=dated.folder / "index.csv")
+
+
+def test_dated_groups_may_list_assets_that_the_universe_lacks_which_is_an_alert_while_those_rows_hold(
+    new_fund,
+):
+    new_fund.set_up('groups = "sectors.csv"', holdings="")
+    rows = [f"{day},{asset},All,1" for day in ("2001-06-30", "2002-02-28") for asset in RETURNS]
+    (new_fund.folder / "sectors.csv").write_text(
+        "\n".join(["date,asset,group,max", *rows, "2002-02-28,IPO,All,"])
+    )
+    new_fund.reach("2002-01")
+    assert "unknown_assets" not in dict(new_fund.open_alerts())
+    new_fund.reach("2002-02")
+    assert "groups name assets that the universe lacks: IPO" in new_fund.alert("unknown_assets")
+
+
+def test_rows_that_will_stop_the_next_month_are_critical_now(dated):
+    write_index(dated, {"2001-12-31": "A0", "2002-02-28": "Gold"})
+    dated.reach("2002-01")
+    assert ("unknown_assets", "critical") in dated.open_alerts()

@@ -47,7 +47,7 @@ def test_it_needs_no_restatement_and_holds_at_once_for_orders_on_request(fund, e
     assert "A0" in traded(fund)
     fund.set_up('long_only = true\nmax_turnover = 0.05\ncost_bps = 10\nno_trade = ["A0"]')
     fund.run()
-    assert "no_trade has changed" in caplog.text
+    assert "the open orders trade A0, which no_trade now names" in caplog.text
     erse("rebalance")
     assert "A0" not in traded(fund)
     assert fund.states() == ["replaced", "open"]
@@ -79,3 +79,64 @@ def test_a_misspelt_name_is_an_alert_even_before_the_next_month(fund):
     assert "neither in the universe nor held: A00. Unknown asset 'A00'. Did you mean 'A0'?" in fund.alert(
         "unknown_assets"
     )
+
+
+def keeping(fund, *names):
+    fund.set_up(f"long_only = true\nno_trade = {json.dumps(names)}")
+
+
+def test_a_name_that_passes_to_another_asset_keeps_both_with_an_alert(new_fund):
+    keeping(new_fund, "A0")
+    new_fund.hold(1e6 * FAR)
+    new_fund.reach("2002-06")
+    renamed = {"A0": "A0Q", "A5": "A0"}
+    new_fund.hold(new_fund.grown(1e6 * new_fund.targets("2002-06"), "2002-07").rename(renamed))
+    new_fund.returns = new_fund.returns.rename(columns=renamed)
+    new_fund.reach("2002-07")
+    assert traded(new_fund).isdisjoint({"A0", "A0Q"})
+    assert "was written for the asset that is now A0Q" in new_fund.alert("unknown_assets")
+
+
+def test_a_list_of_trades_leaves_a_kept_position_alone_and_says_so(fund, erse):
+    fund.set_up('long_only = true\nmax_turnover = 0.05\ncost_bps = 10\nno_trade = ["A0"]')
+    listed = erse("trades", "--holdings", "held.csv", "--format", "json")
+    assert "A0" not in {trade["asset"] for trade in json.loads(listed.out)["trades"]}
+    assert "no_trade keeps A0 away from the stored targets" in listed.err
+
+
+def test_a_kept_position_is_not_spent_as_cash_and_its_markdown_is_the_funds_loss(new_fund):
+    keeping(new_fund, "Cash collateral")
+    new_fund.hold(pd.concat([8e5 * FAR, pd.Series({"Cash collateral": 2e5})]))
+    new_fund.reach("2002-06")
+    assert sum(trade["trade_amount"] for trade in new_fund.orders()["trades"]) == pytest.approx(0, abs=1e-3)
+    closing = pd.concat(
+        [new_fund.grown(1e6 * new_fund.targets("2002-06"), "2002-07"), pd.Series({"Cash collateral": 1.3e5})]
+    )
+    new_fund.hold(closing)
+    new_fund.reach("2002-07")
+    ((realized, assumed),) = new_fund.rows(
+        "SELECT realized_return, assumed FROM mandate_performance WHERE live"
+    )
+    assert (realized, assumed) == (pytest.approx(closing.sum() / 1e6 - 1), False)
+
+
+def test_a_restatement_leaves_each_past_live_month_what_could_not_be_traded_in_it(new_fund):
+    keeping(new_fund, "A0")
+    new_fund.hold(1e6 * FAR)
+    new_fund.reach("2002-06")
+    new_fund.hold(new_fund.grown(1e6 * new_fund.targets("2002-06"), "2002-07"))
+    keeping(new_fund)
+    new_fund.reach("2002-07")
+    new_fund.restate()
+    assert new_fund.targets("2002-06")["A0"] == pytest.approx(0.5)
+    assert new_fund.targets("2002-07")["A0"] < 0.4
+
+
+@pytest.mark.parametrize(
+    "limit", ["bounds = { a5 = [0, 0] }", 'groups = { g = { assets = ["a5"], max = 0 } }']
+)
+def test_a_misspelt_name_that_was_once_given_a_number_is_still_refused_in_a_limit(new_fund, limit):
+    new_fund.set_up('no_trade = ["a5"]', holdings="")
+    new_fund.reach("2002-01")
+    new_fund.set_up(limit, holdings="")
+    assert "Unknown asset 'a5'. Did you mean 'A5'?" in new_fund.restate(fails=True).failures[0]

@@ -146,3 +146,16 @@ def test_a_month_that_release_0_2_solved_against_a_part_is_named_by_verify_and_r
     tracker.restate_universe()
     assert "only a part" not in erse("verify", "--month", "2002-03").err
     assert tracker.rows("SELECT DISTINCT benchmark_weight FROM targets WHERE asset = 'A5'") == [(0.1,)]
+
+
+@pytest.mark.parametrize("kept", ["[]", '["A0"]'])
+def test_a_member_whose_returns_have_stopped_earns_0_whoever_holds_it_and_is_an_alert_if_large(tracker, kept):
+    tracker.returns.loc["2002-06":, "A0"] = np.nan
+    tracker.set_up(f'benchmark = "index.csv"\nno_trade = {kept}')
+    tracker.reach("2002-06")
+    tracker.hold(tracker.grown(1e6 * tracker.targets("2002-06"), "2002-07"))
+    tracker.reach("2002-07")
+    assert tracker.live_record()["benchmark_return"][0] == pytest.approx(
+        tracker.returns.iloc[30].fillna(0) @ INDEX
+    )
+    assert "20.00% of the benchmark is in assets without usable returns" in tracker.alert("unknown_assets")

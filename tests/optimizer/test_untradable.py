@@ -44,7 +44,7 @@ def test_limits_that_only_no_trade_puts_out_of_reach_are_breaches_but_a_contradi
     with pytest.warns(UserWarning, match="still break these limits: cash"):
         found = optimize(estimate(RETURNS), EQUAL * 0.5, no_trade=RETURNS.columns[1:], max_weight=0.2)
     assert found["A0"] == pytest.approx(0.2)
-    with pytest.raises(SettingsError, match="contradict.*max_weight"):
+    with pytest.raises(SettingsError, match=r"contradict.*max_weight"):
         optimize(estimate(RETURNS), EQUAL, no_trade=["A0"], max_weight=0.05)
 
 
@@ -53,6 +53,10 @@ def with_young_twin():
     returns = RETURNS.assign(A11=RETURNS["A0"] + 0.2 * (RETURNS["A11"] - RETURNS.mean(axis=1)))
     returns.iloc[:20, 11] = np.nan
     return returns
+
+
+def test_equal_weights_stay_equal_beside_a_kept_asset_without_an_estimate():
+    np.testing.assert_allclose(optimize(estimate(with_young_twin(), "ew"), EQUAL, no_trade=["A11"]), EQUAL)
 
 
 def test_a_member_that_cannot_be_bought_is_tracked_with_the_assets_that_resemble_it():

@@ -63,6 +63,7 @@ def test_young_holdings_are_sold_with_an_alert_that_names_the_key_and_are_kept_w
     fund.set_up("long_only = true\nmax_turnover = 0.2", top="min_history = 4")
     assert "min_history = none, not 4" in fund.run(fails=True).failures[0]
     fund.restate_universe()
+    assert "young_assets_sold" in dict(fund.open_alerts()), "the open orders still sell them"
     fund.restate(since="2002-06")
     assert fund.orders()["turnover"] == pytest.approx(0.2)
     assert {"young_assets_sold", "failed_run"}.isdisjoint(dict(fund.open_alerts()))

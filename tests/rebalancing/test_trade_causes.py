@@ -11,6 +11,7 @@ from erse_engine.drift import drifted
 from erse_engine.optimizer.constraints import Constraints
 from erse_engine.optimizer.solve import solve_month
 from erse_engine.rebalancing.trade_causes import _among, causes
+from erse_engine.roster import Roster
 from erse_engine.sources.limit_files import read_terms
 from support.synthetic import market
 
@@ -20,7 +21,7 @@ RETURNS = market(40, 6)
 def month(rows=slice(0, 30), assets=range(6), **keys):
     whole = estimate(RETURNS[rows])._market()[0]
     return Constraints(
-        read_terms(MandateRules(long_only=True, **keys), int, int).at(date.min),
+        read_terms(MandateRules(long_only=True, **keys), [Roster(tuple(whole.names))]).at(date.min),
         _among(whole, np.array(assets)),
     )
 

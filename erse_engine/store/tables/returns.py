@@ -1,5 +1,6 @@
 """Stored returns: of one vintage, as they were published, and as they were last known."""
 
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -61,10 +62,15 @@ def as_published(session: Session, timeline: Timeline, first: date, last: date) 
     """
     edition = timeline.edition
     published = _empty(edition.first_month, last, timeline.latest.roster.names)
-    for vintage, start, end in timeline.stretches(add_months(first, -1 - edition.definition.lag), last):
-        then = of_vintage(session, edition.universe, vintage.name).between(start, end)
-        _fill(published, then, dict(enumerate(vintage.roster.columns)))
-    return published.as_held()
+    unlisted = np.ones(published.returns.shape, dtype=bool)
+    for vintage, start, end in timeline.stretches(add_months(first, -1), last):
+        then, roster = of_vintage(session, edition.universe, vintage.name), vintage.roster
+        _fill(published, then.between(start, end), dict(enumerate(roster.columns)))
+        months = slice(max(published.row(start), 0), published.row(end) + 1)
+        so_far = np.logical_and.accumulate(np.isnan(then.as_held().returns))
+        unlisted[months, list(roster.columns)] = so_far[max(then.row(start), 0) : then.row(end) + 1]
+        unlisted[months, list(roster.departed)] = False
+    return replace(published.as_held(), unlisted=unlisted)
 
 
 def last_known(session: Session, timeline: Timeline) -> Panel:

@@ -6,7 +6,18 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import allocation, daily, daily_risk, estimation, mandates, reading, risk, start, storage
+from benchmarks import (
+    allocation,
+    daily,
+    daily_risk,
+    estimation,
+    mandates,
+    reading,
+    risk,
+    start,
+    storage,
+    young,
+)
 
 BENCHMARKS = {
     "window": estimation.window,
@@ -23,6 +34,9 @@ BENCHMARKS = {
     "daily-cost": daily.cost,
     "daily-risk": daily_risk.calibration,
     "daily-risk-loss": daily_risk.loss,
+    "young": young.variance_and_bias,
+    "young-seasoning": young.seasoning,
+    "young-cost": young.cost,
     "reading": reading.long_file,
     "first-run": storage.first_run,
     "new-month": storage.new_month,

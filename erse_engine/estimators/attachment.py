@@ -6,8 +6,7 @@ import numpy as np
 
 from erse_engine.arrays import Indices, Matrix, Vector
 from erse_engine.estimators.basis import Padded
-from erse_engine.estimators.covariance_estimate import Attached, Estimate, Operator, Spike, woodbury_inverse
-from erse_engine.estimators.low_rank import LowRank
+from erse_engine.estimators.covariance_estimate import Attached, Estimate, Operator, Spike
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +28,7 @@ def attach(seasoned: Estimate, young: Conditional, basis: Padded, young_rows: In
     diagonal = basis.pad(seasoned.diagonal)
     diagonal[young_rows] = young.own_variances
     spike = seasoned.spike and Spike(basis.pad(seasoned.spike.vector), seasoned.spike.weight)
-    inverse = _block_inverse(seasoned.inverse, young, basis.rows, young_rows)
+    inverse = _block_inverse(seasoned.inverse, young, basis, young_rows)
     attached = _attached(seasoned, young, basis, young_rows)
     return Estimate(basis, seasoned.factors, diagonal, spike, inverse, attached=attached)
 
@@ -51,21 +50,31 @@ def _attached(seasoned: Estimate, young: Conditional, basis: Padded, young_rows:
 
 
 def _block_inverse(
-    seasoned_inverse: Operator, young: Conditional, seasoned_rows: Indices, young_rows: Indices
+    seasoned_inverse: Operator, young: Conditional, basis: Padded, young_rows: Indices
 ) -> Operator:
-    """The seasoned returns and the residuals y − E P s are uncorrelated, so each has its own inverse."""
-    exposures, portfolios = young.exposures, young.portfolios
-    residuals = LowRank(exposures @ young.shocks, np.ones(young.shocks.shape[1]), young.own_variances)
-    residual_inverse = woodbury_inverse(residuals)
+    """The seasoned returns s and the residuals y − E P s are uncorrelated, so each adds its own inverse.
+
+    By Woodbury's identity the residuals' term is D⁻¹ + W M Wᵀ, where D has the own variances and W the columns
+    (Pᵀ; 0) and (0; D⁻¹E). It is multiplied out once, since a condition number takes dozens of products.
+    """
+    k = len(young.portfolios)
+    precisions, sides = np.zeros(basis.n_assets), np.zeros((2 * k, basis.n_assets))
+    precisions[young_rows] = 1 / young.own_variances
+    scaled = young.exposures.T / young.own_variances
+    sides[:k, basis.rows], sides[k:, young_rows] = young.portfolios, scaled
+    weighted = _middle(scaled @ young.exposures, young.shocks) @ sides
 
     def inverse(x: Matrix) -> Matrix:
-        of_seasoned = seasoned_inverse(x.take(seasoned_rows, axis=-1))
-        of_young = residual_inverse(
-            x.take(young_rows, axis=-1) - x.take(seasoned_rows, axis=-1) @ portfolios.T @ exposures.T
-        )
-        solved = np.empty(x.shape)
-        solved.T[seasoned_rows] = (of_seasoned - of_young @ exposures @ portfolios).T
-        solved.T[young_rows] = of_young.T
+        solved: Matrix = precisions * x + (x @ sides.T) @ weighted
+        solved.T[basis.rows] += seasoned_inverse(x.take(basis.rows, axis=-1)).T
         return solved
 
     return inverse
+
+
+def _middle(gram: Matrix, shocks: Matrix) -> Matrix:
+    """M, from the `gram` matrix H = EᵀD⁻¹E and the `shocks` N. With K = N (I + NᵀHN)⁻¹ Nᵀ and R = I − HK, it has the
+    blocks RH, −R, −Rᵀ and −K."""
+    shared = shocks @ np.linalg.solve(np.eye(shocks.shape[1]) + shocks.T @ gram @ shocks, shocks.T)
+    rest = np.eye(len(gram)) - gram @ shared
+    return np.vstack([np.hstack([rest @ gram, -rest]), np.hstack([-rest.T, -shared])])

@@ -1,10 +1,11 @@
 """The seasoned assets' leading principal components, and the months and spells in which young assets meet them."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from erse_engine.arrays import Matrix, Vector
+from erse_engine.arrays import Mask, Matrix, Vector
 from erse_engine.days import SPELLS, Spells
 from erse_engine.estimators.window import Window
 
@@ -28,10 +29,10 @@ class Components:
     eigenvalues: Vector
     variances: Vector
 
-    @property
+    @cached_property
     def portfolios(self) -> Matrix:
-        """k × n."""
-        return self.loadings.T / self.eigenvalues[:, None] / np.sqrt(self.variances)
+        """k × n weights. The leading component is the last."""
+        return np.ascontiguousarray(self.loadings.T / self.eigenvalues[:, None] / np.sqrt(self.variances))
 
     @property
     def residual_share(self) -> float:
@@ -63,13 +64,22 @@ def leading_components(window: Window) -> Components:
 
 def in_months(components: Components, seasoned: Matrix, young: Matrix) -> Observations:
     """A return of exactly 0 is taken for a stale price, and counts as a gap."""
+    is_known = np.abs(young) > 0
+    first = int(is_known.any(axis=1).argmax())
+    seasoned, young, is_known = seasoned[first:], young[first:], is_known[first:]
     returns = seasoned @ components.portfolios.T
     squares = np.square(seasoned) @ (1 / components.variances)
     unexplained = squares - np.square(returns) @ components.eigenvalues
     counts = np.full(len(seasoned), float(seasoned.shape[1]))
-    is_known = np.abs(young) > 0
     levels = _levels(components, squares, unexplained, counts)
     return Observations(returns, *levels, np.where(is_known, young, 0.0), is_known.astype(float))
+
+
+def months_with_days(seasoned: Matrix, young: Matrix) -> Mask:
+    """Months × young assets, from each month's first spell: the asset has days, and so do half of the seasoned."""
+    enough = 2 * np.isnan(seasoned).sum(axis=1, keepdims=True) <= seasoned.shape[1]
+    usable: Mask = enough & ~np.isnan(young)
+    return usable
 
 
 def in_spells(components: Components, seasoned: Spells, young: Spells) -> Observations:

@@ -133,7 +133,7 @@ def from_factors(basis: Basis, factors: Vector, diagonal: Vector, spike: Spike |
     variances = form.variances()
     # Woodbury's identity divides by the diagonal, which vanishes for an asset that is itself a factor.
     if len(diagonal) > len(form.factors) and (diagonal > 1e-7 * variances).all():
-        return Estimate(basis, factors, diagonal, spike, woodbury_inverse(form))
+        return Estimate(basis, factors, diagonal, spike, _woodbury_inverse(form))
     return Estimate(basis, factors, diagonal, spike, _dense_inverse(form, np.sqrt(variances)))
 
 
@@ -159,8 +159,7 @@ def _with_spike(inverse: Operator, spike: Spike | None) -> Operator:
     return lambda x: inverse(x) - (x @ solved)[..., None] * correction
 
 
-def woodbury_inverse(form: LowRank) -> Operator:
-    """For a form with a positive diagonal and no negative factor."""
+def _woodbury_inverse(form: LowRank) -> Operator:
     root = np.sqrt(form.diagonal)
     scaled = form.loadings * np.sqrt(form.factors)
     scaled /= root[:, None]

@@ -8,7 +8,7 @@ from erse_engine.estimators.attachment import Conditional
 from erse_engine.estimators.covariance_estimate import Estimate
 
 # The phase-in lasts this share of the window.
-RAMP_SHARE = 0.15
+RAMP_SHARE = 0.2
 # Bounds the loadings that are stored for each month, of which each ripening asset adds two.
 MAX_RIPENING = 100
 

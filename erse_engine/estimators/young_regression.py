@@ -10,62 +10,90 @@ import numpy as np
 from erse_engine.arrays import Matrix, Vector
 from erse_engine.estimators.components import Components, Observations
 
-# The prior on the share of residual variance counts as this many months.
-RESIDUAL_PRIOR_MONTHS = 6
-# The priors are those of the seasoned assets and of this many unknown ones, so that a few alike do not decide them.
-UNKNOWN_ASSETS = 1
-# The variance of an unknown asset's log variance, and the share of its variance that is residual.
+# New listings tend to be volatile, so a variance is shrunk towards this quantile of the seasoned assets'.
+PRIOR_QUANTILE = 0.75
+# The priors on the residuals' size and on their correlation count as this many months.
+PRIOR_MONTHS = 6
+# The priors come from the seasoned assets and one unknown asset, so that a few similar assets do not make them
+# certain. These are the variance of its log variance, and the share of its variance that is residual.
 UNKNOWN_SPREAD, UNKNOWN_RESIDUAL = 2.0, 0.5
-# The uncertainty of the exposures is added to the residual variance this many times.
+# An optimizer seeks out errors in the exposures, so their variance is added to the residual's this many times.
 CAUTION = 2
-QUANTILE = 0.75
-COMMON = 0.05
 
 
 @dataclass(frozen=True, eq=False)
 class Regression:
-    """Young assets' `exposures` (assets × components), and the variances of their residuals."""
+    """Young assets' `exposures` (assets × components), their residuals' variances, and one correlation for all."""
 
     exposures: Matrix
     residual_variances: Vector
     residual_correlation: float
 
 
+@dataclass(frozen=True, eq=False)
+class _Prior:
+    """Of a standardized return: its exposures' `mean`, their `precision` per unit of residual variance, and that."""
+
+    mean: Vector
+    precision: Matrix
+    residual_share: float
+
+
 def regress(components: Components, observed: Observations) -> Regression:
-    variances = _variances(components, observed)
-    volatilities = np.sqrt(variances)
-    exposures, residual_shares = _posterior(components, observed, observed.young / volatilities)
-    return Regression(exposures * volatilities[:, None], residual_shares * variances, COMMON)
-
-
-def _variances(components: Components, observed: Observations) -> Vector:
-    logs = np.log(components.variances)
-    spread = (len(logs) * logs.var() + UNKNOWN_ASSETS * UNKNOWN_SPREAD) / (len(logs) - 1 + UNKNOWN_ASSETS)
-    prior_months = 1 + 2 / spread * (1 - (1 - components.residual_share) ** 2)
-    prior = np.exp(np.quantile(logs, QUANTILE))
     months = observed.weights.sum(axis=0)
-    level = (observed.total_levels @ observed.weights + 1) / (months + 1)
+    volatilities = np.sqrt(_variances(components, observed, months))
+    # Weighted least squares: a row counts for less when the seasoned assets' residuals were large in it.
+    weights = observed.weights / observed.residual_levels[:, None]
+    standardized, prior = observed.young / volatilities, _prior(components)
+    exposures, uncertainty = _posterior(prior, observed.components, standardized, weights)
+
+    residuals = (standardized - observed.components @ exposures.T) * np.sqrt(weights)
+    surprises = exposures - prior.mean
+    squares = np.einsum("ti,ti->i", residuals, residuals)
+    squares += np.einsum("ik,ik->i", surprises @ prior.precision, surprises)
+    shares = (PRIOR_MONTHS * prior.residual_share + squares) / (PRIOR_MONTHS + months)
+    shares *= 1 + CAUTION * uncertainty
+    correlation = _mean_correlation(residuals / np.sqrt(shares), np.count_nonzero(weights, axis=1))
+    return Regression(exposures * volatilities[:, None], shares * volatilities**2, correlation)
+
+
+def _variances(components: Components, observed: Observations, months: Vector) -> Vector:
+    """What each young asset's variance would have been over the whole window."""
+    logs = np.log(components.variances)
+    spread = float(logs.var()) + UNKNOWN_SPREAD / len(logs)
+    # What an asset has in common with the seasoned ones cancels in the ratio to their level, so it adds no noise.
+    noise = 2 * (1 - (1 - components.residual_share) ** 2)
+    prior_months = 1 + noise / spread
+    # np.quantile would take a tenth of the whole regression's time.
+    prior = np.exp(np.interp(PRIOR_QUANTILE * (len(logs) - 1), np.arange(len(logs)), np.sort(logs)))
+    # One usual month is added, since a single month's level can be near 0.
+    levels = (observed.total_levels @ observed.weights + 1) / (months + 1)
     squares = np.einsum("ti,ti,ti->i", observed.weights, observed.young, observed.young)
-    variances: Vector = (prior_months * prior + squares / level) / (prior_months + months)
+    variances: Vector = (prior_months * prior + squares / levels) / (prior_months + months)
     return variances
 
 
-def _posterior(components: Components, observed: Observations, y: Matrix) -> tuple[Matrix, Vector]:
-    loadings, f = components.loadings, observed.components
+def _prior(components: Components) -> _Prior:
+    loadings = components.loadings
     n, k = loadings.shape
-    mean = loadings.sum(axis=0) / (n + UNKNOWN_ASSETS)
-    second = loadings.T @ loadings + UNKNOWN_ASSETS * (1 - UNKNOWN_RESIDUAL) / k * np.eye(k)
-    share = (n * components.residual_share + UNKNOWN_ASSETS * UNKNOWN_RESIDUAL) / (n + UNKNOWN_ASSETS)
-    precision = share * np.linalg.inv(second / (n + UNKNOWN_ASSETS) - np.outer(mean, mean))
+    mean = loadings.sum(axis=0) / (n + 1)
+    second_moments = (loadings.T @ loadings + (1 - UNKNOWN_RESIDUAL) / k * np.eye(k)) / (n + 1)
+    share = (n * components.residual_share + UNKNOWN_RESIDUAL) / (n + 1)
+    return _Prior(mean, share * np.linalg.inv(second_moments - np.outer(mean, mean)), share)
 
-    weights = observed.weights / observed.residual_levels[:, None]
-    products = (f[:, :, None] * f[:, None, :]).reshape(len(f), -1)
-    uncertainty = np.linalg.inv((weights.T @ products).reshape(-1, k, k) + precision)
-    weighted = weights * y
-    evidence = weighted.T @ f + precision @ mean
-    exposures = np.einsum("ijk,ik->ij", uncertainty, evidence)
-    squares = np.einsum("ti,ti->i", weighted, y) + mean @ precision @ mean
-    squares -= np.einsum("ik,ik->i", exposures, evidence)
-    months = observed.weights.sum(axis=0)
-    shares = (RESIDUAL_PRIOR_MONTHS * share + squares) / (RESIDUAL_PRIOR_MONTHS + months)
-    return exposures, shares * (1 + CAUTION * np.einsum("ikk->i", uncertainty))
+
+def _posterior(prior: _Prior, x: Matrix, y: Matrix, weights: Matrix) -> tuple[Matrix, Vector]:
+    """The exposures of each column of y to x, and the sum of their variances per unit of residual variance."""
+    k = x.shape[1]
+    products = (x[:, :, None] * x[:, None, :]).reshape(len(x), k * k)
+    covariances = np.linalg.inv((weights.T @ products).reshape(-1, k, k) + prior.precision)
+    evidence = (weights * y).T @ x + prior.precision @ prior.mean
+    return np.einsum("ijk,ik->ij", covariances, evidence), np.einsum("ikk->i", covariances)
+
+
+def _mean_correlation(residuals: Matrix, counts: Vector) -> float:
+    """From 0 to below 1. Each row has `counts` standardized residuals, and zeros in its gaps."""
+    squares, counts = np.einsum("ti,ti->t", residuals, residuals), np.maximum(counts, 1)
+    products = float(np.sum((residuals.sum(axis=1) ** 2 - squares) / counts))
+    if_identical = float(np.sum(squares * (counts - 1) / counts))
+    return max(products, 0.0) / (if_identical + PRIOR_MONTHS * int(residuals.shape[1]))

@@ -7,8 +7,8 @@ import numpy as np
 
 from erse_engine.arrays import Indices, Mask, Matrix
 from erse_engine.days import Spells
+from erse_engine.estimators.components import months_with_days
 from erse_engine.estimators.window import Window
-from erse_engine.estimators.young import months_with_days
 
 # Returns worked out from prices that grow at a fixed rate differ only by rounding.
 CONSTANT_TOLERANCE = 1e-10

@@ -136,10 +136,7 @@ def _outcome(
     with_condition_number: bool,
     days_are_late: bool,
 ) -> Outcome:
-    def fit(assets: Window) -> Estimate | None:
-        return ESTIMATORS[strategy.estimator].fit(assets, strategy.delta)
-
-    n_assets = len(selection.included)
+    estimator, n_assets = ESTIMATORS[strategy.estimator], len(selection.included)
     if not n_assets:
         return Outcome(reason="no asset has enough varying returns in the window")
     if strategy.estimator == EQUAL_WEIGHTS:
@@ -148,11 +145,11 @@ def _outcome(
         return Outcome(reason=_NONE_SEASONED)
     try:
         with np.errstate(over="raise", divide="raise", invalid="raise"):
-            estimate = fit(window)
+            estimate = estimator.fit(window, strategy.delta)
             assert estimate is not None
             if young:
                 with_days = strategy.estimator == DAILY or not days_are_late
-                estimate = young.joined_to(estimate, fit, with_days=with_days)
+                estimate = young.joined_to(estimate, estimator, strategy.delta, with_days=with_days)
             condition_number = estimate.condition_number if with_condition_number else 1.0
             if not (np.isfinite(estimate.weights @ estimate.weights + condition_number)):
                 raise FloatingPointError("a result is not finite")

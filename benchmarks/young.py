@@ -220,8 +220,9 @@ def seasoning(data: Path, _scratch: Path) -> Iterator[Finding]:
         for method in METHODS:
             for kind, new, old in zip(KINDS, phased[method], abrupt[method], strict=True):
                 measured = (
-                    f"weight moves {100 * new[0]:.2f} points against {100 * new[1]:.2f} around it (without the phase-in "
-                    f"{100 * old[0]:.2f} against {100 * old[1]:.2f}); turnover {new[2]:.1%} against {new[3]:.1%} "
+                    f"weight moves {100 * new[0]:.2f} points against {100 * new[1]:.2f} around it "
+                    f"(without the phase-in {100 * old[0]:.2f} against {100 * old[1]:.2f}); "
+                    f"turnover {new[2]:.1%} against {new[3]:.1%} "
                     f"({old[2]:.1%} against {old[3]:.1%}); the phase-in changes all turnover by "
                     f"{new[4] / old[4] - 1:+.1%} and variance by {new[5] / old[5] - 1:+.1%}"
                 )

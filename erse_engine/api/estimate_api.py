@@ -39,8 +39,7 @@ class Fit(Generic[WeightsT, CovarianceT]):
     """The result of `estimate`. The matrix and its condition number are worked out when first read.
 
     `excluded` gives the reason for each asset that was left out, and `filled` the number of gaps
-    that were set to 0 for each asset that had some. `young` gives the months of history of each asset
-    that entered by `min_history`. `floor` is ERSE's, and None for other methods.
+    that were set to 0 for each asset that had some. `floor` is ERSE's, and None for other methods.
     """
 
     def __init__(self, method: str, month: Month, recent: Returns, delta: float) -> None:
@@ -59,12 +58,15 @@ class Fit(Generic[WeightsT, CovarianceT]):
         self.excluded: dict[Hashable, str] = {
             recent.label(column): reason for column, reason in selection.excluded.items()
         }
-        self.young: dict[Hashable, int] = {
-            recent.label(column): history.months for column, history in selection.young.items()
-        }
+        self._young = selection.young
         self.filled: dict[Hashable, int] = {}
         for _, column in selection.filled:
             self.filled[recent.label(column)] = self.filled.get(recent.label(column), 0) + 1
+
+    @cached_property
+    def young(self) -> dict[Hashable, int]:
+        """The months of history in the window of each asset that entered by `min_history`."""
+        return {self._recent.label(column): history.months for column, history in self._young.items()}
 
     @cached_property
     def weights(self) -> WeightsT:

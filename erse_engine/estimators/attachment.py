@@ -11,10 +11,10 @@ from erse_engine.estimators.covariance_estimate import Attached, Estimate, Opera
 
 @dataclass(frozen=True, eq=False)
 class Conditional:
-    """Young returns y = E (P s + N u) + e, given the seasoned returns s.
+    """Young returns y = E P s + G u + e, given the seasoned returns s.
 
-    E are the `exposures` (young assets × k) and P the `portfolios` (k × seasoned assets). The shocks u and e are
-    independent of s and of each other. u has variance 1 and the loadings N, `shocks`, and e has `own_variances`.
+    E are the `exposures` (young assets × k) and P the `portfolios` (k × seasoned assets). u and e are independent
+    of s and of each other. u are common shocks of variance 1, with the loadings G, `shocks`. e has `own_variances`.
     """
 
     exposures: Matrix
@@ -34,19 +34,21 @@ def attach(seasoned: Estimate, young: Conditional, basis: Padded, young_rows: In
 
 
 def _attached(seasoned: Estimate, young: Conditional, basis: Padded, young_rows: Indices) -> Attached:
-    """The cross block Σ Pᵀ Eᵀ and the young block E C Eᵀ, with C = P Σ Pᵀ + N Nᵀ.
+    """The cross block Σ Pᵀ Eᵀ, and the young block E C Eᵀ + G Gᵀ with C = P Σ Pᵀ.
 
-    They are U Vᵀ + V Uᵀ for U = (Σ Pᵀ; E C / 2) and V = (0; E), which is a difference of squares.
+    All but G Gᵀ is U Vᵀ + V Uᵀ for U = (Σ Pᵀ; E C / 2) and V = (0; E), which is a difference of squares.
     """
     covariances = seasoned.times(young.portfolios)
-    among_factors = covariances @ young.portfolios.T + young.shocks @ young.shocks.T
-    # Factors of variance 1 give U and V the size of volatilities, so that the difference loses no digits.
-    volatilities = np.sqrt(among_factors.diagonal())
+    among_portfolios = covariances @ young.portfolios.T
+    # Portfolios of variance 1 give U and V the size of volatilities, so that the difference loses no digits.
+    # One of variance 0 hedges an asset that is uncorrelated with all others.
+    volatilities = np.sqrt(np.where(among_portfolios.diagonal() > 0, among_portfolios.diagonal(), 1))
     u = basis.pad(covariances.T / volatilities)
-    u[young_rows] = young.exposures @ among_factors / (2 * volatilities)
-    v = np.zeros(u.shape)
-    v[young_rows] = young.exposures * volatilities
-    return Attached(np.hstack([u + v, u - v]), np.repeat([0.5, -0.5], len(volatilities)))
+    u[young_rows] = young.exposures @ among_portfolios / (2 * volatilities)
+    v, shocks = np.zeros(u.shape), np.zeros((basis.n_assets, young.shocks.shape[1]))
+    v[young_rows], shocks[young_rows] = young.exposures * volatilities, young.shocks
+    factors = np.repeat([0.5, -0.5, 1.0], [u.shape[1], u.shape[1], shocks.shape[1]])
+    return Attached(np.hstack([u + v, u - v, shocks]), factors)
 
 
 def _block_inverse(
@@ -54,27 +56,25 @@ def _block_inverse(
 ) -> Operator:
     """The seasoned returns s and the residuals y − E P s are uncorrelated, so each adds its own inverse.
 
-    By Woodbury's identity the residuals' term is D⁻¹ + W M Wᵀ, where D has the own variances and W the columns
-    (Pᵀ; 0) and (0; D⁻¹E). It is multiplied out once, since a condition number takes dozens of products.
+    With the residuals' covariance Ψ = D + G Gᵀ, their term has the blocks PᵀEᵀΨ⁻¹EP, −PᵀEᵀΨ⁻¹ and Ψ⁻¹. It is
+    multiplied out once as D⁻¹ + leftᵀ right, since a condition number takes dozens of products.
     """
-    k = len(young.portfolios)
-    precisions, sides = np.zeros(basis.n_assets), np.zeros((2 * k, basis.n_assets))
+    scaled = young.shocks.T / young.own_variances
+    # Woodbury's identity: Ψ⁻¹ = D⁻¹ − scaledᵀ shared.
+    shared = np.linalg.inv(np.eye(len(scaled)) + scaled @ young.shocks) @ scaled
+    solved_exposures = young.exposures.T / young.own_variances - young.exposures.T @ scaled.T @ shared
+
+    k, precisions = len(young.portfolios), np.zeros(basis.n_assets)
     precisions[young_rows] = 1 / young.own_variances
-    scaled = young.exposures.T / young.own_variances
-    sides[:k, basis.rows], sides[k:, young_rows] = young.portfolios, scaled
-    weighted = _middle(scaled @ young.exposures, young.shocks) @ sides
+    left, right = np.zeros((2, 2 * k + len(scaled), basis.n_assets))
+    left[:k, basis.rows], left[k:, young_rows] = young.portfolios, np.vstack([solved_exposures, scaled])
+    hedged = solved_exposures @ young.exposures @ young.portfolios
+    right[: 2 * k, basis.rows] = np.vstack([hedged, -young.portfolios])
+    right[:k, young_rows], right[2 * k :, young_rows] = -solved_exposures, -shared
 
     def inverse(x: Matrix) -> Matrix:
-        solved: Matrix = precisions * x + (x @ sides.T) @ weighted
+        solved: Matrix = precisions * x + (x @ left.T) @ right
         solved.T[basis.rows] += seasoned_inverse(x.take(basis.rows, axis=-1)).T
         return solved
 
     return inverse
-
-
-def _middle(gram: Matrix, shocks: Matrix) -> Matrix:
-    """M, from the `gram` matrix H = EᵀD⁻¹E and the `shocks` N. With K = N (I + NᵀHN)⁻¹ Nᵀ and R = I − HK, it has the
-    blocks RH, −R, −Rᵀ and −K."""
-    shared = shocks @ np.linalg.solve(np.eye(shocks.shape[1]) + shocks.T @ gram @ shocks, shocks.T)
-    rest = np.eye(len(gram)) - gram @ shared
-    return np.vstack([np.hstack([rest @ gram, -rest]), np.hstack([-rest.T, -shared])])

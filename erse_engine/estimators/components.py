@@ -5,15 +5,15 @@ from functools import cached_property
 
 import numpy as np
 
-from erse_engine.arrays import Mask, Matrix, Vector
+from erse_engine.arrays import Indices, Mask, Matrix, Vector
 from erse_engine.days import SPELLS, Spells
 from erse_engine.estimators.window import Window
 
 MAX_COMPONENTS = 3
 # With fewer assets for each, a component would be little more than one asset.
 ASSETS_PER_COMPONENT = 3
-# A month's spells count as this many further months: fewer than ten, since days have fat tails and lag each other.
-MONTHS_PER_MONTH_OF_DAYS = 3
+# A spell counts as 4 / (4 + its age in months) of a month. Days are plentiful, so the recent ones can lead.
+AGE_OFFSET = 4
 # A level that few assets measure is shrunk to 1, as if this many more had shown that.
 LEVEL_PRIOR_ASSETS = 8
 
@@ -63,7 +63,7 @@ def leading_components(window: Window) -> Components:
 
 
 def in_months(components: Components, seasoned: Matrix, young: Matrix) -> Observations:
-    """A return of exactly 0 is taken for a stale price, and counts as a gap."""
+    """From the first month with a young return. One of exactly 0 is taken for a stale price, and counts as a gap."""
     is_known = np.abs(young) > 0
     first = int(is_known.any(axis=1).argmax())
     seasoned, young, is_known = seasoned[first:], young[first:], is_known[first:]
@@ -82,8 +82,8 @@ def months_with_days(seasoned: Matrix, young: Matrix) -> Mask:
     return usable
 
 
-def in_spells(components: Components, seasoned: Spells, young: Spells) -> Observations:
-    """The components' returns are fitted to those seasoned assets that have days in the month."""
+def in_spells(components: Components, seasoned: Spells, young: Spells, ages: Indices) -> Observations:
+    """Of months with these `ages`. The components' returns are fitted to the seasoned assets that have days."""
     loadings, has_days = components.loadings, ~np.isnan(seasoned[:, 0])
     x = np.where(has_days[:, None], seasoned, 0.0) * np.sqrt(SPELLS / components.variances)
     # The small weight on the other assets keeps the fit determined when those with days miss a component.
@@ -95,7 +95,7 @@ def in_spells(components: Components, seasoned: Spells, young: Spells) -> Observ
     levels = _levels(components, squares, unexplained, np.repeat(has_days.sum(axis=1), SPELLS).astype(float))
     y = young.reshape(len(squares), -1)
     is_known = ~np.isnan(y)
-    weights = is_known * (MONTHS_PER_MONTH_OF_DAYS / SPELLS)
+    weights = is_known * np.repeat(AGE_OFFSET / (AGE_OFFSET + ages), SPELLS)[:, None]
     scaled = np.where(is_known, y * np.sqrt(SPELLS), 0.0)
     return Observations(returns.reshape(len(squares), -1), *levels, scaled, weights)
 

@@ -1,7 +1,6 @@
 """The phase-in by which a young asset's covariances become the estimator's own before the asset is seasoned."""
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from erse_engine.arrays import Indices, Vector
 from erse_engine.estimators.attachment import Conditional
@@ -9,7 +8,7 @@ from erse_engine.estimators.covariance_estimate import Estimate
 
 # The phase-in lasts this share of the window.
 RAMP_SHARE = 0.2
-# Bounds the loadings that are stored for each month, of which each ripening asset adds two.
+# Bounds the loadings that are stored for each month, of which each ripening asset adds three.
 MAX_RIPENING = 100
 
 
@@ -29,14 +28,15 @@ def phased_in(young: Conditional, joint: Estimate, shares: Vector) -> Conditiona
     """
     ripening, n_seasoned = np.flatnonzero(shares), young.portfolios.shape[1]
     precision = joint.inverse(np.eye(len(ripening), len(joint.diagonal), n_seasoned))
+    # The conditional covariance is root rootᵀ, and `hedges` are the regression's coefficients on the seasoned assets.
     root = np.linalg.inv(np.linalg.cholesky(precision[:, n_seasoned:])).T
     hedges = -root @ (root.T @ precision[:, :n_seasoned])
 
-    exposures = np.zeros((len(shares), len(ripening)))
-    exposures[ripening, np.arange(len(ripening))] = shares[ripening]
+    exposures, shocks = np.zeros((2, len(shares), len(ripening)))
+    exposures[ripening], shocks[ripening] = np.diag(shares[ripening]), np.sqrt(shares[ripening, None]) * root
     return Conditional(
         np.hstack([young.exposures * (1 - shares[:, None]), exposures]),
         np.vstack([young.portfolios, hedges]),
-        block_diag(young.shocks, root / np.sqrt(shares[ripening, None])),
+        np.hstack([young.shocks * np.sqrt(1 - shares[:, None]), shocks]),
         young.own_variances * (1 - shares),
     )

@@ -85,7 +85,8 @@ class YoungAssets:
         usable = months_with_days(seasoned[:, 0], young[:, 0]).any(axis=1)
         if not usable.any():
             return self._on_months
-        spells = in_spells(self._components, seasoned[usable], young[usable])
+        ages = np.arange(len(young))[::-1]
+        spells = in_spells(self._components, seasoned[usable], young[usable], ages[usable])
         return regress(self._components, stacked(self._months, spells))
 
     @cached_property
@@ -121,11 +122,11 @@ def _conditional(
     # Shrinkage takes variance from the leading component, and young assets should not inherit that understatement.
     shortfall = max(1 - covariances[-1] @ components.portfolios[-1], 0.0) if on_window else 0.0
 
-    common = np.sqrt(regression.residual_correlation * residuals)
-    exposures = np.column_stack([regression.exposures, common])
-    portfolios = np.vstack([components.portfolios, np.zeros(len(components.variances))])
-    shocks = np.eye(len(portfolios))[:, -2:] * [np.sqrt(shortfall), 1]
-    return Conditional(exposures, portfolios, shocks, (1 - regression.residual_correlation) * residuals)
+    correlation = regression.residual_correlation
+    shocks = [np.sqrt(shortfall) * regression.exposures[:, -1], np.sqrt(correlation * residuals)]
+    return Conditional(
+        regression.exposures, components.portfolios, np.column_stack(shocks), (1 - correlation) * residuals
+    )
 
 
 def _residual_scale(components: Components, estimate: Estimate, covariances: Matrix) -> float:

@@ -46,6 +46,11 @@ class Basis:
         mixed = coordinates @ self.mixing.T
         return mixed if self.data is None else mixed @ self.data
 
+    def times(self, x: Matrix, factors: Vector) -> Matrix:
+        """x B diag(factors) Bᵀ, without multiplying B out."""
+        scale = 1.0 if self.scale is None else self.scale
+        return self.expand(self.project(x * scale) * factors) * scale
+
     @cached_property
     def loadings(self) -> Matrix:
         """B = diag(scale) Q, n × r."""

@@ -22,22 +22,22 @@ LEVEL_PRIOR_ASSETS = 8
 class Components:
     """k portfolios of the n seasoned assets, which in the window are uncorrelated and have variance 1.
 
-    `loadings` (n × k) are the assets' correlations with them, and `variances` the assets' own.
+    `loadings` (n × k) are the assets' correlations with them, and `volatilities` the assets' own.
     """
 
     loadings: Matrix
     eigenvalues: Vector
-    variances: Vector
+    volatilities: Vector
 
     @cached_property
     def portfolios(self) -> Matrix:
         """k × n weights. The leading component is the last."""
-        return np.ascontiguousarray(self.loadings.T / self.eigenvalues[:, None] / np.sqrt(self.variances))
+        return np.ascontiguousarray(self.loadings.T / self.eigenvalues[:, None] / self.volatilities)
 
     @property
     def residual_share(self) -> float:
         """The mean share of an asset's variance that the components do not explain."""
-        return max(1 - float(self.eigenvalues.sum()) / len(self.variances), 0.0)
+        return max(1 - float(self.eigenvalues.sum()) / len(self.volatilities), 0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +59,7 @@ def leading_components(window: Window) -> Components:
     basis = window.correlation
     k = min(MAX_COMPONENTS, max(window.n_assets // ASSETS_PER_COMPONENT, 1), basis.rank)
     vectors = basis.mixing[:, -k:] if basis.data is None else basis.data.T @ basis.mixing[:, -k:]
-    return Components(vectors * np.sqrt(basis.eigenvalues[-k:]), basis.eigenvalues[-k:], window.variances)
+    return Components(vectors * np.sqrt(basis.eigenvalues[-k:]), basis.eigenvalues[-k:], window.volatilities)
 
 
 def in_months(components: Components, seasoned: Matrix, young: Matrix) -> Observations:
@@ -68,7 +68,7 @@ def in_months(components: Components, seasoned: Matrix, young: Matrix) -> Observ
     first = int(is_known.any(axis=1).argmax())
     seasoned, young, is_known = seasoned[first:], young[first:], is_known[first:]
     returns = seasoned @ components.portfolios.T
-    squares = np.square(seasoned) @ (1 / components.variances)
+    squares = np.square(seasoned) @ components.volatilities**-2
     unexplained = squares - np.square(returns) @ components.eigenvalues
     counts = np.full(len(seasoned), float(seasoned.shape[1]))
     levels = _levels(components, squares, unexplained, counts)
@@ -85,7 +85,7 @@ def months_with_days(seasoned: Matrix, young: Matrix) -> Mask:
 def in_spells(components: Components, seasoned: Spells, young: Spells, ages: Indices) -> Observations:
     """Of months with these `ages`. The components' returns are fitted to the seasoned assets that have days."""
     loadings, has_days = components.loadings, ~np.isnan(seasoned[:, 0])
-    x = np.where(has_days[:, None], seasoned, 0.0) * np.sqrt(SPELLS / components.variances)
+    x = np.where(has_days[:, None], seasoned, 0.0) * (np.sqrt(SPELLS) / components.volatilities)
     # The small weight on the other assets keeps the fit determined when those with days miss a component.
     gram = (loadings.T * np.where(has_days, 1.0, 0.01)[:, None]) @ loadings
     projections = x @ loadings

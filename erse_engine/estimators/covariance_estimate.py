@@ -85,13 +85,24 @@ class Estimate:
 
     def times(self, x: Matrix) -> Matrix:
         """One vector, or rows of vectors, times Σ."""
-        loadings = self.basis.loadings
-        product: Matrix = (x @ loadings * self.factors) @ loadings.T + self.diagonal * x
+        # Multiplying a basis out pays for the dozens of single vectors of a condition number, but not for a few rows.
+        if x.ndim > 1 and isinstance(self.basis, Basis):
+            product = self.basis.times(x, self.factors)
+        else:
+            product = (x @ self.basis.loadings * self.factors) @ self.basis.loadings.T
+        product += self.diagonal * x
         if self.spike:
             product += (self.spike.weight * (x @ self.spike.vector))[..., None] * self.spike.vector
         if self.attached:
             product += (x @ self.attached.loadings * self.attached.factors) @ self.attached.loadings.T
         return product
+
+    def mean_variance(self, units: Vector) -> float:
+        """The mean over assets of Σᵢᵢ / unitsᵢ²."""
+        if isinstance(self.basis, Basis) and self.basis.scale is units and self.spike is None:
+            # In these units the basis is orthonormal.
+            return float(self.factors.sum() / len(units) + np.mean(self.diagonal / units**2))
+        return float(np.mean(self.form.variances() / units**2))
 
     @cached_property
     def form(self) -> LowRank:

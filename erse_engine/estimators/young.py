@@ -134,8 +134,8 @@ def _residual_scale(components: Components, estimate: Estimate, covariances: Mat
 
     Most estimators raise it, and young assets whose residuals were not raised as well would look like better buys.
     """
-    total = float(np.mean(estimate.form.variances() / components.variances))
-    products = covariances / components.variances @ covariances.T
+    total = estimate.mean_variance(components.volatilities)
+    products = covariances / components.volatilities**2 @ covariances.T
     explained = float(np.trace(np.linalg.solve(covariances @ components.portfolios.T, products)))
-    residual = total - explained / len(components.variances)
+    residual = total - explained / len(components.volatilities)
     return (residual + MIN_RESIDUAL_SHARE * total) / (components.residual_share + MIN_RESIDUAL_SHARE)

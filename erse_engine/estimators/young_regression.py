@@ -59,7 +59,7 @@ def regress(components: Components, observed: Observations) -> Regression:
 
 def _variances(components: Components, observed: Observations, months: Vector) -> Vector:
     """What each young asset's variance would have been over the whole window."""
-    logs = np.log(components.variances)
+    logs = 2 * np.log(components.volatilities)
     spread = float(logs.var()) + UNKNOWN_SPREAD / len(logs)
     # What an asset has in common with the seasoned ones cancels in the ratio to their level, so it adds no noise.
     noise = 2 * (1 - (1 - components.residual_share) ** 2)

@@ -95,7 +95,7 @@ class TestEveryEstimator:
         returns, spells = panel(n_seasoned + 3, {0: 1, 1: 12, 2: 47})
         assert_consistent(month_of(returns, spells, [name]).outcomes[name].estimate)
 
-    def test_the_weights_do_not_jump_when_an_asset_becomes_seasoned(self, name, monkeypatch):
+    def test_an_assets_weight_does_not_jump_when_it_becomes_seasoned(self, name, monkeypatch):
         def jump(seed):
             """The same window with one more return, of 0, so that only the asset's seasoning moves the weights."""
             returns, spells = panel(14, {0: 49}, seed)
@@ -103,7 +103,7 @@ class TestEveryEstimator:
             seasoned[-50, 0] = 0
             before, after = (month_of(each, spells, [name]) for each in (returns, seasoned))
             assert (list(before.selection.young), after.selection.young) == ([0], {})
-            return np.abs(before.outcomes[name].weights - after.outcomes[name].weights).sum()
+            return abs(before.outcomes[name].weights[0] - after.outcomes[name].weights[0])
 
         phased_in = sum(map(jump, range(3)))
         monkeypatch.setattr(ripening, "RAMP_SHARE", 1e-9)

@@ -47,7 +47,10 @@ class Basis:
         return mixed if self.data is None else mixed @ self.data
 
     def times(self, x: Matrix, factors: Vector) -> Matrix:
-        """x B diag(factors) Bᵀ, without multiplying B out."""
+        """x B diag(factors) Bᵀ, for one vector or for rows of vectors."""
+        # Multiplying B out pays for the dozens of single vectors of a condition number, but not for a few rows.
+        if x.ndim == 1:
+            return self.loadings @ (factors * (x @ self.loadings))
         scale = 1.0 if self.scale is None else self.scale
         return self.expand(self.project(x * scale) * factors) * scale
 
@@ -65,6 +68,9 @@ class Loadings:
     name: str
     loadings: Matrix
 
+    def times(self, x: Matrix, factors: Vector) -> Matrix:
+        return (x @ self.loadings * factors) @ self.loadings.T
+
 
 @dataclass(frozen=True, eq=False)
 class Padded:
@@ -81,6 +87,9 @@ class Padded:
     @cached_property
     def loadings(self) -> Matrix:
         return self.pad(self.basis.loadings)
+
+    def times(self, x: Matrix, factors: Vector) -> Matrix:
+        return self.pad(self.basis.times(x.take(self.rows, axis=-1), factors).T).T
 
     def pad(self, values: Matrix) -> Matrix:
         """A vector or a matrix with a row for each asset of `basis`, as one with a row for every asset."""

@@ -85,12 +85,7 @@ class Estimate:
 
     def times(self, x: Matrix) -> Matrix:
         """One vector, or rows of vectors, times Σ."""
-        # Multiplying a basis out pays for the dozens of single vectors of a condition number, but not for a few rows.
-        if x.ndim > 1 and isinstance(self.basis, Basis):
-            product = self.basis.times(x, self.factors)
-        else:
-            product = (x @ self.basis.loadings * self.factors) @ self.basis.loadings.T
-        product += self.diagonal * x
+        product = self.basis.times(x, self.factors) + self.diagonal * x
         if self.spike:
             product += (self.spike.weight * (x @ self.spike.vector))[..., None] * self.spike.vector
         if self.attached:

@@ -8,6 +8,7 @@ import warnings
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from datetime import date
 from functools import partial
 from pathlib import Path
 from unittest.mock import patch
@@ -27,7 +28,8 @@ from erse_engine.days import Spells
 from erse_engine.estimators import adaptive, ripening
 from erse_engine.estimators.registry import DAILY, MONTHLY_ESTIMATORS
 from erse_engine.evaluation.walk_forward import Month, Recipe, Strategy, walk_forward
-from erse_engine.optimizer.constraints import Constraints, Market
+from erse_engine.optimizer.constraints import Constraints
+from erse_engine.optimizer.market import Market
 from erse_engine.optimizer.solve import solve_month
 from tests.support import forecasts
 
@@ -88,10 +90,12 @@ def _weights(month: Month, method: str, sample: Sample) -> Matrix:
     outcome, included = month.outcomes[method], month.selection.included
     assert outcome.estimate, outcome.reason
     names, form = [str(column) for column in range(sample.returns.shape[1])], outcome.estimate.form
-    terms = terms_from({"long_only": True, "max_weight": sample.cap}, names, Limits, labelled=False)
+    written, _ = terms_from({"long_only": True, "max_weight": sample.cap}, names, Limits, labelled=False)
     weights = np.zeros((len(KINDS), len(names)))
     weights[0, included] = outcome.weights
-    weights[1] = solve_month(Constraints(terms, Market(names, included, form, lambda: form)), None).weights
+    weights[1] = solve_month(
+        Constraints(written.at(date.min), Market(names, included, form, lambda: form)), None
+    ).weights
     return weights
 
 

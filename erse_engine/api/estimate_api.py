@@ -42,23 +42,21 @@ class Fit(Generic[WeightsT, CovarianceT]):
     that were set to 0 for each asset that had some. `floor` is ERSE's, and None for other methods.
     """
 
-    def __init__(self, method: str, month: Month, recent: Returns, delta: float) -> None:
+    def __init__(
+        self, method: str, month: Month, recent: Returns, delta: float, min_history: int | None = None
+    ) -> None:
         outcome, selection = month.outcomes[method], month.selection
         if outcome.weights is None:
             raise EstimatorUnavailable(f"{method} is unavailable: {outcome.reason}.")
         self.method = method
         self.floor = floor_of(month.window, delta) if method == "erse" and month.window else None
         self._recent, self._included, columns = recent, selection.included, recent.labels
-        self._weights, self._estimate, self._too_young = (
-            outcome.weights,
-            outcome.estimate,
-            selection.too_young,
-        )
+        self._weights, self._estimate = outcome.weights, outcome.estimate
         self._assets = columns[selection.included] if columns is not None and selection.excluded else columns
         self.excluded: dict[Hashable, str] = {
             recent.label(column): reason for column, reason in selection.excluded.items()
         }
-        self._young = selection.young
+        self._young, self._too_young, self._min_history = selection.young, selection.too_young, min_history
         self.filled: dict[Hashable, int] = {}
         for _, column in selection.filled:
             self.filled[recent.label(column)] = self.filled.get(recent.label(column), 0) + 1
@@ -97,7 +95,14 @@ class Fit(Generic[WeightsT, CovarianceT]):
     def _market(self) -> tuple[Market, pd.Index | None]:
         """For `optimize`, with the labels of all the assets, the excluded ones too."""
         form = self._estimate.form if self._estimate else None
-        market = Market(self._recent.names, self._included, form, self._forecast, too_young=self._too_young)
+        market = Market(
+            self._recent.names,
+            self._included,
+            form,
+            self._forecast,
+            too_young=self._too_young,
+            min_history=self._min_history,
+        )
         return market, self._recent.labels
 
     def _forecast(self, n_outside: int = 0) -> LowRank:
@@ -180,7 +185,9 @@ def estimate(
     (month,) = walk_forward(needed.values, recipe, range(last_row, last_row + 1), spells)
     recent = table.last(MONTHS)
     # A copy, since the caller may change the returns later. Keeping their layout spares a transposition.
-    fit: Fit[Any, Any] = Fit(method, month, replace(recent, values=recent.as_held().copy(order="K")), delta)
+    fit: Fit[Any, Any] = Fit(
+        method, month, replace(recent, values=recent.as_held().copy(order="K")), delta, min_history
+    )
     too_young = _too_young_in_words(len(month.selection.too_young), min_history)
     if fit.excluded and table.labels is None:
         raise DataError(

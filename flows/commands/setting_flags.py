@@ -7,6 +7,7 @@ from types import NoneType
 from typing import Annotated, Any, Literal, get_args, get_origin
 
 import typer
+from pydantic import BeforeValidator
 
 from erse_engine.config.parameters import Parameters
 from erse_engine.config.read_options import HoldingsAs, ReadOptions
@@ -64,6 +65,9 @@ def _flag(name: str) -> Parameter:
         **details,
     )
     kind = _as_typed(field.annotation)
+    if kind is int and any(isinstance(entry, BeforeValidator) for entry in field.metadata):
+        # Such a setting also takes words, as min_history takes "none".
+        kind = str
     annotation, default = (bool, False) if kind is bool else (kind | None, None)
     return Parameter(name, Parameter.KEYWORD_ONLY, default=default, annotation=Annotated[annotation, option])
 

@@ -115,10 +115,7 @@ def _with_fetched_days(
 def _from_files(settings: Settings, name: str, *, with_days: bool) -> _Past:
     mandate = settings.mandates[name]
     definition = catalogue.define(mandate.universe, settings)
-    has_days = (
-        DAILY in definition.estimators or settings.universes.get(mandate.universe, UniverseSettings()).daily
-    )
-    with_days = with_days or bool(has_days and definition.min_history)
+    with_days = with_days or catalogue.has_days_for_young_assets(mandate.universe, settings)
     panel = universe_returns.afresh(
         mandate.universe, settings, partial(fetch_patiently, Source.of(settings)), with_days=with_days
     )

@@ -66,7 +66,10 @@ def set_up(
     def panel_for_all(universe: str) -> Panel:
         """Among several universes, one without days only lacks that estimator."""
         if DAILY not in settings.estimators:
-            return panel_of(universe, with_days=False)
+            for_young = universe not in (*stored, *BUILT_IN) and catalogue.has_days_for_young_assets(
+                universe, settings
+            )
+            return panel_of(universe, with_days=for_young)
         try:
             panel = panel_of(universe, with_days=True)
         except SettingsError as error:

@@ -24,7 +24,7 @@ from erse_engine.config.parameters import DEFAULTS, MIN_WINDOW, Parameters
 from erse_engine.errors import DataError, EstimatorUnavailable, SettingsError
 from erse_engine.estimators.registry import check_estimator_name
 from erse_engine.evaluation.asset_selection import select
-from erse_engine.monitoring.nearly_constant import nearly_constant_in_words, volatilities_in
+from erse_engine.monitoring.nearly_constant import nearly_constant_in_words, volatilities_of_entered
 from erse_engine.months import month_end
 from erse_engine.optimizer.terms import Terms, WrittenTerms
 from erse_engine.rebalancing.known_returns import KnownReturns
@@ -131,7 +131,7 @@ def _warn_of_nearly_constant(returns: Returns, parameters: Parameters) -> None:
     for stop in range(parameters.n_months, len(returns.values) - parameters.lag):
         window = returns.values[stop - parameters.n_months : stop]
         selection, _ = select(window, len(window), parameters.max_gaps, min_history=parameters.min_history)
-        shares |= volatilities_in(window, returns.names, selection.included).nearly_constant()
+        shares |= volatilities_of_entered(window, returns.names, selection).nearly_constant()
     if shares:
         warn(f"In some or all of the windows, {nearly_constant_in_words(shares)}")
 

@@ -23,11 +23,11 @@ from erse_engine.days import SCALE_MONTHS
 from erse_engine.errors import DataError, EstimatorUnavailable, SettingsError
 from erse_engine.estimators.erse import WEAK_FLOOR, floor_of
 from erse_engine.estimators.low_rank import LowRank
-from erse_engine.evaluation.asset_selection import too_safe_in_words
+from erse_engine.evaluation.asset_selection import harmless_gaps, too_safe_in_words, zeros_while_ripening
 from erse_engine.evaluation.walk_forward import Month, Recipe, Strategy, walk_forward
 from erse_engine.forecasting.variance import MONTHS, History
 from erse_engine.monitoring.floor_messages import weak_shrinkage_in_words
-from erse_engine.monitoring.nearly_constant import nearly_constant_in_words, volatilities_in
+from erse_engine.monitoring.nearly_constant import nearly_constant_in_words, volatilities_of_entered
 from erse_engine.optimizer.market import Market
 from erse_engine.wording import first_few
 
@@ -195,8 +195,10 @@ def estimate(
             f"whose labels show which assets remain.{too_young}"
         )
     columns = range(table.values.shape[1])
-    calm = volatilities_in(table.values[-n_months:], columns, month.selection.included).nearly_constant()
-    _tell_of_trouble(fit, [table.names[column] for column in calm], too_young, n_months)
+    calm = volatilities_of_entered(table.values[-n_months:], columns, month.selection).nearly_constant()
+    _tell_of_trouble(
+        fit, [table.names[column] for column in calm], too_young, _too_safe_in_words(fit, recipe)
+    )
     return fit
 
 
@@ -210,16 +212,31 @@ def _check_rows(read: Returns) -> None:
         warn(fault)
 
 
-def _tell_of_trouble(fit: Fit[Any, Any], nearly_constant: list[str], too_young: str, n_months: int) -> None:
+def _tell_of_trouble(fit: Fit[Any, Any], nearly_constant: list[str], too_young: str, too_safe: str) -> None:
     if fit.excluded:
         warn(f"Assets left out (see fit.excluded): {_some(fit.excluded)}.{too_young}")
     if fit.filled:
-        too_safe = too_safe_in_words(max(fit.filled.values()), n_months)
-        warn(f"Gaps counted as 0 (see fit.filled): {_some(fit.filled)}. {too_safe or ''}".rstrip())
+        warn(f"Gaps counted as 0 (see fit.filled): {_some(fit.filled)}.{too_safe}")
+    elif too_safe:
+        warn(f"Young assets that are nearly seasoned have most of their gaps counted as 0.{too_safe}")
     if nearly_constant:
         warn(f"In this window, {nearly_constant_in_words(nearly_constant)}")
     if fit.floor is not None and fit.floor < WEAK_FLOOR:
         warn(f"This window has weak shrinkage. {weak_shrinkage_in_words(fit.floor)}")
+
+
+def _too_safe_in_words(fit: Fit[Any, Any], recipe: Recipe) -> str:
+    """Sentences to append to a warning of gaps, or nothing."""
+    n_months, longest = (
+        recipe.n_months,
+        max((history.months for history in fit._young.values()), default=None),
+    )
+    zeros = max(
+        [*fit.filled.values(), zeros_while_ripening(longest, n_months, recipe.max_gaps) if longest else 0]
+    )
+    if zeros <= harmless_gaps(n_months, recipe.min_history):
+        return ""
+    return f" {too_safe_in_words(zeros, n_months, recipe.min_history)}"
 
 
 def _too_young_in_words(count: int, min_history: int | None) -> str:

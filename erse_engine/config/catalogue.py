@@ -8,7 +8,7 @@ from erse_engine.config.built_in_universes import BUILT_IN, START
 from erse_engine.config.parameters import Definition
 from erse_engine.config.settings import Settings, UniverseSettings
 from erse_engine.errors import SettingsError, unknown_name
-from erse_engine.estimators.registry import ESTIMATORS, MONTHLY_ESTIMATORS, check_estimator_name
+from erse_engine.estimators.registry import DAILY, ESTIMATORS, MONTHLY_ESTIMATORS, check_estimator_name
 
 
 def choose_universes(
@@ -52,6 +52,13 @@ def define(universe: str, settings: Settings, stored: Definition | None = None) 
         )
     definition = Definition.model_validate(values | settings.given | table.given)
     return with_estimators(definition, ())
+
+
+def has_days_for_young_assets(universe: str, settings: Settings) -> bool:
+    """Whether a run on these settings would use daily returns for young assets, whatever the estimator."""
+    definition = define(universe, settings)
+    keeps_days = DAILY in definition.estimators or settings.universes.get(universe, UniverseSettings()).daily
+    return bool(definition.min_history and keeps_days)
 
 
 def with_estimators(definition: Definition, more: Sequence[str]) -> Definition:

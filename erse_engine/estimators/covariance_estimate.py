@@ -92,12 +92,12 @@ class Estimate:
             product += (x @ self.attached.loadings * self.attached.factors) @ self.attached.loadings.T
         return product
 
-    def mean_variance(self, units: Vector) -> float:
-        """The mean over assets of Σᵢᵢ / unitsᵢ²."""
+    def relative_variances(self, units: Vector) -> Vector:
+        """Σᵢᵢ / unitsᵢ². An estimate that only shrinks correlations in these units gives each asset the mean."""
         if isinstance(self.basis, Basis) and self.basis.scale is units and self.spike is None:
             # In these units the basis is orthonormal.
-            return float(self.factors.sum() / len(units) + np.mean(self.diagonal / units**2))
-        return float(np.mean(self.form.variances() / units**2))
+            return np.full(len(units), self.factors.sum() / len(units) + np.mean(self.diagonal / units**2))
+        return self.form.variances() / units**2
 
     @cached_property
     def form(self) -> LowRank:

@@ -4,7 +4,7 @@ docs/young-assets.md has the definition.
 """
 
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -31,6 +31,8 @@ from erse_engine.estimators.young_regression import Regression, regress
 
 # Keeps the ratio of two residual shares near 1 when the components explain nearly everything.
 MIN_RESIDUAL_SHARE = 0.02
+# An estimator may raise a seasoned asset's variance this many times as much as the median asset's.
+MOST_INFLATION = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,8 +119,9 @@ def _conditional(
     regression: Regression, components: Components, estimate: Estimate, *, on_window: bool
 ) -> Conditional:
     """The regression in the terms of one `estimate`, which is `on_window` if it read only the window's months."""
+    components, total = _without_inflation(components, estimate)
     covariances = estimate.times(components.portfolios)
-    residuals = regression.residual_variances * _residual_scale(components, estimate, covariances)
+    residuals = regression.residual_variances * _residual_scale(components, total, covariances)
     # Shrinkage takes variance from the leading component, and young assets should not inherit that understatement.
     shortfall = max(1 - covariances[-1] @ components.portfolios[-1], 0.0) if on_window else 0.0
 
@@ -129,12 +132,26 @@ def _conditional(
     )
 
 
-def _residual_scale(components: Components, estimate: Estimate, covariances: Matrix) -> float:
+def _without_inflation(components: Components, estimate: Estimate) -> tuple[Components, float]:
+    """The components to use with the `estimate`, and its mean variance of their standardized assets.
+
+    Shrinkage towards one variance for all can multiply that of T-bills by hundreds. The components hold much of such
+    an asset, so they would pass that on to the young ones. They hold less of it instead.
+    """
+    ratios = estimate.relative_variances(components.volatilities)
+    if ratios.max() <= MOST_INFLATION * ratios.min():
+        return components, float(ratios.mean())
+    excess = np.maximum(ratios / (MOST_INFLATION * np.median(ratios)), 1)
+    return replace(components, volatilities=components.volatilities * np.sqrt(excess)), float(
+        np.mean(ratios / excess)
+    )
+
+
+def _residual_scale(components: Components, total: float, covariances: Matrix) -> float:
     """The seasoned assets' residual variance in the estimate, over that in the window.
 
     Most estimators raise it, and young assets whose residuals were not raised as well would look like better buys.
     """
-    total = estimate.mean_variance(components.volatilities)
     products = covariances / components.volatilities**2 @ covariances.T
     explained = float(np.trace(np.linalg.solve(covariances @ components.portfolios.T, products)))
     residual = total - explained / len(components.volatilities)

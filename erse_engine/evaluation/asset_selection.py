@@ -8,12 +8,14 @@ import numpy as np
 from erse_engine.arrays import Indices, Mask, Matrix
 from erse_engine.days import Spells
 from erse_engine.estimators.components import months_with_days
+from erse_engine.estimators.ripening import RAMP_SHARE
 from erse_engine.estimators.window import Window
 
 # Returns worked out from prices that grow at a fixed rate differ only by rounding.
 CONSTANT_TOLERANCE = 1e-10
 # Gaps that count as 0 are worth a warning if they are more than this many, and more than this share of the window.
 MANY_GAPS, MANY_GAPS_SHARE = 10, 0.1
+MANY_GAPS_SHARE_WITH_YOUNG = 0.2
 
 _CONSTANT = "constant in the window"
 
@@ -84,14 +86,25 @@ def select(
     return selection, _window(history, n_months, spells, selection) if len(seasoned) else None
 
 
-def too_safe_in_words(n_gaps: int, n_months: int) -> str | None:
-    """A warning, if so many gaps of one asset count as 0 in a window of `n_months` that its risk is understated."""
-    if n_gaps <= max(MANY_GAPS, MANY_GAPS_SHARE * n_months):
-        return None
-    return (
-        f"Counting {n_gaps} of {n_months} months as 0 makes an asset look too safe. To hold assets with a short "
-        "history, lower max_gaps and set min_history."
-    )
+def harmless_gaps(n_months: int, min_history: int | None) -> float:
+    """How many of a window's months may count as 0 for an asset before that is worth a warning.
+
+    With `min_history` no asset needs `max_gaps` to get in, so then even the default is too much for a short window.
+    """
+    usual = max(MANY_GAPS, MANY_GAPS_SHARE * n_months)
+    return usual if min_history is None else min(usual, MANY_GAPS_SHARE_WITH_YOUNG * n_months)
+
+
+def zeros_while_ripening(months: int, n_months: int, max_gaps: int) -> int:
+    """The gaps that will count as 0 once a young asset is seasoned, if it is being phased in to that already."""
+    return max_gaps if n_months - months - max_gaps < RAMP_SHARE * n_months else 0
+
+
+def too_safe_in_words(n_gaps: int, n_months: int, min_history: int | None) -> str:
+    advice = "To hold assets with a short history, lower max_gaps and set min_history."
+    if min_history:
+        advice = f"Lower max_gaps, such as to {n_months // 12}: min_history lets those assets in without it."
+    return f"Counting {n_gaps} of {n_months} months as 0 makes an asset look too safe. {advice}"
 
 
 def _are_constant(returns: Matrix) -> Mask:

@@ -9,6 +9,7 @@ from datetime import date
 import numpy as np
 
 from erse_engine.arrays import Vector
+from erse_engine.config.parameters import Definition
 from erse_engine.monitoring.nearly_constant import Volatilities
 from erse_engine.months import add_months
 from erse_engine.records import Diagnostics, EstimatorMonth, Exclusion, Performance
@@ -23,7 +24,7 @@ class Facts:
     `departures` are that month's exclusions of assets that had entered the month before. `realized`
     has every estimator's returns up to that month, with NaN where it had none. `in_use` are the ones that people hold.
     `volatilities` are those of the assets that entered the month, over its window. `many_gaps` counts the
-    window's months that were taken as 0, for each asset with unusually many.
+    window's months that were taken as 0, for each asset with too many.
     """
 
     lead: str
@@ -37,6 +38,7 @@ class Facts:
     in_use: Collection[str]
     volatilities: Volatilities[str]
     many_gaps: Mapping[str, int]
+    min_history: int | None
 
 
 def facts_by_month(
@@ -44,15 +46,16 @@ def facts_by_month(
     estimates: Mapping[str, Sequence[EstimatorMonth]],
     performance: Mapping[str, Sequence[Performance]],
     departures: Sequence[Exclusion],
-    lead: str,
+    definition: Definition,
     in_use: Collection[str],
     volatilities: Callable[[date], Volatilities[str]],
     many_gaps: Mapping[date, Mapping[str, int]],
 ) -> Iterator[Facts]:
     """For each month of `diagnostics`. The other months are by estimator, oldest first.
 
-    With no estimator `in_use`, the `lead` is.
+    With no estimator `in_use`, the lead estimator is.
     """
+    lead = definition.lead
     statuses: defaultdict[date, list[EstimatorMonth]] = defaultdict(list)
     for months in estimates.values():
         for row in months:
@@ -80,4 +83,5 @@ def facts_by_month(
             in_use or [lead],
             volatilities(month.as_of),
             many_gaps.get(month.as_of, {}),
+            definition.min_history,
         )

@@ -9,6 +9,7 @@ import numpy as np
 from erse_engine.arrays import Indices, Matrix, Vector
 from erse_engine.config.parameters import MIN_WINDOW
 from erse_engine.config.settings import Thresholds
+from erse_engine.evaluation.asset_selection import Selection
 from erse_engine.wording import first_few
 
 # A name, or a column's number.
@@ -55,7 +56,18 @@ def _shares_of_next_calmest(rising: Vector) -> Vector:
     return np.minimum.accumulate(steps[::-1])[::-1]
 
 
-def volatilities_in(window: Matrix, assets: Sequence[Asset], columns: Indices) -> Volatilities[Asset]:
+def volatilities_of_entered(
+    window: Matrix, assets: Sequence[Asset], selection: Selection
+) -> Volatilities[Asset]:
+    """A young asset can take much of the weight from its first months on, so it is judged as early as can be."""
+    return volatilities_in(
+        window, assets, selection.included, MIN_WINDOW if selection.young else ENOUGH_MONTHS
+    )
+
+
+def volatilities_in(
+    window: Matrix, assets: Sequence[Asset], columns: Indices, enough_months: int = ENOUGH_MONTHS
+) -> Volatilities[Asset]:
     """Of those `columns` of the `window` (months × `assets`, NaN in the gaps) that have enough returns."""
     # Several times as fast as np.std, and exact enough for a threshold.
     variances = (
@@ -67,7 +79,7 @@ def volatilities_in(window: Matrix, assets: Sequence[Asset], columns: Indices) -
         counts[gappy] = (~np.isnan(window[:, gappy])).sum(axis=0)
         gappy = gappy[counts[gappy] > 0]
         values[gappy] = np.nanstd(window[:, gappy], axis=0)
-    has_enough = counts >= max(MIN_WINDOW, min(ENOUGH_MONTHS, counts.max()))
+    has_enough = counts >= max(MIN_WINDOW, min(enough_months, counts.max()))
     measured = columns[has_enough[columns]]
     return Volatilities([assets[column] for column in measured.tolist()], values[measured])
 

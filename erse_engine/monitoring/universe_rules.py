@@ -72,18 +72,17 @@ def nearly_constant(facts: Facts, thresholds: Thresholds, is_open: frozenset[str
 
 
 def gaps_as_zero(facts: Facts, _thresholds: Thresholds, _open: frozenset[str]) -> dict[str, Finding]:
-    month = facts.diagnostics
-    worst_first = sorted(facts.many_gaps.items(), key=lambda entry: (-entry[1], entry[0]))
-    assets = [
-        f"{asset} ({count})" for asset, count in worst_first if too_safe_in_words(count, month.n_months)
-    ]
-    if not assets:
+    if not facts.many_gaps:
         return {}
-    advice = too_safe_in_words(worst_first[0][1], month.n_months)
+    month, worst_first = (
+        facts.diagnostics,
+        sorted(facts.many_gaps.items(), key=lambda entry: (-entry[1], entry[0])),
+    )
+    assets = first_few([f"{asset} ({count})" for asset, count in worst_first])
+    advice = too_safe_in_words(worst_first[0][1], month.n_months, facts.min_history)
     return {
         "": Finding(
-            "warning",
-            f"Assets with many gaps in the window to {month.as_of:%Y-%m}: {first_few(assets)}. {advice}",
+            "warning", f"Assets with many gaps in the window to {month.as_of:%Y-%m}: {assets}. {advice}"
         )
     }
 

@@ -81,7 +81,12 @@ def _tell_of_too_young(edition: Edition, as_of: date, assets: Sequence[str]) -> 
     definition = edition.definition
     count = "1 asset is" if len(assets) == 1 else f"{len(assets):,} assets are"
     facts = f"{edition.universe}: {count} left out of {as_of:%Y-%m} as too young ({first_few(assets)})"
-    if definition.min_history:
+    most_months = definition.n_months - definition.max_gaps - 1
+    if definition.min_history and definition.window != "expanding" and definition.min_history > most_months:
+        log.warning(
+            "%s. In this window, min_history lets none in unless it is %d or less.", facts, most_months
+        )
+    elif definition.min_history:
         log.info("%s, with fewer months than min_history = %d.", facts, definition.min_history)
     else:
         log.warning(

@@ -7,7 +7,7 @@ from datetime import date
 from erse_engine.book import order_states
 from erse_engine.book.target_messages import about_new_targets
 from erse_engine.config.settings import UniverseSettings
-from erse_engine.evaluation.asset_selection import MANY_GAPS, select
+from erse_engine.evaluation.asset_selection import select
 from erse_engine.evaluation.walk_forward import recipe_for
 from erse_engine.monitoring.episodes import Episodes, Finding
 from erse_engine.monitoring.facts import facts_by_month
@@ -30,6 +30,7 @@ from erse_engine.store.tables.editions import Edition
 from erse_engine.store.tables.vintages import Timeline
 from erse_engine.universes.departures import departures
 from erse_engine.universes.window_volatilities import window_volatilities
+from erse_engine.universes.zeroed_gaps import too_many_zeros
 
 
 @dataclass(frozen=True)
@@ -148,10 +149,10 @@ def _judge_months(update: Update, episodes: Episodes, timeline: Timeline, n_mont
         history.estimates(session, edition),
         history.performance(session, edition),
         departures(session, timeline, first, edition.stored_month(None)),
-        edition.definition.lead,
+        edition.definition,
         {mandate.estimator for mandate in update.mandates.values()},
         window_volatilities(session, timeline),
-        history.many_gaps(session, edition, first, date.max, MANY_GAPS),
+        too_many_zeros(session, edition, first, date.max),
     ):
         for name, rule in RULES.items():
             findings = rule(facts, update.run.settings.alerts, episodes.open_subjects(name))

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from datetime import date
 
 from erse_engine.config.settings import Thresholds
-from erse_engine.evaluation.asset_selection import MANY_GAPS
 from erse_engine.evaluation.walk_forward import recipe_for, walk_forward
 from erse_engine.monitoring.facts import Facts, facts_by_month
 from erse_engine.monitoring.notices import urgency
@@ -20,6 +19,7 @@ from erse_engine.store.tables.mandates import MandateEdition
 from erse_engine.store.tables.vintages import Timeline
 from erse_engine.universes.departures import departures
 from erse_engine.universes.window_volatilities import window_volatilities
+from erse_engine.universes.zeroed_gaps import too_many_zeros
 
 VINTAGES_SHOWN = 6
 
@@ -56,10 +56,10 @@ def gather(
         estimates,
         performance,
         departed,
-        lead,
+        definition,
         {m.settings.estimator for m in mandates},
         window_volatilities(session, timeline),
-        history.many_gaps(session, edition, as_of, as_of, MANY_GAPS),
+        too_many_zeros(session, edition, as_of, as_of),
     )
     used, all_days = timeline.of(as_of), daily_returns.vintages(session, edition)
     daily = daily_returns.serving(all_days, as_of) or next(reversed(all_days), None)

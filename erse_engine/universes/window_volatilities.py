@@ -5,7 +5,7 @@ from datetime import date
 from functools import lru_cache, partial
 
 from erse_engine.evaluation.asset_selection import select
-from erse_engine.monitoring.nearly_constant import Volatilities, volatilities_in
+from erse_engine.monitoring.nearly_constant import Volatilities, volatilities_of_entered
 from erse_engine.store.session import Session
 from erse_engine.store.tables import returns
 from erse_engine.store.tables.vintages import Timeline
@@ -21,6 +21,6 @@ def window_volatilities(session: Session, timeline: Timeline) -> Callable[[date]
         so_far = panel.returns[: panel.row(as_of) + 1]
         window = so_far if definition.window == "expanding" else so_far[-definition.n_months :]
         selection, _ = select(window, len(window), definition.max_gaps, min_history=definition.min_history)
-        return volatilities_in(window, panel.assets, selection.included)
+        return volatilities_of_entered(window, panel.assets, selection)
 
     return of_month

@@ -7,7 +7,7 @@ from pydantic import ValidationError
 from erse_engine import estimate, optimize
 from erse_engine.config.parameters import Parameters
 from erse_engine.errors import DataError, SettingsError
-from erse_engine.evaluation.asset_selection import select, too_safe_in_words
+from erse_engine.evaluation.asset_selection import harmless_gaps, select
 from erse_engine.evaluation.walk_forward import recipe_for
 from support.synthetic import days_frame, frame, market, months_of
 
@@ -81,7 +81,33 @@ def test_many_gaps_that_count_as_zero_get_a_warning():
         UserWarning, match="Counting 30 of 60 months as 0 makes an asset look too safe.*min_history"
     ):
         estimate(listed(frame(), A4=30), max_gaps=40)
-    assert too_safe_in_words(10, 60) is too_safe_in_words(12, 120) is None
+    assert (harmless_gaps(60, None), harmless_gaps(120, 12)) == (10, 12)
+
+
+def test_with_the_key_the_default_max_gaps_gets_a_warning_on_a_short_window(recwarn):
+    estimate(listed(frame(24), A4=13), min_history=3, max_gaps=2)
+    assert not [warning for warning in recwarn if "too safe" in str(warning.message)]
+    for months in (13, 15):
+        with pytest.warns(
+            UserWarning, match="of 24 months as 0 makes an asset look too safe. Lower max_gaps, such as to 2"
+        ):
+            estimate(listed(frame(24), A4=months), min_history=3)
+
+
+def test_a_young_asset_that_is_nearly_constant_gets_a_warning_from_its_fourth_month():
+    returns = listed(frame(), A4=4)
+    returns["A4"] /= 200
+    with pytest.warns(UserWarning, match="A4 is nearly constant"):
+        estimate(returns, min_history=3)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("method", ["lin1p", "lin2p"])
+def test_shrinkage_that_multiplies_the_variance_of_t_bills_leaves_a_young_assets_alone(method):
+    returns = frame(60, 10)
+    returns["A0"] /= 100
+    variance = estimate(listed(returns, A4=24), method, min_history=12).covariance.loc["A4", "A4"]
+    assert 0.5 < variance / returns["A4"].var() < 2
 
 
 def test_with_the_key_every_method_reads_the_days():

@@ -112,6 +112,16 @@ def test_a_large_max_gaps_raises_an_alert_that_names_the_right_setting(project):
     assert "lower max_gaps and set min_history" in message
 
 
+def test_with_the_key_a_short_window_raises_that_alert_for_an_asset_that_is_being_phased_in(project):
+    project.configure("min_history = 4", top='estimators = ["erse"]')
+    project.release(with_listings(frame(30)))
+    project.run()
+    message = project.value(
+        "SELECT message FROM alerts WHERE rule = 'gaps_as_zero' AND resolved_as_of IS NULL"
+    )
+    assert "2002-06: A3 (10). Counting 10 of 24 months" in message
+
+
 def test_init_sets_the_key_unless_universes_are_stored_without_it(project, erse, monkeypatch):
     monkeypatch.chdir(project.folder)
     settings = project.folder / "erse.toml"

@@ -92,19 +92,15 @@ def young_assets(session: Session, edition: Edition, first: date, last: date) ->
     )
 
 
-def many_gaps(
-    session: Session, edition: Edition, first: date, last: date, more_than: int
-) -> dict[date, dict[str, int]]:
-    """By month, each asset with `more_than` so many gaps that count as 0 in the window, and their number."""
-    row, found = schema.fills.c, dict[date, dict[str, int]]()
+def gap_counts(session: Session, edition: Edition, first: date, last: date) -> list[tuple[date, str, int]]:
+    """Each month and asset with gaps that count as 0 in the window, and their number."""
+    row = schema.fills.c
     query = select(row.as_of, row.asset, func.count()).where(
         matching(schema.fills, edition.key | {"stage": "window"}), row.as_of.between(first, last)
     )
-    for as_of, asset, count in session.rows(
-        query.group_by(row.as_of, row.asset).having(func.count() > more_than)
-    ):
-        found.setdefault(as_of, {})[asset] = count
-    return found
+    return [
+        (as_of, asset, count) for as_of, asset, count in session.rows(query.group_by(row.as_of, row.asset))
+    ]
 
 
 def fills(session: Session, edition: Edition, first: date, last: date, stage: str) -> list[Fill]:

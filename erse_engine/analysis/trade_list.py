@@ -8,6 +8,7 @@ import numpy as np
 
 from erse_engine.book import holdings_file
 from erse_engine.book.holdings_file import HoldingsFile, HoldingsSource
+from erse_engine.book.mandate_plan import kept_now
 from erse_engine.book.mandate_walk import stored_constraints
 from erse_engine.config.limits import ROUNDING, MandateRules
 from erse_engine.drift import trading_cost
@@ -17,7 +18,6 @@ from erse_engine.months import annualized
 from erse_engine.optimizer.breaches import listed
 from erse_engine.records import NO_TRADE
 from erse_engine.reports.targets import Portfolio
-from erse_engine.roster import todays_name
 from erse_engine.store.session import Session
 from erse_engine.store.tables import covariances, history, mandates
 from erse_engine.store.tables.vintages import Timeline
@@ -76,7 +76,7 @@ def list_trades(
     known = {*targets, *_excluded(session, timeline, portfolio.as_of)} - lacking
     holdings = _read_holdings(timeline, portfolio.as_of, known, source)
     current = holdings.by_name
-    kept = {todays_name(name, timeline.rosters) for name in source.no_trade} if portfolio.mandate else set()
+    kept = _kept(session, timeline, portfolio, source.no_trade)
     withheld = [trade for trade in _trades(current, targets) if trade.asset in kept]
     targets |= {trade.asset: trade.current for trade in withheld}
     trades = _trades(current, targets)
@@ -112,6 +112,16 @@ def list_trades(
         holdings=holdings,
         warnings=[warning for warning in warnings if warning],
     )
+
+
+def _kept(session: Session, timeline: Timeline, portfolio: Portfolio, no_trade: Sequence[str]) -> set[str]:
+    """Today's names of what is not traded. An asset that the universe lacks has a target only for having been kept."""
+    if portfolio.mandate is None:
+        return set()
+    today = timeline.latest.roster
+    with_targets = {portfolio.assets[name] for name, weight in portfolio.weights.items() if weight}
+    kept = kept_now(session, timeline, portfolio.mandate, no_trade) | (with_targets & today.outside)
+    return {today.names[asset] for asset in kept} | set(no_trade)
 
 
 def _trades(current: Weights, targets: Weights) -> list[Trade]:

@@ -11,7 +11,8 @@ from erse_engine.config.settings import MandateSettings
 from erse_engine.errors import SettingsError
 from erse_engine.months import add_months
 from erse_engine.optimizer.terms import WrittenTerms
-from erse_engine.sources.limit_files import read_terms
+from erse_engine.roster import find_asset
+from erse_engine.sources.limit_files import kept_assets, read_terms
 from erse_engine.store.session import Session
 from erse_engine.store.tables import mandate_terms, mandates
 from erse_engine.store.tables.editions import Edition
@@ -119,9 +120,16 @@ def present_terms(
     timeline: Timeline, settings: MandateSettings, assets: dict[str, int], stored: Sequence[DatedTerms]
 ) -> WrittenTerms:
     """Names in the settings keep their `assets`, or those of the `stored` schedule. Names in files are today's."""
-    return read_terms(
-        settings, timeline.rosters, assets=assets, kept_before=stored[-1].terms.no_trade if stored else {}
-    )
+    return read_terms(settings, timeline.rosters, assets=assets, stored=stored[-1].terms if stored else None)
+
+
+def kept_now(
+    session: Session, timeline: Timeline, mandate: MandateEdition, no_trade: Sequence[str]
+) -> set[int]:
+    """The assets that today's `no_trade` stands for, as far as they have numbers yet."""
+    known = [name for name in no_trade if find_asset(name, timeline.rosters) is not None]
+    before = mandate_terms.schedule(session, mandate)[-1].terms.no_trade if known else {}
+    return set(kept_assets(known, timeline.rosters, before))
 
 
 def require_months_before(session: Session, edition: Edition, name: str, since: date) -> MandateEdition:

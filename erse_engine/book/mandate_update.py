@@ -9,6 +9,7 @@ import pyarrow as pa
 from erse_engine.book import risk_figures
 from erse_engine.book.mandate_plan import Continuation, MandatePlan, NewHistory, RestatementFrom
 from erse_engine.book.mandate_walk import MandateWalk, SolvedMonth
+from erse_engine.book.terms_schedule import no_trade_ahead
 from erse_engine.config.limits import MandateRules
 from erse_engine.config.settings import MandateSettings
 from erse_engine.estimators.daily import WAITING
@@ -163,6 +164,10 @@ def store(session: Session, timeline: Timeline, solved: SolvedPlan, run_id: int)
         mandate_terms.add(session, mandate, plan.schedule)
     elif plan.changed_terms and months:
         mandate_terms.add(session, mandate, plan.changed_terms)
+    elif plan.written and plan.first > timeline.latest.through:
+        mandate_terms.add(
+            session, mandate, no_trade_ahead(plan.written, plan.schedule[-1], plan.first, run_id)
+        )
     if isinstance(plan, RestatementFrom):
         mandates.copy_months(session, plan.source, mandate, plan.first)
     if months:

@@ -10,7 +10,7 @@ import numpy as np
 from erse_engine.arrays import Mask, Matrix, Vector
 from erse_engine.drift import drifted, portfolio_return, turnover
 from erse_engine.evaluation.calibration import bias_statistic, calibration_factor
-from erse_engine.evaluation.live_months import LiveMonth, Opening, really_held, with_revaluations
+from erse_engine.evaluation.live_months import LiveMonth, Opening, really_held
 from erse_engine.forecasting.optimism import MOST_SPREADS
 
 TRAILING_MONTHS = 36
@@ -157,9 +157,7 @@ class Ledger:
         if live:
             month, following = self.live[as_of_row], self.live.get(as_of_row + 1)
             opening = self._opening(as_of_row) or Opening(weights, weights)
-            closing = following.opening if following else None
-            returns = with_revaluations(opening, closing, returns)
-            held, assumed = really_held(opening, closing, returns)
+            held, assumed = really_held(opening, following.opening if following else None, returns)
             traded_from = month.opening.weights if month else None
         else:
             held, assumed = weights, False

@@ -76,25 +76,6 @@ def really_held(opening: Opening, closing: RealHoldings | None, returns: Vector)
     return _from_weights(opening, positions, gone, returns)
 
 
-def with_revaluations(opening: Opening, closing: RealHoldings | None, returns: Vector) -> Vector:
-    """The `returns`, with the change in value of each position that has none and was not to be traded.
-
-    That holds only if it explains the fund's value, and a return of 0 does not. Otherwise money may have moved.
-    """
-    if closing is None or not (opening.value and closing.value):
-        return returns
-    is_kept = (
-        np.isnan(returns) & (opening.ordered == opening.untraded) & (opening.untraded * closing.weights > 0)
-    )
-    if not is_kept.any() or not really_held(opening, closing, returns).assumed:
-        return returns
-    revalued = returns.copy()
-    revalued[is_kept] = (
-        closing.weights[is_kept] * closing.value / (opening.untraded[is_kept] * opening.value) - 1
-    )
-    return returns if really_held(opening, closing, revalued).assumed else revalued
-
-
 def _from_values(opening: Opening, positions: Vector, gone: Mask, growth: float, returns: Vector) -> Held:
     """The return is settled if what was held explains the change in value, so that no money was paid in or out."""
 

@@ -57,12 +57,16 @@ def on_doubtful_names(terms: Terms, market: Market, holdings: Vector | None) -> 
         )
     found += [
         f"The name {name} in no_trade was written for the asset that is now {names[asset]}, and today's {name} is "
-        "another one. Both are kept as they are. List the ones that you mean under today's names."
+        "another one. Both are kept as they are. To release the first, take the name out for one run."
         for asset, name in terms.no_trade.items()
-        if names[asset] != name and name in names and holdings is not None and holdings[asset]
+        if names[asset] != name
+        and name in names
+        and holdings is not None
+        and holdings[[asset, names.index(name)]].any()
     ]
-    limited = set(terms.bounds).union(*(group.assets for group in terms.groups.values()))
-    if unbound := dict.fromkeys(sorted((limited & lacking) - market.departed - set(terms.no_trade)), 0.0):
+    if unbound := dict.fromkeys(
+        sorted((terms.limited_assets & lacking) - market.departed - set(terms.no_trade)), 0.0
+    ):
         found.append(
             f"The bounds or groups name assets that the universe lacks: {_named(unbound, names)}. If the universe has "
             f"them under other names, those limits do not hold for them.{_hint(unbound, names)}"

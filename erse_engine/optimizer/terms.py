@@ -37,6 +37,11 @@ class Terms(BaseModel):
     no_trade: dict[int, str] = {}
     too_early: str | None = None
 
+    @property
+    def limited_assets(self) -> set[int]:
+        """Those that a bound or a group names."""
+        return set(self.bounds).union(*(group.assets for group in self.groups.values()))
+
     def with_parts(self, **parts: object) -> "Terms":
         return self.model_copy(update=parts)
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from erse_engine.book import holdings_file, mandate_update, nav_returns, order_states, ordering
-from erse_engine.book.mandate_plan import MandatePlan, plan_restatement, plan_run
+from erse_engine.book.mandate_plan import MandatePlan, kept_now, plan_restatement, plan_run
 from erse_engine.book.mandate_update import MandateSolver, SolvedPlan
 from erse_engine.book.mandate_walk import stored_constraints
 from erse_engine.book.nav_returns import FromBooks
@@ -21,9 +21,9 @@ from erse_engine.optimizer.terms import WrittenTerms
 from erse_engine.pipeline.run import Restatement, Update
 from erse_engine.pipeline.universe_result import mandate_subject
 from erse_engine.records import MandateMonth, OrderSet
-from erse_engine.roster import find_asset
 from erse_engine.sources.reader.advice import IN_A_MANDATE
 from erse_engine.store.tables import mandates, order_sets
+from erse_engine.store.tables.mandates import MandateEdition
 from erse_engine.store.tables.vintages import Timeline
 from erse_engine.universes.risk_model import RiskModel
 from erse_engine.wording import first_few
@@ -84,7 +84,7 @@ def rebalance(update: Update, timeline: Timeline, name: str) -> MandateResult:
     if failure := _failure(solver, newest, decision):
         raise _failed(update, name, result, ErseError(failure))
     _log_outcome(solved, newest, decision, result.new_orders)
-    _warn_of_orders_in_kept_assets(update, timeline, name)
+    _warn_of_orders_in_kept_assets(update, timeline, mandate)
     return result
 
 
@@ -190,9 +190,10 @@ def _log_outcome(
         tell("its groups or benchmark have changed in their files, and apply from the next month.")
 
 
-def _warn_of_orders_in_kept_assets(update: Update, timeline: Timeline, name: str) -> None:
+def _warn_of_orders_in_kept_assets(update: Update, timeline: Timeline, mandate: MandateEdition) -> None:
     """`no_trade` may have gained an asset since the open orders were issued."""
-    kept = {find_asset(asset, timeline.rosters) for asset in update.mandates[name].no_trade}
+    name = mandate.mandate
+    kept = kept_now(update.session, timeline, mandate, update.mandates[name].no_trade)
     still_open = order_sets.still_open(update.session).get(name) if kept else None
     if still_open is None or still_open.rebalance.held_month < timeline.newest_held:
         return

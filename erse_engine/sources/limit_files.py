@@ -29,12 +29,11 @@ def may_be_outside(rules: MandateRules, benchmarks: Dated[Mapping[str, float]] |
         benchmarks = read_benchmark(rules.benchmark).by_date
     elif benchmarks is None:
         benchmarks = {date.min: rules.benchmark if isinstance(rules.benchmark, dict) else {}}
-    members = dict.fromkeys(name for weights in benchmarks.values() for name in weights)
-    return [
-        *(name for name in members if not is_called_cash(name)),
-        *rules.no_trade,
+    members = [
+        *(name for weights in benchmarks.values() for name in weights),
         *members_of_dated_groups(rules),
     ]
+    return [*(name for name in dict.fromkeys(members) if not is_called_cash(name)), *rules.no_trade]
 
 
 def kept_assets(names: Sequence[str], rosters: Sequence[Roster], before: Mapping[int, str]) -> dict[int, str]:
@@ -51,20 +50,22 @@ def read_terms(
     rosters: Sequence[Roster],
     *,
     assets: Mapping[str, int] | None = None,
-    kept_before: Mapping[int, str] | None = None,
+    stored: Terms | None = None,
     benchmarks: Dated[Mapping[str, float]] | None = None,
 ) -> WrittenTerms:
     """The `rosters` know all names that `may_be_outside`. Names in files mean today's assets.
 
     So do names in the rules, unless their `assets` are given. Dated `benchmarks` take the place of the rules' own.
+    What the last `stored` terms made of a name still holds.
     """
     today = cache(partial(asset_named, rosters=rosters))
     written: Number = today if assets is None else assets.__getitem__
-    no_trade = kept_assets(rules.no_trade, rosters, kept_before or {})
+    no_trade = kept_assets(rules.no_trade, rosters, stored.no_trade if stored else {})
     benchmark = _by_month(_benchmarks(rules, written, today, benchmarks))
     vouched_for = set(no_trade).union(
         *(weights for weights in benchmark.values() if isinstance(weights, dict))
     )
+    vouched_for |= stored.limited_assets if stored else set()
     bounded, in_file = (
         _refusing(rosters[-1].outside - vouched_for, rosters, number) for number in (written, today)
     )

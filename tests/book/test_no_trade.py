@@ -85,16 +85,23 @@ def keeping(fund, *names):
     fund.set_up(f"long_only = true\nno_trade = {json.dumps(names)}")
 
 
-def test_a_name_that_passes_to_another_asset_keeps_both_with_an_alert(new_fund):
-    keeping(new_fund, "A0")
+@pytest.mark.parametrize("at_first", [["A0"], []])
+def test_a_name_that_passes_to_another_asset_keeps_both_with_an_alert(new_fund, erse, at_first):
+    keeping(new_fund, *at_first)
     new_fund.hold(1e6 * FAR)
     new_fund.reach("2002-06")
+    keeping(new_fund, "A0")
+    new_fund.run()
     renamed = {"A0": "A0Q", "A5": "A0"}
-    new_fund.hold(new_fund.grown(1e6 * new_fund.targets("2002-06"), "2002-07").rename(renamed))
+    held = new_fund.grown(1e6 * new_fund.targets("2002-06"), "2002-07").rename(renamed)
+    new_fund.hold(held)
     new_fund.returns = new_fund.returns.rename(columns=renamed)
     new_fund.reach("2002-07")
     assert traded(new_fund).isdisjoint({"A0", "A0Q"})
     assert "was written for the asset that is now A0Q" in new_fund.alert("unknown_assets")
+    new_fund.hold(held + 1e4, name="other.csv")
+    listed = json.loads(erse("trades", "--holdings", "other.csv", "--format", "json").out)
+    assert {trade["asset"] for trade in listed["trades"]}.isdisjoint({"A0", "A0Q"})
 
 
 def test_a_list_of_trades_leaves_a_kept_position_alone_and_says_so(fund, erse):
@@ -104,7 +111,7 @@ def test_a_list_of_trades_leaves_a_kept_position_alone_and_says_so(fund, erse):
     assert "no_trade keeps A0 away from the stored targets" in listed.err
 
 
-def test_a_kept_position_is_not_spent_as_cash_and_its_markdown_is_the_funds_loss(new_fund):
+def test_a_kept_position_is_not_spent_as_cash_and_a_change_in_its_value_leaves_the_return_assumed(new_fund):
     keeping(new_fund, "Cash collateral")
     new_fund.hold(pd.concat([8e5 * FAR, pd.Series({"Cash collateral": 2e5})]))
     new_fund.reach("2002-06")
@@ -114,10 +121,7 @@ def test_a_kept_position_is_not_spent_as_cash_and_its_markdown_is_the_funds_loss
     )
     new_fund.hold(closing)
     new_fund.reach("2002-07")
-    ((realized, assumed),) = new_fund.rows(
-        "SELECT realized_return, assumed FROM mandate_performance WHERE live"
-    )
-    assert (realized, assumed) == (pytest.approx(closing.sum() / 1e6 - 1), False)
+    assert new_fund.rows("SELECT assumed FROM mandate_performance WHERE live") == [(True,)]
 
 
 def test_a_restatement_leaves_each_past_live_month_what_could_not_be_traded_in_it(new_fund):

@@ -159,3 +159,12 @@ def test_a_member_whose_returns_have_stopped_earns_0_whoever_holds_it_and_is_an_
         tracker.returns.iloc[30].fillna(0) @ INDEX
     )
     assert "20.00% of the benchmark is in assets without usable returns" in tracker.alert("unknown_assets")
+
+
+def test_a_limit_on_a_lacking_member_does_not_stop_the_month_in_which_the_index_drops_it(tracker):
+    tracker.set_up(f"{LIMITS}\nbounds = {{ NEW = [0, 0] }}", holdings="")
+    tracker.hold(pd.concat([INDEX * 0.99, pd.Series({"NEW": 0.01})]), "weight", "index.csv")
+    tracker.reach("2002-05")
+    tracker.hold(INDEX, "weight", "index.csv")
+    tracker.reach("2002-06")
+    assert "The bounds or groups name assets that the universe lacks: NEW" in tracker.alert("unknown_assets")

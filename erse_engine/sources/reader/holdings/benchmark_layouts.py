@@ -13,7 +13,7 @@ from erse_engine.errors import DataError
 from erse_engine.sources.reader.cells.byte_cells import coded
 from erse_engine.sources.reader.cells.headings import ASSET, HEADINGS, find_column
 from erse_engine.sources.reader.cells.numbers import Numbers, is_missing, looks_like_number
-from erse_engine.sources.reader.cells.sheet import Sheet, cell_at, filled, heading_words, quoted
+from erse_engine.sources.reader.cells.sheet import Sheet, cell_at, filled, heading_words, quoted, quoted_list
 from erse_engine.sources.reader.holdings.headed_table import AS_MONEY, are_row_numbers
 from erse_engine.sources.reader.holdings.holdings_reader import check_positions
 from erse_engine.sources.reader.holdings.holdings_table import MUST_AGREE, find_table, marked_short
@@ -29,6 +29,7 @@ from erse_engine.sources.reader.tables.table import Table
 
 LAYOUT = "A dated benchmark needs the headings date, asset and weight, or date and a column for each asset."
 _ROWS_SAMPLED = 20
+_NAMES_THE_INDEX = ("index", "index name", "index code", "benchmark", "benchmark name")
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,7 @@ def is_wide(sheet: Sheet, header: int) -> bool:
 
 
 def long_entries(table: Table, dated: int, notes: list[str]) -> Entries:
+    _check_one_benchmark(table)
     by_date = rows_by_date(table, dated, notes)
     asset_column, value_column, heading = _long_columns(table, max(by_date.values(), key=len), notes)
     assets = names_in(table.column(asset_column))
@@ -78,6 +80,19 @@ def long_entries(table: Table, dated: int, notes: list[str]) -> Entries:
     for day, own in by_date.items():
         _check_listed_once(table, day, own.tolist(), assets)
     return Entries(assets, numbers, by_date, heading, place)
+
+
+def _check_one_benchmark(table: Table) -> None:
+    words = [heading_words(heading) for heading in table.header]
+    weights = [heading for heading, own in zip(table.header, words, strict=True) if "weight" in own.split()]
+    if len(weights) > 1:
+        raise DataError(f"it has weights under {quoted_list(weights)}. Keep only the benchmark's.")
+    for column in (column for column, own in enumerate(words) if own in _NAMES_THE_INDEX):
+        names = sorted(set(filled(list(coded(table.column(column))[0]))))
+        if len(names) > 1 and not all(map(looks_like_number, names)):
+            raise DataError(
+                f"column {quoted(table.header[column])} holds {quoted_list(names)}. Keep one index's rows."
+            )
 
 
 def _long_columns(table: Table, one_date: Indices, notes: list[str]) -> tuple[int, int, str]:

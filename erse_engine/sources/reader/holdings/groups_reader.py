@@ -8,13 +8,22 @@ import numpy as np
 from erse_engine.config.read_options import ReadOptions
 from erse_engine.errors import DataError
 from erse_engine.sources.reader.cells.headings import ASSET, find_column
-from erse_engine.sources.reader.cells.sheet import HEADER_WITHIN, Sheet, asset_name, filled
+from erse_engine.sources.reader.cells.sheet import (
+    HEADER_WITHIN,
+    Sheet,
+    asset_name,
+    cell_at,
+    filled,
+    heading_words,
+    quoted,
+)
 from erse_engine.sources.reader.formats.opening import load_bytes, open_sheets
 from erse_engine.sources.reader.holdings.group_rows import LAYOUT, GroupRows, Members, heads_groups
 from erse_engine.sources.reader.holdings.headed_table import advising, block_below, first_header
 from erse_engine.sources.reader.holdings.snapshot_dates import (
     check_no_row_lost,
     date_columns,
+    is_written_date,
     only_date_column,
     rows_by_date,
     snapshot_columns,
@@ -22,6 +31,8 @@ from erse_engine.sources.reader.holdings.snapshot_dates import (
 )
 from erse_engine.sources.reader.holdings.snapshot_members import check_complete
 from erse_engine.sources.reader.tables.table import Table
+
+_ENDS = ("valid to", "valid until", "to", "to date", "until", "thru", "end", "end date", "effective to")
 
 
 def read_dated_groups(path: Path) -> dict[date, dict[str, Members]]:
@@ -43,9 +54,22 @@ def _read(sheet: Sheet) -> dict[date, dict[str, Members]]:
     if not has_groups and (header := first_header(sheet, _heads_a_dated_list)) is not None:
         return _dated(sheet, header, date_columns(sheet, header), is_list=True)
     header = next((index for index, row in enumerate(sheet.rows) if heads_groups(row)), None)
+    if header is not None:
+        _refuse_intervals(sheet, header)
     if header is not None and (columns := snapshot_columns(sheet, header)):
         return _dated(sheet, header, columns, is_list=False)
     return {date.min: _undated(sheet, header)}
+
+
+def _refuse_intervals(sheet: Sheet, header: int) -> None:
+    """Read without its dates, a membership that has ended would hold for ever."""
+    for column, heading in enumerate(sheet.rows[header]):
+        below = (cell_at(row, column) for row in sheet.rows[header + 1 :])
+        if heading_words(heading) in _ENDS and any(map(is_written_date, below)):
+            raise DataError(
+                f"column {quoted(heading)} says when memberships end, which is not read. List each date's members "
+                "under the headings date, asset and group, or keep only today's rows and remove that column."
+            )
 
 
 def _heads_a_dated_list(sheet: Sheet, index: int) -> bool:

@@ -130,3 +130,21 @@ def test_a_refusal_names_the_file_and_the_cause(tmp_path: Path, lines: str, mess
     with pytest.raises(DataError, match=f"index.csv: .*{message}") as refusal:
         read(tmp_path, lines)
     assert " --" not in str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    ("header", "rows", "words"),
+    [
+        ("portfolio weight,benchmark weight", ("0.9,0.5", "0.1,0.5"), "Keep only the benchmark's"),
+        ("index,market cap", ("SP500,7000.5", "SP400,3000.5"), "Keep one index's rows"),
+    ],
+)
+def test_a_file_with_more_than_one_portfolio_is_refused(tmp_path, header, rows, words):
+    lines = [
+        f"{day},{asset},{row}"
+        for day in ("2020-01-31", "2020-02-29")
+        for asset, row in zip("AB", rows, strict=True)
+    ]
+    (tmp_path / "index.csv").write_text("\n".join([f"date,ticker,{header}", *lines]))
+    with pytest.raises(DataError, match=words):
+        read_benchmark(tmp_path / "index.csv")

@@ -96,3 +96,11 @@ def test_dates_that_make_no_snapshots_are_ignored(tmp_path: Path, lines: str) ->
 def test_a_refusal_names_the_file_and_the_cause(tmp_path: Path, lines: str, message: str) -> None:
     with pytest.raises(DataError, match=f"sectors.csv: .*{message}"):
         read(tmp_path, lines)
+
+
+def test_memberships_with_end_dates_are_refused(tmp_path):
+    (tmp_path / "groups.csv").write_text(
+        "asset,group,max,valid from,valid to\nA,IT,0.3,2010-01-01,2018-09-28\nA,Media,0.1,2018-09-29,\n"
+    )
+    with pytest.raises(DataError, match="'valid to' says when memberships end"):
+        read_dated_groups(tmp_path / "groups.csv")

@@ -165,7 +165,7 @@ def _no_trade_warning(withheld: Sequence[Trade]) -> str | None:
     if not withheld:
         return None
     return (
-        f"no_trade keeps {first_few([trade.asset for trade in withheld])} away from the stored targets, which changes "
+        f"{first_few([trade.asset for trade in withheld])} cannot be traded (see no_trade). Leaving that out changes "
         f"the cash after these trades by {sum(trade.change for trade in withheld):+.2%} of the fund. `erse rebalance` "
         "solves the other assets around them."
     )

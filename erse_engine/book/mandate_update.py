@@ -9,7 +9,6 @@ import pyarrow as pa
 from erse_engine.book import risk_figures
 from erse_engine.book.mandate_plan import Continuation, MandatePlan, NewHistory, RestatementFrom
 from erse_engine.book.mandate_walk import MandateWalk, SolvedMonth
-from erse_engine.book.terms_schedule import no_trade_ahead
 from erse_engine.config.limits import MandateRules
 from erse_engine.config.settings import MandateSettings
 from erse_engine.estimators.daily import WAITING
@@ -48,7 +47,11 @@ class SolvedPlan:
         """Whether the groups or the benchmark have changed, and no new month has taken that up yet."""
         if self.months or not (isinstance(self.plan, Continuation) and self.plan.changed_terms):
             return False
-        changed, stored = self.plan.changed_terms[-1].terms, self.plan.schedule[-1].terms
+        plan = self.plan
+        changed, stored = plan.changed_terms[-1].terms, plan.schedule[-1].terms
+        if plan.written and plan.schedule[-1].since >= plan.first:
+            # Dated rows for a month that is yet to come are no change.
+            stored = plan.written.dated_onto(stored, plan.schedule[-1].since)
         return (changed.groups, changed.benchmark) != (stored.groups, stored.benchmark)
 
 
@@ -162,12 +165,8 @@ def store(session: Session, timeline: Timeline, solved: SolvedPlan, run_id: int)
     if not isinstance(plan, Continuation):
         mandates.begin(session, mandate)
         mandate_terms.add(session, mandate, plan.schedule)
-    elif plan.changed_terms and months:
-        mandate_terms.add(session, mandate, plan.changed_terms)
-    elif plan.written and plan.first > timeline.latest.through:
-        mandate_terms.add(
-            session, mandate, no_trade_ahead(plan.written, plan.schedule[-1], plan.first, run_id)
-        )
+    else:
+        mandate_terms.add(session, mandate, plan.changed_terms if months else _ahead(plan, timeline, run_id))
     if isinstance(plan, RestatementFrom):
         mandates.copy_months(session, plan.source, mandate, plan.first)
     if months:
@@ -177,6 +176,21 @@ def store(session: Session, timeline: Timeline, solved: SolvedPlan, run_id: int)
         mandates.add(session, mandate, decided, targets, realized)
     live_record.add(session, timeline, mandate.mandate, solved.live, run_id)
     risk_figures.store_missing(session, timeline, mandate)
+
+
+def _ahead(plan: Continuation, timeline: Timeline, run_id: int) -> list[DatedTerms]:
+    """What is stored although no month was solved: a changed `no_trade`, whose names may soon mean other assets."""
+    stored = plan.schedule[-1]
+    if (
+        not (plan.written and plan.changed_terms)
+        or plan.changed_terms[-1].terms.no_trade == stored.terms.no_trade
+    ):
+        return []
+    if plan.first <= timeline.latest.through:
+        return plan.changed_terms
+    now = plan.changed_terms[-1].terms
+    terms = plan.written.dated_onto(stored.terms, plan.first).with_parts(no_trade=now.no_trade)
+    return [DatedTerms(plan.first, terms.with_limits(no_trade=now.limits.no_trade), run_id)]
 
 
 def _last_ready(session: Session, timeline: Timeline, rules: MandateRules) -> date:

@@ -42,17 +42,6 @@ def changes(
     return found[1:]
 
 
-def no_trade_ahead(
-    written: WrittenTerms, stored: DatedTerms, following: date, run_id: int
-) -> list[DatedTerms]:
-    """A `no_trade` that changes between months is stored at once, since its names may mean other assets by the next."""
-    now = written.at(following)
-    if now.no_trade == stored.terms.no_trade:
-        return []
-    terms = written.dated_onto(stored.terms, following).with_parts(no_trade=now.no_trade)
-    return [DatedTerms(following, terms.with_limits(no_trade=now.limits.no_trade), run_id)]
-
-
 def reaching_back(
     written: WrittenTerms, schedule: Sequence[DatedTerms], oldest: date, run_id: int
 ) -> list[DatedTerms]:

@@ -31,8 +31,8 @@ from erse_engine.estimators.young_regression import Regression, regress
 
 # Keeps the ratio of two residual shares near 1 when the components explain nearly everything.
 MIN_RESIDUAL_SHARE = 0.02
-# An estimator may raise a seasoned asset's variance this many times as much as the median asset's.
-MOST_INFLATION = 2
+# An estimator may raise a seasoned asset's variance this many times before the components hold less of it.
+MOST_INFLATION = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,7 +119,7 @@ def _conditional(
     regression: Regression, components: Components, estimate: Estimate, *, on_window: bool
 ) -> Conditional:
     """The regression in the terms of one `estimate`, which is `on_window` if it read only the window's months."""
-    components, total = _without_inflation(components, estimate)
+    components, total = _without_inflation(components, estimate, on_window=on_window)
     covariances = estimate.times(components.portfolios)
     residuals = regression.residual_variances * _residual_scale(components, total, covariances)
     # Shrinkage takes variance from the leading component, and young assets should not inherit that understatement.
@@ -132,19 +132,20 @@ def _conditional(
     )
 
 
-def _without_inflation(components: Components, estimate: Estimate) -> tuple[Components, float]:
+def _without_inflation(
+    components: Components, estimate: Estimate, *, on_window: bool
+) -> tuple[Components, float]:
     """The components to use with the `estimate`, and its mean variance of their standardized assets.
 
     Shrinkage towards one variance for all can multiply that of T-bills by hundreds. The components hold much of such
     an asset, so they would pass that on to the young ones. They hold less of it instead.
     """
     ratios = estimate.relative_variances(components.volatilities)
-    if ratios.max() <= MOST_INFLATION * ratios.min():
+    if not on_window or ratios.max() <= MOST_INFLATION:
         return components, float(ratios.mean())
-    excess = np.maximum(ratios / (MOST_INFLATION * np.median(ratios)), 1)
-    return replace(components, volatilities=components.volatilities * np.sqrt(excess)), float(
-        np.mean(ratios / excess)
-    )
+    excess = np.maximum(ratios / MOST_INFLATION, 1)
+    volatilities = components.volatilities * np.sqrt(excess)
+    return replace(components, volatilities=volatilities), float(np.mean(ratios / excess))
 
 
 def _residual_scale(components: Components, total: float, covariances: Matrix) -> float:

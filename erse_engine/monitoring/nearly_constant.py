@@ -18,6 +18,8 @@ Asset = TypeVar("Asset", str, int)
 DEFAULT_SHARE = Thresholds().nearly_constant
 # A new listing's first months say little about its volatility.
 ENOUGH_MONTHS = 12
+# A young asset can take much of the weight from its first months on. With four, a real stock has raised the alert.
+ENOUGH_IF_YOUNG = 6
 # The next calmest asset is calm itself, so a share of its volatility may be this many times as large.
 # A fund of T-bills has up to 0.12 of a bond fund's volatility, and a bond fund at least 0.19 of the calmest stock's.
 _NEXT_CALMEST_FACTOR = 3
@@ -59,9 +61,8 @@ def _shares_of_next_calmest(rising: Vector) -> Vector:
 def volatilities_of_entered(
     window: Matrix, assets: Sequence[Asset], selection: Selection
 ) -> Volatilities[Asset]:
-    """A young asset can take much of the weight from its first months on, so it is judged as early as can be."""
     return volatilities_in(
-        window, assets, selection.included, MIN_WINDOW if selection.young else ENOUGH_MONTHS
+        window, assets, selection.included, ENOUGH_IF_YOUNG if selection.young else ENOUGH_MONTHS
     )
 
 

@@ -94,8 +94,8 @@ def test_with_the_key_the_default_max_gaps_gets_a_warning_on_a_short_window(recw
             estimate(listed(frame(24), A4=months), min_history=3)
 
 
-def test_a_young_asset_that_is_nearly_constant_gets_a_warning_from_its_fourth_month():
-    returns = listed(frame(), A4=4)
+def test_a_young_asset_that_is_nearly_constant_gets_a_warning_from_its_sixth_month():
+    returns = listed(frame(), A4=6)
     returns["A4"] /= 200
     with pytest.warns(UserWarning, match="A4 is nearly constant"):
         estimate(returns, min_history=3)
@@ -103,9 +103,10 @@ def test_a_young_asset_that_is_nearly_constant_gets_a_warning_from_its_fourth_mo
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("method", ["lin1p", "lin2p"])
-def test_shrinkage_that_multiplies_the_variance_of_t_bills_leaves_a_young_assets_alone(method):
+@pytest.mark.parametrize("calm", [["A0"], ["A0", "A1", "A2", "A3", "A5", "A6"]])
+def test_shrinkage_that_multiplies_the_variance_of_t_bills_leaves_a_young_assets_alone(method, calm):
     returns = frame(60, 10)
-    returns["A0"] /= 100
+    returns[calm] /= 100
     variance = estimate(listed(returns, A4=24), method, min_history=12).covariance.loc["A4", "A4"]
     assert 0.5 < variance / returns["A4"].var() < 2
 

@@ -12,6 +12,8 @@ from erse_engine import estimate, optimize
 from support.fund import FAR, LIMITS, RETURNS
 from support.servers import webhook
 
+pytestmark = pytest.mark.long
+
 
 def test_the_newest_month_has_the_best_trades_within_the_cap_and_writes_them_in_money(fund, erse):
     best = optimize(estimate(RETURNS[:"2002-06"][-24:]), FAR, long_only=True, max_turnover=0.05)
@@ -34,7 +36,6 @@ def test_the_newest_month_has_the_best_trades_within_the_cap_and_writes_them_in_
     assert "real holdings" in erse("weights").out
 
 
-@pytest.mark.long
 def test_under_a_lag_the_cap_holds_and_each_month_is_closed_by_the_right_holdings(new_fund, erse):
     new_fund.set_up(top="lag = 1")
     amounts, earned = 1e6 * FAR, []
@@ -122,7 +123,6 @@ def test_holdings_that_were_saved_just_after_the_last_trades_are_seen_not_to_be_
     assert fund.order_files() == []
 
 
-@pytest.mark.long
 def test_after_orders_late_in_a_month_the_very_same_amounts_still_make_the_next_one_wait(fund, erse):
     fund.hold(amounts := fund.grown(1e6 * fund.targets("2002-06"), "2002-07"))
     erse("rebalance")
@@ -149,7 +149,6 @@ def test_months_that_pass_without_a_run_are_missed_and_no_restatement_changes_th
     pd.testing.assert_frame_equal(fund.live_record()[columns], record[columns])
 
 
-@pytest.mark.long
 def test_on_request_each_breach_is_named_and_the_months_targets_stay(new_fund, erse):
     new_fund.set_up(f"{LIMITS}\nbounds = {{ A0 = [0, 0] }}", holdings="")
     new_fund.reach("2002-06")
@@ -171,7 +170,6 @@ def test_on_request_each_breach_is_named_and_the_months_targets_stay(new_fund, e
     assert (new_fund.orders()["breaches"], new_fund.orders()["rebalance_id"]) == ([], 2)
 
 
-@pytest.mark.long
 def test_on_request_a_waiting_month_is_solved_and_gets_no_second_orders(fund, erse):
     fund.reach("2002-07", fails=True)
     assert "has not been saved" in erse("rebalance", code=1).err
@@ -186,7 +184,6 @@ def test_on_request_a_waiting_month_is_solved_and_gets_no_second_orders(fund, er
     assert fund.targets("2002-07").sum() == pytest.approx(1)
 
 
-@pytest.mark.long
 def test_a_month_that_a_plain_rebalance_solved_follows_a_restated_cap(fund, erse):
     fund.reach("2002-07", fails=True)
     fund.hold(amounts := fund.grown(1e6 * FAR, "2002-07"))
@@ -217,7 +214,6 @@ def test_a_mandate_that_gains_holdings_gets_orders_once_and_is_live_from_then_on
     assert erse("verify", "--month", "2002-06").out.count("same") == 2
 
 
-@pytest.mark.long
 def test_restatements_keep_the_live_record(fund, erse):
     fund.hold(fund.grown(1e6 * fund.targets("2002-06"), "2002-07"))
     fund.reach("2002-07")
@@ -241,7 +237,6 @@ def test_restatements_keep_the_live_record(fund, erse):
     assert fund.orders()["rebalance_id"] == 3
 
 
-@pytest.mark.long
 def test_restated_limits_leave_what_the_fund_earned(new_fund, erse):
     new_fund.set_up("long_only = true\ncash = 0.2")
     new_fund.hold(1e6 * FAR)
@@ -257,7 +252,6 @@ def test_restated_limits_leave_what_the_fund_earned(new_fund, erse):
     assert erse("verify", "--month", "2002-06").out.count("same") == 2
 
 
-@pytest.mark.long
 def test_on_request_an_edited_benchmark_waits_for_the_next_month(new_fund, erse):
     new_fund.set_up('benchmark = "index.csv"\nobjective = "tracking_error"')
     for name in ("held.csv", "index.csv"):

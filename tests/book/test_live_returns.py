@@ -5,6 +5,8 @@ import pytest
 
 from support.fund import FAR, LIMITS, RETURNS
 
+pytestmark = pytest.mark.long
+
 JULY = RETURNS.loc["2002-07-31"]
 WITH_NAV = 'holdings = "held.csv"\nnav = "nav.csv"'
 
@@ -75,7 +77,6 @@ def test_the_books_give_the_time_weighted_return_and_a_late_value_fills_its_mont
     assert (returns(fund), fund.value("SELECT count(*) FROM nav")) == (booked, 3)
 
 
-@pytest.mark.long
 def test_trouble_with_the_books_is_told_and_holds_no_orders_up(fund):
     fund.set_up(holdings=WITH_NAV)
     amounts = 1e6 * FAR
@@ -104,7 +105,6 @@ def test_trouble_with_the_books_is_told_and_holds_no_orders_up(fund):
     assert returns(fund)[0] == (pytest.approx(FAR @ JULY), "holdings", False)
 
 
-@pytest.mark.long
 def test_a_file_of_recent_values_goes_on_from_the_stored_ones_or_is_refused(fund):
     fund.set_up(holdings=WITH_NAV)
     write_nav(fund, "2002-06-28,1000000,", "2002-07-31,1110000,100000")
@@ -123,7 +123,6 @@ def test_a_file_of_recent_values_goes_on_from_the_stored_ones_or_is_refused(fund
         assert trouble in fund.alert("nav_in_doubt")
 
 
-@pytest.mark.long
 def test_a_value_that_is_taken_out_of_the_file_no_longer_counts(fund):
     fund.set_up(holdings=WITH_NAV)
     fund.hold(fund.grown(1e6 * fund.targets("2002-06"), "2002-07"), cash=2e5)

@@ -108,7 +108,7 @@ def test_a_list_of_trades_leaves_a_kept_position_alone_and_says_so(fund, erse):
     fund.set_up('long_only = true\nmax_turnover = 0.05\ncost_bps = 10\nno_trade = ["A0"]')
     listed = erse("trades", "--holdings", "held.csv", "--format", "json")
     assert "A0" not in {trade["asset"] for trade in json.loads(listed.out)["trades"]}
-    assert "no_trade keeps A0 away from the stored targets" in listed.err
+    assert "A0 cannot be traded (see no_trade)" in listed.err
 
 
 def test_a_kept_position_is_not_spent_as_cash_and_a_change_in_its_value_leaves_the_return_assumed(new_fund):
@@ -144,3 +144,14 @@ def test_a_misspelt_name_that_was_once_given_a_number_is_still_refused_in_a_limi
     new_fund.reach("2002-01")
     new_fund.set_up(limit, holdings="")
     assert "Unknown asset 'a5'. Did you mean 'A5'?" in new_fund.restate(fails=True).failures[0]
+
+
+def test_a_list_that_changes_while_a_month_waits_is_stored_at_once_and_only_once(new_fund):
+    keeping(new_fund)
+    new_fund.hold(1e6 * FAR)
+    new_fund.reach("2002-05")
+    keeping(new_fund, "A0")
+    for _ in range(2):
+        new_fund.reach("2002-06", fails=True)
+    stored = new_fund.rows("SELECT since, definition ->> 'no_trade' FROM mandate_terms ORDER BY since")
+    assert stored == [(date(2001, 12, 31), "[]"), (date(2002, 6, 30), '["A0"]')]

@@ -13,6 +13,8 @@ from support.fund import FAR, LIMITS, RETURNS
 from support.project import ERSE
 from support.servers import webhook
 
+pytestmark = pytest.mark.long
+
 
 def back_up(fund):
     shutil.copy(fund.database, fund.folder / "backup.duckdb")
@@ -217,7 +219,6 @@ def test_orders_are_withdrawn_if_their_names_pass_to_other_assets_or_the_univers
     assert (fund.order_files(), fund.states()) == ([], ["expired", "cancelled"])
 
 
-@pytest.mark.long
 def test_orders_against_restated_limits_are_withdrawn_and_the_next_good_run_issues_new_ones(fund):
     first = fund.orders()
     (fund.folder / "held.csv").unlink()
@@ -230,7 +231,6 @@ def test_orders_against_restated_limits_are_withdrawn_and_the_next_good_run_issu
     assert fund.states() == ["replaced", "open"]
 
 
-@pytest.mark.long
 @pytest.mark.parametrize("is_cancelled", [False, True])
 def test_a_withdrawn_set_leaves_orders_due_even_if_they_are_the_same(fund, erse, is_cancelled):
     first = fund.orders()
@@ -245,7 +245,6 @@ def test_a_withdrawn_set_leaves_orders_due_even_if_they_are_the_same(fund, erse,
     assert fund.orders()["trades"] == first["trades"]
 
 
-@pytest.mark.long
 def test_a_mandate_that_moves_to_a_renamed_universe_goes_on(fund):
     first, settings = fund.orders()["order_set"], fund.folder / "erse.toml"
     settings.write_text(settings.read_text().replace("universes.u", "universes.v").replace('"u"', '"v"'))
@@ -257,7 +256,6 @@ def test_a_mandate_that_moves_to_a_renamed_universe_goes_on(fund):
     assert fund.live_record()["assumed"].tolist() == [False]
 
 
-@pytest.mark.long
 def test_after_the_lag_is_lowered_each_month_still_gets_its_orders(new_fund, erse):
     new_fund.set_up(top="lag = 1")
     new_fund.hold(1e6 * FAR)
@@ -278,7 +276,6 @@ def test_amounts_that_lack_the_trades_of_a_done_set_are_noticed_at_other_prices(
     assert "would trade twice" in erse("rebalance").err
 
 
-@pytest.mark.long
 def test_holdings_that_were_saved_before_the_months_set_was_marked_done_get_a_warning(fund, erse):
     name = fund.orders()["order_set"]
     fund.hold(1e6 * (FAR + fund.targets("2002-06")) / 2)
@@ -289,7 +286,6 @@ def test_holdings_that_were_saved_before_the_months_set_was_marked_done_get_a_wa
     assert f"saved before the orders {name} were marked done" in fund.orders()["warnings"][0]
 
 
-@pytest.mark.long
 def test_a_later_set_does_not_hide_positions_that_are_back_where_a_done_set_began(fund, erse):
     erse("orders", "--done", fund.orders()["order_set"])
     fund.hold(1e6 * fund.targets("2002-06"))
@@ -298,7 +294,6 @@ def test_a_later_set_does_not_hide_positions_that_are_back_where_a_done_set_bega
     assert "holdings are still those from before" in erse("rebalance", code=1).err
 
 
-@pytest.mark.long
 def test_a_set_that_is_done_cancels_its_twin_whatever_lies_between(fund, erse):
     first = fund.orders()["order_set"]
     fund.hold(1e6 * FAR * [0.8, 1.2, 1.2, 1, 1, 1], name="other.csv")
@@ -309,7 +304,6 @@ def test_a_set_that_is_done_cancels_its_twin_whatever_lies_between(fund, erse):
     assert (fund.order_files(), fund.states()) == ([], ["done", "replaced", "cancelled"])
 
 
-@pytest.mark.long
 def test_a_renamed_mandate_whose_holdings_are_in_doubt_can_go_ahead(fund, erse):
     fund.hold(fund.grown(1e6 * FAR, "2002-07")[:2])
     fund.set_up(name="core2")
@@ -318,7 +312,6 @@ def test_a_renamed_mandate_whose_holdings_are_in_doubt_can_go_ahead(fund, erse):
     assert fund.orders()["as_of"] == "2002-07-31"
 
 
-@pytest.mark.long
 def test_a_mandate_that_is_renamed_after_trading_is_told_of_the_months_orders(fund, erse):
     first = fund.orders()["order_set"]
     fund.hold(1e6 * fund.targets("2002-06"))
@@ -328,7 +321,6 @@ def test_a_mandate_that_is_renamed_after_trading_is_told_of_the_months_orders(fu
     assert f"under another name: {first} (done)" in fund.orders()["warnings"][-1]
 
 
-@pytest.mark.long
 def test_a_rebalance_that_cannot_print_its_orders_does_not_claim_to_have_failed(fund):
     with Path("/dev/full").open("w") as full:
         ended = subprocess.run(

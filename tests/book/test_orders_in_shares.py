@@ -10,6 +10,8 @@ import pytest
 
 from support.fund import RETURNS
 
+pytestmark = pytest.mark.long
+
 PRICES = pd.Series([101.37, 48.2, 733.05, 12.84, 250.0, 67.9], RETURNS.columns)
 LOTS = pd.Series([1, 10, 1, 100, 1, 1], RETURNS.columns)
 SHARES = pd.Series({"A0": 4000, "A1": 6005, "A2": 300}).reindex(RETURNS.columns, fill_value=0)
@@ -133,7 +135,6 @@ def test_a_split_or_a_unit_that_only_one_file_has_makes_the_month_wait(desk, pri
     assert all("the value of A0 has changed" in failure for failure in failures)
 
 
-@pytest.mark.long
 def test_a_reverse_split_of_a_position_that_was_just_bought_makes_no_month_wait(desk):
     desk.reach("2002-06")
     quantities, split = traded(desk), pd.Series(1, RETURNS.columns)
@@ -144,7 +145,6 @@ def test_a_reverse_split_of_a_position_that_was_just_bought_makes_no_month_wait(
     assert (desk.orders()["as_of"], desk.orders()["warnings"]) == ("2002-07-31", [])
 
 
-@pytest.mark.long
 def test_marking_last_months_set_done_withdraws_one_from_the_same_shares_and_the_next_run_replaces_it(
     desk, erse
 ):
@@ -163,7 +163,6 @@ def test_marking_last_months_set_done_withdraws_one_from_the_same_shares_and_the
     assert (desk.states(), desk.orders()["warnings"]) == (["done", "replaced", "replaced", "open"], [])
 
 
-@pytest.mark.long
 def test_a_cancelled_set_does_not_hide_an_earlier_one_that_the_holdings_lack(desk, erse):
     desk.reach("2002-06")
     june, prices = desk.orders()["order_set"], desk.grown(PRICES, "2002-07")
@@ -178,7 +177,6 @@ def test_a_cancelled_set_does_not_hide_an_earlier_one_that_the_holdings_lack(des
     assert f"{june}, which are done" in desk.reach("2002-08", fails=True).failures[0]
 
 
-@pytest.mark.long
 def test_a_set_that_was_never_traded_does_not_hide_shares_that_fall_back_behind_a_done_one(desk, erse):
     desk.reach("2002-06")
     june, quantities, prices = desk.orders()["order_set"], traded(desk), desk.grown(PRICES, "2002-07")
@@ -191,7 +189,6 @@ def test_a_set_that_was_never_traded_does_not_hide_shares_that_fall_back_behind_
     assert f"{june}, which are done" in desk.reach("2002-08", fails=True).failures[0]
 
 
-@pytest.mark.long
 def test_a_purchase_that_a_later_set_sells_again_is_not_missed_except_in_the_very_file_before_it(desk, erse):
     shares = SHARES * (SHARES.index != "A1")
     fixed = ", ".join(f"{a} = [{w}, {w}]" for a, w in (shares * PRICES / (shares @ PRICES + 5e4))[:5].items())
@@ -216,7 +213,6 @@ def test_a_purchase_that_a_later_set_sells_again_is_not_missed_except_in_the_ver
     assert "holdings are still those from before" in erse("rebalance", code=1).err
 
 
-@pytest.mark.long
 def test_orders_late_in_a_month_do_not_make_the_next_months_quotes_look_old(desk, erse):
     desk.reach("2002-06")
     shares, prices = SHARES + traded(desk), desk.grown(PRICES, "2002-07")

@@ -11,6 +11,8 @@ from support.project import assert_same_results
 from support.servers import http_server
 from support.synthetic import frame
 
+pytestmark = pytest.mark.long
+
 FULL = frame(44)
 TOP = 'estimators = ["erse", "ew"]'
 MANDATE = '[mandates.core]\nuniverse = "u"\nlong_only = true\nmax_turnover = 0.1\n'
@@ -28,7 +30,6 @@ def news(run, rule):
     return [notice.event for notice in run.results["u"].news if notice.episode.rule == rule]
 
 
-@pytest.mark.long
 def test_a_mandate_solved_later_sees_each_month_as_it_was_known_then(stored):
     stored.release(FULL[:42].drop(columns="A0").rename(columns={"A1": "B1"}) * 1.05)
     stored.run(pages=True)

@@ -29,7 +29,8 @@ from erse_engine.sources.reader.tables.table import Table
 
 LAYOUT = "A dated benchmark needs the headings date, asset and weight, or date and a column for each asset."
 _ROWS_SAMPLED = 20
-_NAMES_THE_INDEX = ("index", "index name", "index code", "benchmark", "benchmark name")
+_NAMES_THE_INDEX = ("index", "index name", "index code", "index id", "benchmark", "benchmark name")
+_WHOSE_WEIGHTS = {"benchmark", "index", "portfolio", "fund"}
 
 
 @dataclass(frozen=True)
@@ -62,9 +63,11 @@ def is_wide(sheet: Sheet, header: int) -> bool:
 
 
 def long_entries(table: Table, dated: int, notes: list[str]) -> Entries:
-    _check_one_benchmark(table)
     by_date = rows_by_date(table, dated, notes)
     asset_column, value_column, heading = _long_columns(table, max(by_date.values(), key=len), notes)
+    _check_one_column_of_weights(table)
+    if headed_as(heading) not in ("weights", "percent"):
+        _check_one_index(table, asset_column, by_date)
     assets = names_in(table.column(asset_column))
     check_no_row_lost(table, asset_column, assets)
     if unnamed := [index for index, asset in enumerate(assets) if asset in ("", "-")]:
@@ -82,17 +85,25 @@ def long_entries(table: Table, dated: int, notes: list[str]) -> Entries:
     return Entries(assets, numbers, by_date, heading, place)
 
 
-def _check_one_benchmark(table: Table) -> None:
-    words = [heading_words(heading) for heading in table.header]
-    weights = [heading for heading, own in zip(table.header, words, strict=True) if "weight" in own.split()]
-    if len(weights) > 1:
+def _check_one_column_of_weights(table: Table) -> None:
+    """A further column such as 'weight change' is no rival, but one that says whose weights it has is."""
+    weights = [heading for heading in table.header if "weight" in heading_words(heading).split()]
+    if len(weights) > 1 and any(_WHOSE_WEIGHTS.intersection(heading_words(h).split()) for h in weights):
         raise DataError(f"it has weights under {quoted_list(weights)}. Keep only the benchmark's.")
-    for column in (column for column, own in enumerate(words) if own in _NAMES_THE_INDEX):
-        names = sorted(set(filled(list(coded(table.column(column))[0]))))
-        if len(names) > 1 and not all(map(looks_like_number, names)):
-            raise DataError(
-                f"column {quoted(table.header[column])} holds {quoted_list(names)}. Keep one index's rows."
-            )
+
+
+def _check_one_index(table: Table, asset_column: int, by_date: dict[date, Indices]) -> None:
+    """Unlike weights, market values have no sum that would show the rows of a second index."""
+    for column, heading in enumerate(table.header):
+        if column == asset_column or heading_words(heading) not in _NAMES_THE_INDEX:
+            continue
+        distinct, codes = coded(table.column(column))
+        for day, own in by_date.items():
+            names = filled([distinct[code] for code in np.unique(codes[own]).tolist()])
+            if len(names) > 1 and not all(map(looks_like_number, names)):
+                raise DataError(
+                    f"column {quoted(heading)} holds {quoted_list(names)} on {day}. Keep one index's rows."
+                )
 
 
 def _long_columns(table: Table, one_date: Indices, notes: list[str]) -> tuple[int, int, str]:

@@ -1,5 +1,6 @@
 """Reading a file of groups, which has an asset on each row with its group, and perhaps a date, a min and a max."""
 
+import re
 from datetime import date
 from pathlib import Path
 
@@ -32,7 +33,20 @@ from erse_engine.sources.reader.holdings.snapshot_dates import (
 from erse_engine.sources.reader.holdings.snapshot_members import check_complete
 from erse_engine.sources.reader.tables.table import Table
 
-_ENDS = ("valid to", "valid until", "to", "to date", "until", "thru", "end", "end date", "effective to")
+_ENDS = (
+    "valid to",
+    "valid until",
+    "to",
+    "to date",
+    "until",
+    "thru",
+    "end",
+    "end date",
+    "effective to",
+    "thru date",
+    "date removed",
+    "removed",
+)
 
 
 def read_dated_groups(path: Path) -> dict[date, dict[str, Members]]:
@@ -54,10 +68,10 @@ def _read(sheet: Sheet) -> dict[date, dict[str, Members]]:
     if not has_groups and (header := first_header(sheet, _heads_a_dated_list)) is not None:
         return _dated(sheet, header, date_columns(sheet, header), is_list=True)
     header = next((index for index, row in enumerate(sheet.rows) if heads_groups(row)), None)
-    if header is not None:
-        _refuse_intervals(sheet, header)
     if header is not None and (columns := snapshot_columns(sheet, header)):
         return _dated(sheet, header, columns, is_list=False)
+    if header is not None:
+        _refuse_intervals(sheet, header)
     return {date.min: _undated(sheet, header)}
 
 
@@ -65,11 +79,17 @@ def _refuse_intervals(sheet: Sheet, header: int) -> None:
     """Read without its dates, a membership that has ended would hold for ever."""
     for column, heading in enumerate(sheet.rows[header]):
         below = (cell_at(row, column) for row in sheet.rows[header + 1 :])
-        if heading_words(heading) in _ENDS and any(map(is_written_date, below)):
+        if heading_words(heading) in _ENDS and any(map(_is_past, below)):
             raise DataError(
                 f"column {quoted(heading)} says when memberships end, which is not read. List each date's members "
                 "under the headings date, asset and group, or keep only today's rows and remove that column."
             )
+
+
+def _is_past(cell: str) -> bool:
+    """By its year alone, so that the order of day and month does not matter."""
+    year = re.search(r"(?:19|2\d)\d\d", cell)
+    return is_written_date(cell) and (year is None or int(year[0]) <= date.today().year)
 
 
 def _heads_a_dated_list(sheet: Sheet, index: int) -> bool:

@@ -148,3 +148,18 @@ def test_a_file_with_more_than_one_portfolio_is_refused(tmp_path, header, rows, 
     (tmp_path / "index.csv").write_text("\n".join([f"date,ticker,{header}", *lines]))
     with pytest.raises(DataError, match=words):
         read_benchmark(tmp_path / "index.csv")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "date,asset,weight,weight change\n2020-01-31,A,0.6,0\n2020-01-31,B,0.4,0\n"
+        "2020-02-29,A,0.6,0\n2020-02-29,B,0.4,0",
+        "date,index name,asset,market cap\n2020-01-31,X30,A,6000.0\n2020-01-31,X30,B,4000.0\n"
+        "2020-02-29,X40,A,6000.0\n2020-02-29,X40,B,4000.0",
+        "date,asset,weight,index\n2020-01-31,A,0.6,X\n2020-01-31,B,0.4,Y\n2020-02-29,A,0.6,X\n2020-02-29,B,0.4,Y",
+    ],
+)
+def test_further_weights_a_renamed_index_and_a_composite_are_one_benchmark(tmp_path, text):
+    (tmp_path / "index.csv").write_text(text)
+    assert list(read_benchmark(tmp_path / "index.csv").by_date.values()) == [{"A": 0.6, "B": 0.4}] * 2

@@ -104,3 +104,5 @@ def test_memberships_with_end_dates_are_refused(tmp_path):
     )
     with pytest.raises(DataError, match="'valid to' says when memberships end"):
         read_dated_groups(tmp_path / "groups.csv")
+    (tmp_path / "groups.csv").write_text("asset,group,max,valid to\nA,IT,0.3,2099-12-31\n")
+    assert read_dated_groups(tmp_path / "groups.csv")[date.min]["IT"].assets == ("A",)

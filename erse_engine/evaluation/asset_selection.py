@@ -56,8 +56,14 @@ def select(
     of `history`.
     """
     returns = history[-n_months:]
-    missing = np.isnan(returns)
-    gaps, constant = missing.sum(axis=0), _are_constant(returns)
+    missing, constant = np.isnan(returns), _are_constant(returns)
+    if not (missing.any() or constant.any()):
+        # The usual window. The steps below would take as long again.
+        every = np.arange(returns.shape[1])
+        return Selection(every, {}, [], every, {}, []), Window(returns, history, spells) if len(
+            every
+        ) else None
+    gaps = missing.sum(axis=0)
     is_listed, is_short, months = ~missing[-1], gaps > max_gaps, len(returns) - gaps
     is_seasoned = is_listed & ~is_short & ~constant
     lacks_only_history = is_listed & is_short & (~constant | (months == 1))

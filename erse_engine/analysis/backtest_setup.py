@@ -7,7 +7,7 @@ from functools import partial
 
 from threadpoolctl import threadpool_limits
 
-from erse_engine.book.mandate_plan import present_terms
+from erse_engine.book.mandate_plan import last_schedule, present_terms
 from erse_engine.book.named_assets import assets_meant
 from erse_engine.config import catalogue
 from erse_engine.config.home import Home
@@ -29,7 +29,7 @@ from erse_engine.sources.limit_files import may_be_outside, read_terms
 from erse_engine.sources.wanted_files import files_of
 from erse_engine.store.files import database
 from erse_engine.store.session import Session
-from erse_engine.store.tables import daily_returns, editions, mandate_terms, mandates, returns
+from erse_engine.store.tables import daily_returns, editions, mandates, returns
 from erse_engine.store.tables.editions import Edition
 from erse_engine.store.tables.vintages import Timeline
 from erse_engine.universes.point_in_time import known_then
@@ -93,13 +93,15 @@ def _stored(session: Session, settings: Settings, name: str, edition: Edition, *
     held = returns.as_published(session, timeline, edition.first_month, timeline.latest.through)
     last = mandates.newest_edition(session, name)
     assets = assets_meant(mandate, last, timeline.rosters)
-    schedule = (
-        mandate_terms.schedule(session, last) if last and last.settings.universe == mandate.universe else []
-    )
     known = known_then(session, timeline, with_days=with_days or definition.min_history is not None)
     if with_days and not daily_returns.latest(session, edition):
         known = _with_fetched_days(session, settings, timeline)
-    return _Past(definition, held, known, present_terms(timeline, mandate, assets, schedule))
+    return _Past(
+        definition,
+        held,
+        known,
+        present_terms(timeline, mandate, assets, last_schedule(session, last, mandate)),
+    )
 
 
 def _with_fetched_days(

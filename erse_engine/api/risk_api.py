@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from erse_engine.api.arguments import MIN_MONTHS
 from erse_engine.api.caller_warnings import warn
@@ -95,20 +95,13 @@ def risk(
     if labels is not None and held.unknown:
         labels = labels.append(pd.Index(list(held.unknown)))
     names, n_known = names_of(labels, len(held.positions)), len(table.names)
-    members = (
-        None
-        if benchmark is None or isinstance(benchmark, str)
-        else _members(benchmark, names, n_known, labels)
-    )
-    n_assets = len(names if members is None else members)
-    positions, history = (
-        np.pad(held.positions, (0, n_assets - len(names))),
-        _history(table, daily, n_assets - n_known),
-    )
-    if isinstance(benchmark, str):
-        members = _equal(
-            benchmark, history.measured & np.pad(~np.isnan(table.values[-1]), (0, n_assets - n_known))
-        )
+    if benchmark is None or isinstance(benchmark, str):
+        history = _history(table, daily, len(held.unknown))
+        members = None if benchmark is None else _equal(benchmark, table, history)
+    else:
+        members = _members(benchmark, names, n_known, labels)
+        history = _history(table, daily, len(members) - n_known)
+    positions = np.pad(held.positions, (0, len(history.measured) - len(names)))
     figures = PortfolioRisk(history, positions, members)
     if lacking := [names[asset] for asset in np.flatnonzero((positions != 0) & ~history.measured).tolist()]:
         warn(f"These have too little history, and count as typical assets: {first_few(lacking)}.")
@@ -136,9 +129,11 @@ def _history(returns: Returns, daily: object, n_unknown: int) -> History:
     return history
 
 
-def _equal(benchmark: str, entered: NDArray[np.bool_]) -> Vector:
+def _equal(benchmark: str, returns: Returns, history: History) -> Vector:
     if benchmark != EQUAL:
         raise SettingsError(f'The benchmark is "equal" or weights, not {benchmark!r}.')
+    has_last_month = ~np.isnan(returns.values[-1])
+    entered = history.measured & np.pad(has_last_month, (0, len(history.measured) - len(has_last_month)))
     shares: Vector = entered / max(entered.sum(), 1)
     return shares
 

@@ -97,14 +97,14 @@ def plan_restatement(
     mandate = _next_edition(timeline, name, settings, last, run_id)
     source = require_months_before(session, timeline.edition, name, since) if since else None
     first = since or timeline.edition.oldest
-    before = (
-        mandate_terms.schedule(session, last) if last and last.settings.universe == settings.universe else []
-    )
-    live = [month.as_of for month in mandates.months(session, last) if month.live] if last and before else []
+    before = last_schedule(session, last, settings)
     written = present_terms(timeline, settings, mandate.assets, before)
-    untradable = {
-        month: in_force(before, month).no_trade for month in live if month < timeline.latest.through
-    }
+    past = (
+        mandates.months(session, last, last=add_months(timeline.latest.through, -1))
+        if last and before
+        else []
+    )
+    untradable = {month.as_of: in_force(before, month.as_of).no_trade for month in past if month.live}
     schedule = terms_schedule.from_month(written, untradable, first, timeline.latest.through, run_id)
     if written.hindsight and first < timeline.latest.through:
         log.warning("Mandate %s: %s", name, written.hindsight)
@@ -114,6 +114,15 @@ def plan_restatement(
     if source:
         return RestatementFrom(mandate, first, schedule, written, source)
     return NewHistory(mandate, first, schedule, written)
+
+
+def last_schedule(
+    session: Session, last: MandateEdition | None, settings: MandateSettings
+) -> list[DatedTerms]:
+    """That of the `last` edition, unless its assets are those of another universe."""
+    if last is None or last.settings.universe != settings.universe:
+        return []
+    return mandate_terms.schedule(session, last)
 
 
 def present_terms(

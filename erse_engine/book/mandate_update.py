@@ -121,10 +121,9 @@ class MandateSolver:
         return replace(solved, newest=months[-1], constraints=walk.constraints(last)) if newest else solved
 
     def _schedule(self, *, has_new_months: bool) -> list[DatedTerms]:
-        plan = self.plan
-        return plan.schedule + (
-            plan.changed_terms if has_new_months and isinstance(plan, Continuation) else []
-        )
+        if has_new_months and isinstance(self.plan, Continuation):
+            return self.plan.schedule + self.plan.changed_terms
+        return self.plan.schedule
 
     def _with_todays_no_trade(self, schedule: list[DatedTerms], as_of: date) -> list[DatedTerms]:
         """What cannot be traded now is in no new order, even if the month was stored before that was so."""

@@ -77,11 +77,7 @@ def _ambiguities(mandate: MandateEdition, rosters: Sequence[Roster], heirs: Mapp
                 f"The entry for {name} is for an asset whose returns have ended. {today.names[heirs[asset]]} has "
                 "the same past returns and goes on, but the entry does not hold for it."
             )
-        elif (
-            asset not in today.in_files
-            and asset not in today.outside
-            and (newer := _listed_since(asset, rosters))
-        ):
+        elif asset not in today.in_files and (newer := _listed_since(asset, rosters)):
             found.append(
                 f"The entry for {name} is for an asset that the files no longer have. If it is one of the newer "
                 f"columns ({first_few(newer)}), it is not bound."
@@ -90,5 +86,7 @@ def _ambiguities(mandate: MandateEdition, rosters: Sequence[Roster], heirs: Mapp
 
 
 def _listed_since(asset: int, rosters: Sequence[Roster]) -> list[str]:
+    if asset in rosters[-1].outside:
+        return []
     n_known_then = next(len(roster.names) for roster in reversed(rosters) if asset in roster.in_files)
     return [rosters[-1].names[other] for other in rosters[-1].in_files if other >= n_known_then]

@@ -43,35 +43,44 @@ def lacking_members(members: dict[int, float], names: Sequence[str]) -> str | No
 
 def on_doubtful_names(terms: Terms, market: Market, holdings: Vector | None) -> list[str]:
     """On names that may be misspelt, or may not mean the asset that a reader expects."""
-    names, lacking = market.names, set(market.lacking)
-    found = [sentence] if (sentence := lacking_members(_members(terms, market.lacking), names)) else []
-    idle = {
-        asset: 0.0
-        for asset in terms.no_trade
-        if asset in lacking and (holdings is None or not holdings[asset])
-    }
-    if idle:
-        found.append(
-            f"no_trade names assets that are neither in the universe nor held: {_named(idle, names)}."
-            f"{_hint(idle, names)}"
-        )
-    found += [
+    held = set() if holdings is None else set(np.flatnonzero(holdings).tolist())
+    found = [
+        lacking_members(_members(terms, market.lacking), market.names),
+        _on_idle_no_trade(terms, market, held),
+        *_on_reused_no_trade(terms, market.names, held),
+        _on_limits_that_miss(terms, market),
+    ]
+    return [sentence for sentence in found if sentence]
+
+
+def _on_idle_no_trade(terms: Terms, market: Market, held: set[int]) -> str | None:
+    idle = dict.fromkeys(sorted(set(terms.no_trade).intersection(market.lacking) - held), 0.0)
+    if not idle:
+        return None
+    return (
+        f"no_trade names assets that are neither in the universe nor held: {_named(idle, market.names)}."
+        f"{_hint(idle, market.names)}"
+    )
+
+
+def _on_reused_no_trade(terms: Terms, names: Sequence[str], held: set[int]) -> list[str]:
+    return [
         f"The name {name} in no_trade was written for the asset that is now {names[asset]}, and today's {name} is "
         "another one. Both are kept as they are. To release the first, take the name out for one run."
         for asset, name in terms.no_trade.items()
-        if names[asset] != name
-        and name in names
-        and holdings is not None
-        and holdings[[asset, names.index(name)]].any()
+        if names[asset] != name and name in names and held & {asset, names.index(name)}
     ]
-    if unbound := dict.fromkeys(
-        sorted((terms.limited_assets & lacking) - market.departed - set(terms.no_trade)), 0.0
-    ):
-        found.append(
-            f"The bounds or groups name assets that the universe lacks: {_named(unbound, names)}. If the universe has "
-            f"them under other names, those limits do not hold for them.{_hint(unbound, names)}"
-        )
-    return found
+
+
+def _on_limits_that_miss(terms: Terms, market: Market) -> str | None:
+    never_had = set(market.lacking) - market.departed
+    missed = dict.fromkeys(sorted((terms.limited_assets & never_had) - set(terms.no_trade)), 0.0)
+    if not missed:
+        return None
+    return (
+        f"The bounds or groups name assets that the universe lacks: {_named(missed, market.names)}. If the universe "
+        f"has them under other names, those limits do not hold for them.{_hint(missed, market.names)}"
+    )
 
 
 def on_members_without_returns(terms: Terms, market: Market) -> str | None:
@@ -92,11 +101,9 @@ def on_young_assets_sold(market: Market, traded_holdings: Vector) -> str | None:
     sold = {asset: float(traded_holdings[asset]) for asset in market.too_young if traded_holdings[asset]}
     if not sold:
         return None
-    advice = (
-        f"They have fewer months than min_history = {market.min_history}."
-        if market.min_history
-        else _HOW_TO_HOLD
-    )
+    advice = _HOW_TO_HOLD
+    if market.min_history:
+        advice = f"They have fewer months than min_history = {market.min_history}."
     return (
         f"Positions of {_share(sold):.2%} are closed only because their assets are too young to be estimated "
         f"({_named(sold, market.names)}). {advice} To keep a position as it is, name it in no_trade."

@@ -165,7 +165,7 @@ def store(session: Session, timeline: Timeline, solved: SolvedPlan, run_id: int)
         mandates.begin(session, mandate)
         mandate_terms.add(session, mandate, plan.schedule)
     else:
-        mandate_terms.add(session, mandate, plan.changed_terms if months else _ahead(plan, timeline, run_id))
+        mandate_terms.add(session, mandate, plan.changed_terms if months else _ahead(plan, run_id))
     if isinstance(plan, RestatementFrom):
         mandates.copy_months(session, plan.source, mandate, plan.first)
     if months:
@@ -177,19 +177,17 @@ def store(session: Session, timeline: Timeline, solved: SolvedPlan, run_id: int)
     risk_figures.store_missing(session, timeline, mandate)
 
 
-def _ahead(plan: Continuation, timeline: Timeline, run_id: int) -> list[DatedTerms]:
-    """What is stored although no month was solved: a changed `no_trade`, whose names may soon mean other assets."""
-    stored = plan.schedule[-1]
-    if (
-        not (plan.written and plan.changed_terms)
-        or plan.changed_terms[-1].terms.no_trade == stored.terms.no_trade
-    ):
+def _ahead(plan: Continuation, run_id: int) -> list[DatedTerms]:
+    """What is stored although no month was solved: a changed `no_trade`, whose names may soon mean other assets.
+
+    It holds from the first month that is yet to be solved, so that dated rows can still follow for all of those.
+    """
+    stored, now = plan.schedule[-1], (plan.changed_terms or plan.schedule)[-1].terms
+    if plan.written is None or now.no_trade == stored.terms.no_trade:
         return []
-    if plan.first <= timeline.latest.through:
-        return plan.changed_terms
-    now = plan.changed_terms[-1].terms
-    terms = plan.written.dated_onto(stored.terms, plan.first).with_parts(no_trade=now.no_trade)
-    return [DatedTerms(plan.first, terms.with_limits(no_trade=now.limits.no_trade), run_id)]
+    since = max(plan.first, stored.since)
+    terms = plan.written.dated_onto(stored.terms, since).with_parts(no_trade=now.no_trade)
+    return [DatedTerms(since, terms.with_limits(no_trade=now.limits.no_trade), run_id)]
 
 
 def _last_ready(session: Session, timeline: Timeline, rules: MandateRules) -> date:

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from erse_engine import SettingsError, backtest, estimate, optimize
-from support.fund import RETURNS
+from support.fund import FAR, RETURNS
 
 ROWS = {"2001-12-31": "A0", "2002-02-15": "A1", "2002-02-20": "A2", "2002-04-01": "A3", "2002-07-31": "A4"}
 # The one member in each month from 2001-12 on.
@@ -129,3 +129,17 @@ def test_rows_that_will_stop_the_next_month_are_critical_now(dated):
     write_index(dated, {"2001-12-31": "A0", "2002-02-28": "Gold"})
     dated.reach("2002-01")
     assert ("unknown_assets", "critical") in dated.open_alerts()
+
+
+def test_rows_that_come_while_months_wait_hold_for_them_also_if_no_trade_has_changed_meanwhile(dated):
+    dated.set_up('benchmark = "index.csv"')
+    write_index(dated, {"2001-12-31": "A0", "2002-03-31": "A1"})
+    dated.hold(1e6 * FAR)
+    dated.reach("2002-04")
+    dated.set_up('benchmark = "index.csv"\nno_trade = ["A5"]')
+    dated.reach("2002-07", fails=True)
+    write_index(dated, {"2001-12-31": "A0", "2002-03-31": "A1", "2002-05-31": "A2"})
+    dated.hold(1e6 * FAR * (1 + RETURNS["2002-05":"2002-07"]).prod())
+    dated.run()
+    record = dated.live_record()["benchmark_return"]
+    np.testing.assert_allclose(record, [RETURNS["A1"].iloc[28], *RETURNS["A2"].iloc[29:31]])

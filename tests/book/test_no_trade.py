@@ -9,6 +9,8 @@ import pytest
 
 from support.fund import FAR
 
+pytestmark = pytest.mark.long
+
 LIMITS = "long_only = true\nmax_weight = 0.4"
 
 

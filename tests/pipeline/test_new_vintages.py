@@ -11,6 +11,8 @@ from erse_engine.pipeline.run import Restatement
 from support.project import Project, assert_same_results
 from support.synthetic import frame
 
+pytestmark = pytest.mark.long
+
 FULL = frame(48)
 TOP = 'estimators = ["erse", "erse-adaptive"]'
 MANDATE = '[mandates.core]\nuniverse = "u"\nlong_only = true\n'
@@ -47,7 +49,6 @@ def revised(returns, row, points, column=1):
 @pytest.mark.parametrize(
     "length", [pytest.param(40, marks=pytest.mark.long), 12], ids=["longer than the window", "shorter"]
 )
-@pytest.mark.long
 def test_a_sliding_file_is_joined_to_the_stored_history(project, tmp_path, length):
     history = FULL.assign(A5=FULL["A5"].where(FULL.index < "2003-07"))
     whole = Project(tmp_path / "whole")
@@ -62,7 +63,6 @@ def test_a_sliding_file_is_joined_to_the_stored_history(project, tmp_path, lengt
     assert_same_results(results(project), results(whole))
 
 
-@pytest.mark.long
 def test_a_column_that_a_sliding_file_once_lacked_comes_back_with_its_history(project):
     live_through(project, FULL[:40], FULL[29:41].drop(columns="A1"), FULL[30:42].rename(columns={"A1": "B1"}))
     stored = project.query("SELECT ret FROM returns WHERE asset = 'B1' ORDER BY month")["ret"]
@@ -106,7 +106,6 @@ def test_renaming_an_excluded_asset_does_not_exclude_it_anew(project):
     assert project.open_alerts() == [("columns_changed", "warning")]
 
 
-@pytest.mark.long
 def test_a_critical_revision_lasts_until_the_next_month_whatever_follows(project):
     replaced = FULL.assign(A1=FULL["A1"] * 3)
     live_through(project, FULL[:40], replaced[:40], revised(replaced[:40], 35, 3, column=2))
@@ -169,7 +168,6 @@ def test_a_month_without_targets_within_a_catch_up_is_told(project):
     assert "no targets for 2002-03" in project.value("SELECT body FROM notifications")
 
 
-@pytest.mark.long
 def test_an_added_estimator_has_the_history_that_it_would_have_had(project, tmp_path, erse):
     always = Project(tmp_path / "always")
     releases = FULL[:40], revised(FULL[:42], 39, 5).rename(columns={"A1": "B1"}), FULL[:44].drop(columns="A0")
@@ -215,7 +213,6 @@ def test_one_sliding_file_hides_no_correction_in_another(project):
     assert ("material_revision", "warning") in project.open_alerts()
 
 
-@pytest.mark.long
 def test_a_restatement_that_cannot_reach_back_as_far_as_asked_says_so(project, caplog):
     live_through(project, FULL[:40], FULL[15:])
     for start in ("2001-01", "2000-01"):

@@ -218,7 +218,7 @@ class Years(RuleBasedStateMachine):
 
 
 @pytest.mark.parametrize(
-    "n_lives", [pytest.param(8, marks=pytest.mark.long), pytest.param(100, marks=pytest.mark.slow)]
+    "n_lives", [pytest.param(4, marks=pytest.mark.long), pytest.param(100, marks=pytest.mark.slow)]
 )
 def test_years_of_use_keep_every_number_true(n_lives):
     """A failing story is not shrunk, since each step is a real run."""

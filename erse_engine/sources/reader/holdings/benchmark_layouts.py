@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from datetime import date
+from itertools import groupby
 
 import numpy as np
 
@@ -30,7 +31,7 @@ from erse_engine.sources.reader.tables.table import Table
 LAYOUT = "A dated benchmark needs the headings date, asset and weight, or date and a column for each asset."
 _ROWS_SAMPLED = 20
 _NAMES_THE_INDEX = ("index", "index name", "index code", "index id", "benchmark", "benchmark name")
-_WHOSE_WEIGHTS = {"benchmark", "index", "portfolio", "fund"}
+_NO_RIVAL_WEIGHTS = {"change", "rank", "factor", "previous", "prior", "sector", "industry", "country"}
 
 
 @dataclass(frozen=True)
@@ -66,8 +67,7 @@ def long_entries(table: Table, dated: int, notes: list[str]) -> Entries:
     by_date = rows_by_date(table, dated, notes)
     asset_column, value_column, heading = _long_columns(table, max(by_date.values(), key=len), notes)
     _check_one_column_of_weights(table)
-    if headed_as(heading) not in ("weights", "percent"):
-        _check_one_index(table, asset_column, by_date)
+    _check_one_index(table, asset_column, by_date, has_sums=headed_as(heading) in ("weights", "percent"))
     assets = names_in(table.column(asset_column))
     check_no_row_lost(table, asset_column, assets)
     if unnamed := [index for index, asset in enumerate(assets) if asset in ("", "-")]:
@@ -86,24 +86,34 @@ def long_entries(table: Table, dated: int, notes: list[str]) -> Entries:
 
 
 def _check_one_column_of_weights(table: Table) -> None:
-    """A further column such as 'weight change' is no rival, but one that says whose weights it has is."""
-    weights = [heading for heading in table.header if "weight" in heading_words(heading).split()]
-    if len(weights) > 1 and any(_WHOSE_WEIGHTS.intersection(heading_words(h).split()) for h in weights):
-        raise DataError(f"it has weights under {quoted_list(weights)}. Keep only the benchmark's.")
+    """A further column such as 'weight change' is no rival, but 'S&P 500 weight' may be the benchmark's."""
+    words = {heading: heading_words(heading).split() for heading in table.header}
+    rivals = [
+        heading for heading, own in words.items() if "weight" in own and _NO_RIVAL_WEIGHTS.isdisjoint(own)
+    ]
+    if len(rivals) > 1:
+        raise DataError(f"it has weights under {quoted_list(rivals)}. Keep only the benchmark's.")
 
 
-def _check_one_index(table: Table, asset_column: int, by_date: dict[date, Indices]) -> None:
-    """Unlike weights, market values have no sum that would show the rows of a second index."""
+def _check_one_index(
+    table: Table, asset_column: int, by_date: dict[date, Indices], *, has_sums: bool
+) -> None:
+    """An index may be renamed, but never back. Weights that add up may be those of a composite of several."""
     for column, heading in enumerate(table.header):
         if column == asset_column or heading_words(heading) not in _NAMES_THE_INDEX:
             continue
         distinct, codes = coded(table.column(column))
-        for day, own in by_date.items():
-            names = filled([distinct[code] for code in np.unique(codes[own]).tolist()])
-            if len(names) > 1 and not all(map(looks_like_number, names)):
-                raise DataError(
-                    f"column {quoted(heading)} holds {quoted_list(names)} on {day}. Keep one index's rows."
-                )
+        if all(map(looks_like_number, filled(list(distinct)))):
+            continue
+        on_each_date = [
+            tuple(filled([distinct[c] for c in np.unique(codes[own]).tolist()])) for own in by_date.values()
+        ]
+        spans = [names for names, _ in groupby(on_each_date)]
+        is_composite = max(map(len, spans)) > 1
+        takes_turns = not is_composite and len(set(spans)) < len(spans)
+        if takes_turns or (is_composite and not has_sums):
+            names = quoted_list(filled(list(distinct)))
+            raise DataError(f"column {quoted(heading)} holds {names}. Keep one index's rows.")
 
 
 def _long_columns(table: Table, one_date: Indices, notes: list[str]) -> tuple[int, int, str]:

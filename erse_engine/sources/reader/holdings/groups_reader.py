@@ -1,6 +1,5 @@
 """Reading a file of groups, which has an asset on each row with its group, and perhaps a date, a min and a max."""
 
-import re
 from datetime import date
 from pathlib import Path
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from erse_engine.config.read_options import ReadOptions
 from erse_engine.errors import DataError
+from erse_engine.sources.reader.cells.dates import parse_dates
 from erse_engine.sources.reader.cells.headings import ASSET, find_column
 from erse_engine.sources.reader.cells.sheet import (
     HEADER_WITHIN,
@@ -20,7 +20,7 @@ from erse_engine.sources.reader.cells.sheet import (
 )
 from erse_engine.sources.reader.formats.opening import load_bytes, open_sheets
 from erse_engine.sources.reader.holdings.group_rows import LAYOUT, GroupRows, Members, heads_groups
-from erse_engine.sources.reader.holdings.headed_table import advising, block_below, first_header
+from erse_engine.sources.reader.holdings.headed_table import AS_MONEY, advising, block_below, first_header
 from erse_engine.sources.reader.holdings.snapshot_dates import (
     check_no_row_lost,
     date_columns,
@@ -68,10 +68,10 @@ def _read(sheet: Sheet) -> dict[date, dict[str, Members]]:
     if not has_groups and (header := first_header(sheet, _heads_a_dated_list)) is not None:
         return _dated(sheet, header, date_columns(sheet, header), is_list=True)
     header = next((index for index, row in enumerate(sheet.rows) if heads_groups(row)), None)
-    if header is not None and (columns := snapshot_columns(sheet, header)):
-        return _dated(sheet, header, columns, is_list=False)
     if header is not None:
         _refuse_intervals(sheet, header)
+    if header is not None and (columns := snapshot_columns(sheet, header)):
+        return _dated(sheet, header, columns, is_list=False)
     return {date.min: _undated(sheet, header)}
 
 
@@ -79,17 +79,20 @@ def _refuse_intervals(sheet: Sheet, header: int) -> None:
     """Read without its dates, a membership that has ended would hold for ever."""
     for column, heading in enumerate(sheet.rows[header]):
         below = (cell_at(row, column) for row in sheet.rows[header + 1 :])
-        if heading_words(heading) in _ENDS and any(map(_is_past, below)):
+        if heading_words(heading) in _ENDS and _any_has_passed(set(below)):
             raise DataError(
                 f"column {quoted(heading)} says when memberships end, which is not read. List each date's members "
                 "under the headings date, asset and group, or keep only today's rows and remove that column."
             )
 
 
-def _is_past(cell: str) -> bool:
-    """By its year alone, so that the order of day and month does not matter."""
-    year = re.search(r"(?:19|2\d)\d\d", cell)
-    return is_written_date(cell) and (year is None or int(year[0]) <= date.today().year)
+def _any_has_passed(cells: set[str]) -> bool:
+    """Dates that cannot be read may have."""
+    written = sorted(filter(is_written_date, cells))
+    try:
+        return bool(written) and min(parse_dates(written, str, AS_MONEY, []).tolist()) < date.today()
+    except DataError:
+        return True
 
 
 def _heads_a_dated_list(sheet: Sheet, index: int) -> bool:

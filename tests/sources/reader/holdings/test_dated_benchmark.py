@@ -136,6 +136,7 @@ def test_a_refusal_names_the_file_and_the_cause(tmp_path: Path, lines: str, mess
     ("header", "rows", "words"),
     [
         ("portfolio weight,benchmark weight", ("0.9,0.5", "0.1,0.5"), "Keep only the benchmark's"),
+        ("weight,bmk weight", ("0.9,0.5", "0.1,0.5"), "Keep only the benchmark's"),
         ("index,market cap", ("SP500,7000.5", "SP400,3000.5"), "Keep one index's rows"),
     ],
 )

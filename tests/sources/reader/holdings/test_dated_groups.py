@@ -98,11 +98,14 @@ def test_a_refusal_names_the_file_and_the_cause(tmp_path: Path, lines: str, mess
         read(tmp_path, lines)
 
 
-def test_memberships_with_end_dates_are_refused(tmp_path):
+@pytest.mark.parametrize("start", ["valid from", "effective date"])
+def test_memberships_with_end_dates_are_refused(tmp_path, start):
     (tmp_path / "groups.csv").write_text(
-        "asset,group,max,valid from,valid to\nA,IT,0.3,2010-01-01,2018-09-28\nA,Media,0.1,2018-09-29,\n"
+        f"asset,group,max,{start},valid to\nA,IT,0.3,2010-01-01,2018-09-28\nA,Media,0.1,2018-09-29,\n"
     )
     with pytest.raises(DataError, match="'valid to' says when memberships end"):
         read_dated_groups(tmp_path / "groups.csv")
-    (tmp_path / "groups.csv").write_text("asset,group,max,valid to\nA,IT,0.3,2099-12-31\n")
+    (tmp_path / "groups.csv").write_text(
+        f"asset,group,max,valid to\nA,IT,0.3,{date.today()}\nB,X,,9999-12-31\n"
+    )
     assert read_dated_groups(tmp_path / "groups.csv")[date.min]["IT"].assets == ("A",)

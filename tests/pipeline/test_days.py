@@ -15,6 +15,8 @@ from erse_engine.store.tables.vintages import load_timeline
 from support.project import RESULT_VIEWS, Project, assert_same_results
 from support.synthetic import days_frame, months_of
 
+pytestmark = pytest.mark.long
+
 BOTH = 'estimators = ["erse", "erse-daily"]'
 MANDATE = '[mandates.m]\nuniverse = "u"\nestimator = "erse-daily"\nlong_only = true\n'
 DAYS = days_frame(32)
@@ -91,7 +93,6 @@ def test_without_the_estimator_no_daily_file_is_needed_and_it_can_be_added_later
 
 
 @pytest.mark.parametrize("lag", [0, 2])
-@pytest.mark.long
 def test_days_that_lag_hold_up_no_other_estimator_and_leave_no_trace(project, tmp_path, lag):
     punctual = Project(tmp_path / "punctual")
     for each in (punctual, project):
@@ -112,7 +113,6 @@ def test_days_that_lag_hold_up_no_other_estimator_and_leave_no_trace(project, tm
     assert_same_results(results(project), results(punctual))
 
 
-@pytest.mark.long
 def test_a_mandate_with_a_fallback_does_not_wait_and_its_month_stands(project):
     project.configure(MANDATE + 'fallback = "erse"', BOTH)
     release(project, "2002-06", "2002-04")
@@ -129,7 +129,6 @@ def test_a_mandate_with_a_fallback_does_not_wait_and_its_month_stands(project):
     assert_verifies(project, "2002-05", "2002-06")
 
 
-@pytest.mark.long
 def test_a_mandate_that_would_fall_back_on_it_waits_too(project):
     project.configure(
         '[mandates.m]\nuniverse = "u"\nestimator = "sample"\nfallback = "erse-daily"',
@@ -170,7 +169,6 @@ def test_one_wrong_price_is_told_whichever_spell_it_falls_in(project, day):
     assert f"A1 on {day} (-" in message
 
 
-@pytest.mark.long
 def test_a_live_mandate_gets_its_orders_when_the_days_come(project):
     project.configure(MANDATE + 'holdings = "held.csv"', 'estimators = ["erse"]')
     (project.folder / "held.csv").write_text("asset,weight\nA0,0.5\nA1,0.5\n")
@@ -184,7 +182,6 @@ def test_a_live_mandate_gets_its_orders_when_the_days_come(project):
     ]
 
 
-@pytest.mark.long
 def test_a_restated_universe_simulates_no_month_of_a_live_mandate_whose_days_lag(project):
     project.configure(MANDATE + 'holdings = "held.csv"', 'estimators = ["erse"]')
     (project.folder / "held.csv").write_text("asset,weight\nA0,0.5\nA1,0.5\n")
@@ -198,7 +195,6 @@ def test_a_restated_universe_simulates_no_month_of_a_live_mandate_whose_days_lag
     assert '"as_of": "2002-06-30"' in (project.home / "targets" / "m.json").read_text()
 
 
-@pytest.mark.long
 def test_a_restatement_from_a_month_keeps_the_risk_of_earlier_ones_whose_days_came_late(project):
     project.configure('[mandates.m]\nuniverse = "u"\nlong_only = true\n', BOTH)
     release(project, "2002-06", "2002-04")
@@ -223,7 +219,6 @@ def test_a_restatement_from_a_month_keeps_the_risk_of_earlier_ones_whose_days_ca
     ],
     ids=["missing", "older", "other-units", "lacks-an-asset", "swapped"],
 )
-@pytest.mark.long
 def test_a_faulty_twin_fails_the_run_but_holds_up_no_other_estimator(project, daily, words):
     project.configure(top=BOTH)
     release(project, "2002-06")
@@ -291,7 +286,6 @@ def test_a_universe_without_days_is_told_so(project):
     assert "has monthly ones" in project.run(fails=True).failures[0]
 
 
-@pytest.mark.long
 def test_backtest_tries_it_before_it_is_stored(project):
     project.configure('[mandates.m]\nuniverse = "u"', 'estimators = ["erse"]')
     release(project)

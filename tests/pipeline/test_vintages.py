@@ -8,6 +8,8 @@ from support import dense
 from support.project import Project, assert_same_results
 from support.synthetic import frame
 
+pytestmark = pytest.mark.long
+
 FULL = frame(40)
 MANDATE = '[mandates.core]\nuniverse = "u"\nlong_only = true\nmax_turnover = 0.1'
 
@@ -73,7 +75,6 @@ def test_a_small_revision_is_recorded_without_an_alert(stored):
         (FULL / 5, "200304", "nothing like the stored ones"),
     ],
 )
-@pytest.mark.long
 def test_an_older_shorter_or_other_file_is_refused_until_forced(stored, returns, release, cause):
     views = ["returns", "estimates", "weights", "vintages"]
     before = stored.results(views)
@@ -120,7 +121,6 @@ def test_earlier_months_in_a_later_file_do_not_move_an_expanding_window(project)
     assert project.value("SELECT max(n_months) FROM diagnostics") == 35
 
 
-@pytest.mark.long
 def test_a_restatement_recomputes_everything_and_keeps_what_it_supersedes(stored, tmp_path):
     stored.release(revised(), release="200304")
     stored.run()

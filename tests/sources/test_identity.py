@@ -10,6 +10,8 @@ from erse_engine.pipeline.run import Restatement
 from support.project import Project
 from support.synthetic import frame
 
+pytestmark = pytest.mark.long
+
 FULL = frame(44)
 NEW_FUND = frame(44, 8, seed=3)["A7"] * 0.3
 TOP = 'estimators = ["erse", "ew"]'
@@ -34,7 +36,6 @@ def changes(project):
     return project.rows("SELECT change, asset, new_name FROM column_changes ORDER BY run_id, change, asset")
 
 
-@pytest.mark.long
 def test_a_new_mandates_bound_means_the_asset_that_has_the_name_today(project):
     renamed = FULL.assign(A1=FULL["A1"] * 0.4).rename(columns={"A1": "B1"})
     live_through(
@@ -48,7 +49,6 @@ def test_a_new_mandates_bound_means_the_asset_that_has_the_name_today(project):
 
 
 @pytest.mark.parametrize("at_once", [False, True])
-@pytest.mark.long
 def test_past_targets_sum_to_one_after_a_vanished_assets_name_is_taken(project, erse, at_once):
     without = FULL.drop(columns="A0")
     steps = [] if at_once else [without[:41]]
@@ -81,7 +81,6 @@ def test_of_two_share_classes_the_one_that_matches_best_is_the_renamed_one(proje
     assert kept == pytest.approx(held, abs=0.01)
 
 
-@pytest.mark.long
 def test_swapped_names_change_no_number(project, tmp_path):
     settings, plain = mandate("bounds = { A1 = [0.3, 0.3] }\nmax_turnover = 0.2"), Project(tmp_path / "plain")
     live_through(plain, FULL, settings=settings)
@@ -96,7 +95,6 @@ def test_swapped_names_change_no_number(project, tmp_path):
 
 
 @pytest.mark.parametrize("what", [{"universes": ["u"]}, {"mandates": ["core"]}], ids=["universe", "mandate"])
-@pytest.mark.long
 def test_a_bound_follows_a_renamed_asset_through_a_restatement(project, erse, what):
     renamed = FULL.rename(columns={"A1": "B1"}).assign(A1=NEW_FUND)
     live_through(project, FULL[:40], renamed, settings=mandate("bounds = { A1 = [0.3, 0.3] }"))
@@ -116,7 +114,6 @@ def test_two_names_of_one_asset_cannot_both_have_bounds(project):
     assert "A1 and B1 are the same asset" in project.run(fails=True).failures[0]
 
 
-@pytest.mark.long
 def test_a_bound_on_a_vanished_asset_outlasts_a_restatement_and_holds_when_it_returns(project):
     settings = mandate("bounds = { A1 = [0.3, 0.3] }")
     live_through(project, FULL[:40], FULL[:41].drop(columns="A1"), settings=settings)
@@ -125,7 +122,6 @@ def test_a_bound_on_a_vanished_asset_outlasts_a_restatement_and_holds_when_it_re
     assert newest_targets(project)["A1"] == 0.3
 
 
-@pytest.mark.long
 def test_verify_agrees_on_every_month_of_an_asset_that_was_renamed_twice(project, erse):
     names = ("A1", "B1", "C1")
     live_through(
@@ -192,7 +188,6 @@ def test_a_revision_of_an_asset_that_was_away_is_material(project):
     )
 
 
-@pytest.mark.long
 def test_a_bound_that_may_have_lost_its_asset_alerts_for_as_long_as_it_stands(project):
     unrecognizable = FULL.drop(columns="A1").assign(B1=NEW_FUND)
     live_through(
@@ -204,7 +199,6 @@ def test_a_bound_that_may_have_lost_its_asset_alerts_for_as_long_as_it_stands(pr
     assert (rule, "newer columns (B1)" in message) == ("bound_in_doubt", True)
 
 
-@pytest.mark.long
 def test_a_bound_is_in_doubt_if_a_second_column_takes_over_its_assets_history(project):
     both = FULL.assign(B1=FULL["A1"], A1=FULL["A1"][:40])
     for returns in (FULL[:40], both[:41], both.drop(columns="A1")):

@@ -92,8 +92,7 @@ def _benchmark(session: Session, timeline: Timeline, as_of: date, text: str) -> 
     )
     timeline = timeline.with_outside(unknown_names(may_be_outside(rules), timeline.rosters))
     today, terms = timeline.latest.roster, read_terms(rules, timeline.rosters).at(as_of)
-    weights = terms.benchmark if isinstance(terms.benchmark, dict) else {}
-    lacking = {asset: weight for asset, weight in weights.items() if asset in today.outside}
+    lacking = {asset: weight for asset, weight in terms.members.items() if asset in today.outside}
     if fault := terms.too_early or too_much_lacking(lacking, today.names):
         raise DataError(f"--benchmark: {fault}.")
-    return timeline, as_vector(weights, timeline.n_assets)
+    return timeline, as_vector(terms.members, timeline.n_assets)

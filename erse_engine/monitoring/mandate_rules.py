@@ -102,8 +102,7 @@ def loss(
 
 def unknown_assets(terms: Terms, upcoming: Terms, market: Market, holdings: Vector) -> Finding | None:
     """`upcoming` are next month's terms. The sizes make an acknowledged episode news again when it gains a name."""
-    members = terms.benchmark if isinstance(terms.benchmark, dict) else {}
-    named = {*members, *terms.no_trade, *terms.limited_assets}
+    named = {*terms.members, *terms.no_trade, *terms.limited_assets}
     sizes = {market.names[asset]: 1.0 for asset in market.lacking if asset in named}
     if fault := obstacle(upcoming, market):
         return Finding(

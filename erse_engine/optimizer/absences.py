@@ -131,7 +131,7 @@ def notes(terms: Terms, market: Market, holdings: Vector | None) -> list[str]:
 
 def _members(terms: Terms, assets: Sequence[int]) -> dict[int, float]:
     """The benchmark's weights in these assets."""
-    weights = terms.benchmark if isinstance(terms.benchmark, dict) else {}
+    weights = terms.members
     return {asset: weights[asset] for asset in assets if weights.get(asset)}
 
 

@@ -38,6 +38,11 @@ class Terms(BaseModel):
     too_early: str | None = None
 
     @property
+    def members(self) -> dict[int, float]:
+        """The benchmark's written weights. "equal" has none."""
+        return self.benchmark if isinstance(self.benchmark, dict) else {}
+
+    @property
     def limited_assets(self) -> set[int]:
         """Those that a bound or a group names."""
         return set(self.bounds).union(*(group.assets for group in self.groups.values()))

@@ -12,7 +12,11 @@ from erse_engine.sources.reader.cells.numbers import Floats
 from erse_engine.sources.reader.cells.sheet import heading_words
 from erse_engine.sources.reader.holdings.benchmark_layouts import Entries
 from erse_engine.sources.reader.holdings.headed_table import advising
-from erse_engine.sources.reader.holdings.holdings_reader import is_called_total, kind_of_positions
+from erse_engine.sources.reader.holdings.holdings_reader import (
+    KIND_IN_WORDS,
+    is_called_total,
+    kind_of_positions,
+)
 from erse_engine.sources.reader.holdings.snapshot_members import (
     NEEDS_ALL_MEMBERS,
     check_complete,
@@ -105,8 +109,7 @@ def _note_on_unit(kind: HoldingsAs, reason: str, heading: str, n_dates: int) -> 
         return (
             "Check that the numbers are market values, and not prices: each date's are rescaled to weights."
         )
-    meaning = {"weights": "weights in decimals", "percent": "weights in percent", "amounts": "amounts"}[kind]
-    return f"The numbers of {n_dates:,} date(s) are read as {meaning}, {reason}."
+    return f"The numbers of {n_dates:,} date(s) are read as {KIND_IN_WORDS[kind]}, {reason}."
 
 
 def _check_sum(values: Floats, whole: float | None, day: date, place: str) -> None:

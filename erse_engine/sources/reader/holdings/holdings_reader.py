@@ -37,6 +37,7 @@ _TOTAL = re.compile(
     r"(?: (?:portfolio|account|net|market|value|assets|holdings|positions|weight|g[eé]n[eé]ral|usd|eur|gbp|chf))*|"
     r"summe|gesamt(?:wert|summe)?|totale|totaal|итого|合计|合計|합계"
 )
+KIND_IN_WORDS = {"weights": "weights in decimals", "percent": "weights in percent", "amounts": "amounts"}
 _NEEDS_QUOTES = "To have numbers of shares read, give the mandate `quotes`, a file of prices."
 
 
@@ -216,8 +217,7 @@ def _weights_or_amounts(
         _refuse_possible_shares(table, numbers, kind)
     if kind == "percent" and not numbers.percent_signs.any():
         values = percent_to_decimal(values)
-    meaning = {"weights": "weights in decimals", "percent": "weights in percent", "amounts": "amounts"}[kind]
-    notes.append(f"The positions ({count}) are read as {meaning}, {reason}.")
+    notes.append(f"The positions ({count}) are read as {KIND_IN_WORDS[kind]}, {reason}.")
     return Holdings(_by_name(names[:count], values), "amounts" if kind == "amounts" else "weights", (), "")
 
 
